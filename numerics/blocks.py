@@ -1,0 +1,115 @@
+"""What an engine is asked for, and what it returns."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+NUMERICS_VERSION = 1
+"""Raise this whenever a change can alter a stored value: it keys the reuse of cells."""
+
+Engine = Literal["fast", "mpmath"]
+Floats = NDArray[np.float64]
+
+SMALLEST, LARGEST = 1e-300, 1e300
+"""Magnitudes below the first are stored as 0, and above the second as inf."""
+
+ORDER_AXES: dict[str, int] = {
+    "theta_error": 3,
+    "applied_error": 3,
+    "control_error": 3,
+    "final_residual": 3,
+    "delta_1": 1,
+    "delta_2": 2,
+    "delta_3": 3,
+    "float_error": 3,
+    "float_control_error": 3,
+    "float_total_error": 3,
+    "u_l2": 3,
+    "u_max": 3,
+    "exact_u_l2": 0,
+    "exact_u_max": 0,
+    "worst_theta_error": 3,
+    "worst_applied_error": 3,
+}
+"""Each variable, and how many of (i_bar, k_bar, n_bar), from the left, it depends on."""
+
+WORST_CASE = ("worst_theta_error", "worst_applied_error")
+
+
+class Status(IntEnum):
+    """How far a cell's values can be trusted."""
+
+    PENDING = 0
+    OK = 1
+    FLOAT_OVERFLOW = 2
+    UNRESOLVED = 3
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One truncated control. Each float stands for its shortest decimal: 0.3 is 3/10."""
+
+    s: float
+    r_prime: float
+    tau: float
+    i_bar: int
+    k_bar: int
+    n_bar: int
+
+
+@dataclass(frozen=True)
+class Block:
+    """A box of cells with one (s, R', τ). Each axis is sorted and has no repeats."""
+
+    s: float
+    r_prime: float
+    tau: float
+    i_bar: tuple[int, ...]
+    k_bar: tuple[int, ...]
+    n_bar: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.i_bar), len(self.k_bar), len(self.n_bar)
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    """The variables of a block. A value is NaN only in a cell whose status is UNRESOLVED."""
+
+    values: dict[str, Floats]
+    """Variable `name` has the shape `block.shape[:ORDER_AXES[name]]`."""
+    status: NDArray[np.uint8]
+    reasons: tuple[str, ...]
+    """Why cells are unresolved; empty if none is."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One stored value beside mpmath's."""
+
+    variable: str
+    stored: float
+    truth: float
+    disagreement: float
+    """Relative difference; inf if only one of the two is zero or infinite."""
+
+
+@dataclass(frozen=True)
+class CellAudit:
+    """The comparisons made for one cell."""
+
+    cell: Cell
+    comparisons: tuple[Comparison, ...]
+
+    @property
+    def disagreement(self) -> float:
+        return max((c.disagreement for c in self.comparisons), default=0.0)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every comparison keeps the promise of 1%."""
+        return self.disagreement <= 0.01

@@ -1,0 +1,1 @@
+"""Specs, jobs, the command line, HTTP and reports."""

@@ -1,0 +1,1 @@
+"""Cubes, the catalogue of jobs, and queries."""

@@ -1,0 +1,1 @@
+"""Blocks of a sweep, run on Dask."""
