@@ -1,0 +1,72 @@
+"""From a file to its text, whatever the encoding and the line ends."""
+
+import codecs
+from os import PathLike
+from pathlib import Path
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says where, why, and what to do."""
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """The content of a file, or an InputError that says why there is none."""
+    try:
+        return Path(path).read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """The text of a file, as `decode` gives it."""
+    return decode(read_bytes(path), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text with no byte-order mark and with "\\n" for every line end. `name` is for messages.
+
+    The encoding is the one that the mark names, else UTF-16 if every other byte is zero,
+    else UTF-8 if the bytes are valid as such, else Windows-1252.
+    """
+    if encoding := _marked_encoding(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(
+                f"{name}, line {line}: the file starts as {encoding.upper()} but is damaged or "
+                "cut short here; save it again"
+            ) from None
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", "replace")
+    # DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if (zero := text.find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise InputError(f"{name}, line {line}: binary data, not text; save the file as UTF-8 text")
+    return text
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
