@@ -1,0 +1,56 @@
+"""What can go wrong with a store. Each message names the cause and the remedy."""
+
+import errno
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class RequestError(ValueError):
+    """The request is at fault, and nothing was changed."""
+
+
+class UnknownJobError(RequestError):
+    """No job has this id or name."""
+
+
+class StoreError(Exception):
+    """The store cannot be read or written."""
+
+
+class DamagedError(StoreError):
+    """A file is missing, or differs from its checksum."""
+
+
+class NewerFormatError(StoreError):
+    """A later release wrote this store or cube."""
+
+
+_FULL = "has no room left; free some space, then resume or submit again"
+_READ_ONLY = "is read-only; make it writable, or choose another with --store"
+_CAUSES: dict[int | str | None, str] = {
+    **dict.fromkeys([errno.ENOSPC, errno.EDQUOT, errno.EFBIG, "SQLITE_FULL"], _FULL),
+    **dict.fromkeys([errno.EROFS, errno.EACCES, errno.EPERM, "SQLITE_READONLY"], _READ_ONLY),
+    **dict.fromkeys([errno.ENOTDIR, errno.EEXIST], "is not a folder; choose one with --store"),
+    **dict.fromkeys(
+        ["SQLITE_CORRUPT", "SQLITE_NOTADB"],
+        "has a damaged catalogue; restore it from a backup (the cubes open without it)",
+    ),
+    "SQLITE_CANTOPEN": "cannot be opened; see whether it is read-only or its disk is full",
+    "SQLITE_IOERR": "cannot be written; see whether its disk is full",
+    "SQLITE_BUSY": "is held by a process that does not respond; end that one and try again",
+}
+
+
+@contextmanager
+def explained(root: Path) -> Iterator[None]:
+    """Turn a failure of the file system or of SQLite into a StoreError."""
+    try:
+        yield
+    except (OSError, sqlite3.DatabaseError) as error:
+        if isinstance(error, OSError):
+            cause = _CAUSES.get(error.errno)
+        else:
+            cause = _CAUSES.get("_".join(getattr(error, "sqlite_errorname", "").split("_")[:2]))
+        raise StoreError(f"the store {root} {cause or 'cannot be used'} ({error})") from error
