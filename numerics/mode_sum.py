@@ -1,0 +1,78 @@
+"""The exact solution for one initial state, summed over its modes, and the norms of its flux."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .blocks import Floats
+from .mesh import NODES, Mesh, interpolation, panel_points, roughness
+from .problem import Unresolved
+from .rim import Rim
+
+
+class Norms(NamedTuple):
+    """The norms of a flux over [τ, τ + R']."""
+
+    l2: float
+    max: float
+
+
+class ModeSum:
+    """√2 Σ c_n e^(−λ_n τ) × the mode's field, in a unit that keeps it within float64's range."""
+
+    def __init__(self, rim: Rim, tau: float, c: Floats) -> None:
+        self.rim, self.first_mesh = rim, rim.first_mesh()
+        modes = np.flatnonzero(c) if c.any() else np.zeros(1, dtype=int)
+        rate = (np.pi * modes) ** 2
+        size = np.log(np.abs(c[modes]) + (not c.any())) - rate * tau
+        size += rim.log_scale(rate * rim.r_prime)
+        self.log_unit = float(size.max())
+        kept = size > self.log_unit - 45
+        self.modes = modes[kept].astype(float)
+        self.weights = (np.sqrt(2) * np.sign(c[modes]) * np.exp(size - self.log_unit))[kept]
+
+    def rows(self, delta: Floats, right: NDArray[np.bool_], x: Floats) -> tuple[Floats, Floats]:
+        """θ(·, 0), θ(·, x) and x·θ_x(·, x); and the estimated error of the last."""
+        from .contour import mode_fields  # numba is slow to import
+
+        fields = mode_fields(self.rim, self.modes, delta, right, x, 1)
+        errors = np.abs(self.weights) @ fields.errors[:, 1]
+        return np.tensordot(self.weights, fields.values, 1), errors
+
+    def physical(self, values: Floats) -> Floats:
+        """From this sum's unit to the user's."""
+        whole = round(self.log_unit / np.log(2))
+        with np.errstate(over="ignore"):
+            return np.ldexp(values * np.exp(self.log_unit - whole * np.log(2)), whole)
+
+    def norms(self) -> Norms:
+        mesh, u = self.resolved_flux
+        panels = u.reshape(-1, NODES)
+        tall = np.abs(panels).max(axis=1) >= 0.7 * np.abs(u).max()
+        peak = np.abs(panels[tall] @ interpolation(np.linspace(0, 1, 1001)).T).max()
+        l2 = peak and peak * np.sqrt(self.rim.r_prime * mesh.weights @ (u / peak) ** 2)
+        return Norms(*self.physical(np.array([l2, peak])).tolist())
+
+    @cached_property
+    def resolved_flux(self) -> tuple[Mesh, Floats]:
+        """A mesh bisected until it resolves u, and u on it."""
+        mesh, error = self.first_mesh, 0.0
+        known: dict[tuple[float, float], Floats] = {}
+        while True:
+            new = [panel for panel in mesh.panels if panel not in known]
+            delta = np.tile([panel_points(panel) for panel in new], 2).ravel()
+            right = np.arange(delta.size) % (2 * NODES) >= NODES
+            rows, errors = self.rows(delta, right, np.ones(delta.size))
+            known.update(zip(new, rows[-1].reshape(-1, 2, NODES), strict=True))
+            left, mirrored = np.concatenate([known[panel] for panel in mesh.panels], axis=1)
+            u, error = np.concatenate([left, mirrored[::-1]]), max(error, errors.max())
+            peak = np.abs(u).max()
+            rough = roughness(u) > 3e-6 * peak + 10 * error
+            if not rough.any():
+                break
+            mesh = mesh.bisected(rough, "the exact flux")
+        if not error <= 1e-6 * peak:
+            raise Unresolved("the exact flux is lost in the round-off of its contour integral")
+        return mesh, u
