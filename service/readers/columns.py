@@ -28,7 +28,7 @@ class Choice:
 def is_unit(text: str) -> bool:
     """Whether the cell is a unit and nothing else, as in a row under the header."""
     unit = _plain(text).strip("()[]").lower()
-    return unit in METRES or unit in _DEGREES or unit in _FAHRENHEIT or unit == "s"
+    return unit in METRES or unit in _DEGREES or unit in _FAHRENHEIT or unit in ("s", "-")
 
 
 def split_unit(label: str) -> tuple[str, str]:

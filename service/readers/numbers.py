@@ -11,7 +11,9 @@ from .text import InputError
 Cell = str | float
 """A cell of a table: stripped text, or a number that a spreadsheet stored as one."""
 
-_TYPOGRAPHY = str.maketrans("−–‐‑dD’\xa0\u202f\u2009", "----ee'   ")
+_TYPOGRAPHY = str.maketrans(
+    "−–‐‑dD’\xa0\u202f\u2009０１２３４５６７８９．，－", "----ee'   0123456789.,-"
+)
 _MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _OTHER = {".": ",", ",": "."}
 

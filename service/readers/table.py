@@ -19,7 +19,9 @@ LOOK_AHEAD = 200
 """How many rows are looked at to learn a table's layout."""
 
 # A spreadsheet's error values start with # too, and they are not comments.
-_COMMENT = re.compile(r"(?!#(N/A|[A-Z/0]+[!?]|#{3,}\s*[,;\t]\s*-?\d))(#+|%+|//|!)\s*")
+_COMMENT = re.compile(r"(?!#(N/A|[A-Z/0]+[!?]|#{3,}\s*[,;\t]\s*-?\d))(#+|%+|//|!|```)\s*")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median|min|max)[.:]?", re.I)
+_SUBHEADING = re.compile(r"[(\[]\D*[)\]]|[-=_:+ ]{3,}")
 _NUMBER_LIKE = re.compile(r"[-+−.,]*\d")
 
 
@@ -81,7 +83,11 @@ def read_points(table: Table, choice: Choice, decimal: str | None) -> Points:
     jx, jv = choose_columns(labels, _numeric_columns(sample, width), choice, start)
 
     # A damaged first point must not pass for a title: it goes on to be refused with the rest.
-    damaged = [row for row in unexplained if _is_damaged_point(row.cells, jx, jv, width)]
+    damaged = [
+        row
+        for row in unexplained
+        if _is_damaged_point(row.cells, jx, jv, width) or (names and not _is_subheading(row.cells))
+    ]
     x: list[Cell] = []
     values: list[Cell] = []
     numbers = array("q")
@@ -94,6 +100,11 @@ def read_points(table: Table, choice: Choice, decimal: str | None) -> Points:
             if shifted and any(map(is_number, cells)):
                 raise _ragged(f"{table.place} {number}", count, width)
             cells = [*cells, *[""] * width]
+        if jx and jv and (label := _summary_label(cells, min(jx, jv))):
+            raise InputError(
+                f"{table.place} {number}: the row {label!r} looks like a summary, not a point; "
+                "delete it, or start the line with #"
+            )
         x.append(cells[jx])
         values.append(cells[jv])
         numbers.append(number)
@@ -117,7 +128,9 @@ def _opening(table: Table, rows: Iterator[Row]) -> tuple[list[Row], list[Row]]:
     if not above:
         raise InputError(f"{table.name}: the file is empty")
     for row in above:
-        if not is_comment(row.cells[0]) and _starts_like_number(row.cells[0]):
+        if _width(row.cells) < _width(above[-1].cells):
+            continue  # a title
+        if not is_comment(row.cells[0]) and any(map(_starts_like_number, row.cells[:2])):
             found = ", ".join(repr(cell) for cell in row.cells[:4])
             raise InputError(
                 f"{table.place} {row.number}: found {found}, but each row needs two plain "
@@ -166,7 +179,7 @@ def _header(
         if known and len(names) == width - 1 and _counts_rows(sample):
             names = ["", *names]  # R gives the row names no heading
         if not units and any(names) and all(is_unit(name) for name in names if name):
-            units = names
+            units, above = names, above[:i] + above[i + 1 :]
             continue
         filled = [name for name in names if name]
         if len(filled) < 2 or any(map(is_number, filled)) or all(map(is_missing, filled)):
@@ -174,9 +187,8 @@ def _header(
         if not aligned and len(names) != width:
             continue
         if len(units) == len(names):
-            names = [
-                f"{n} ({u.strip('()[]')})" if u else n for n, u in zip(names, units, strict=True)
-            ]
+            bare = (unit.strip("()[]-") for unit in units)
+            names = [f"{n} ({u})" if u else n for n, u in zip(names, bare, strict=True)]
         if known and (len(names) >= width or not comment):
             return names, above[i + 1 :]
         if len(names) >= width and not comment and not unnamed:
@@ -191,11 +203,26 @@ def _counts_rows(sample: list[Sequence[Cell]]) -> bool:
 def _is_damaged_point(cells: Sequence[Cell], jx: int, jv: int, width: int) -> bool:
     padded = [*cells, *[""] * width]
     x, value = padded[jx], padded[jv]
+    if all(map(is_number, re.split(r"[;|\s]+|,\s", " ".join(map(str, cells)).strip()))):
+        return True  # with another separator than the rest
+    if "," in str(x) and all(map(is_number, str(x).split(","))):
+        return True
     if _width(cells) > width:
         return is_number(x) and is_number(value)
     if is_number(x) or (is_number(value) and not str(x).endswith((":", "="))):
         return True
     return all(is_missing(cell) or _starts_like_number(cell) for cell in (x, value)) and value != ""
+
+
+def _is_subheading(cells: Sequence[Cell]) -> bool:
+    """Whether a row under the header gives units, or is a ruled line."""
+    return any(is_unit(str(cell)) or _SUBHEADING.fullmatch(str(cell)) for cell in cells)
+
+
+def _summary_label(cells: Sequence[Cell], first_chosen: int) -> str | None:
+    """The word "Total", or the like, if it stands to the left of the numbers."""
+    labels = (cell for cell in cells[:first_chosen] if isinstance(cell, str))
+    return next(filter(_SUMMARY.fullmatch, labels), None)
 
 
 def _numeric_columns(sample: list[Sequence[Cell]], width: int) -> list[int]:
