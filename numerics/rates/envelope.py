@@ -1,0 +1,215 @@
+"""Explicit constants from the lower orders, tested on the higher ones.
+
+An envelope with C₁ just under 2 − s and C fitted at small ī is exceeded at every ī within reach.
+So each term is measured on the lower half of its axis and continued by its expected shape, and
+the constants are those of the lowest envelope that covers all three curves.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..blocks import LARGEST, Floats
+from .directions import Direction, exponent, logarithm
+from .fits import MIN_POINTS
+from .profiles import edge_profile, sup_profile
+from .results import Envelope, Verdict
+
+MARGIN, SLACK = np.log(3), 0.05
+"""A curve is raised threefold, and its continuation by 5% of the distance that it travels."""
+STEEPEST = 0.95
+"""The largest share of a proved rate that an envelope may claim."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Points that one term of the envelope has to cover."""
+
+    exponents: Floats
+    ln_error: Floats
+
+
+def ln_envelope(envelope: Envelope, orders: Sequence[Floats]) -> Floats | None:
+    """ln of the envelope for ‖θ₀‖ = 1, indexed [ī, k̄, n̄]."""
+    if envelope.C is None:
+        return None
+    rates = np.array([envelope.C1, envelope.C2, envelope.C3])
+    return np.log(envelope.C) + _ln_sum(rates, orders)
+
+
+def judge_envelope(
+    directions: Sequence[Direction],
+    orders: Sequence[Floats],
+    error: Floats,
+    terms: Sequence[Floats] | None,
+    inconsistent: NDArray[np.bool_],
+    inequality: str,
+) -> Envelope:
+    """Fit and test one envelope. `error` and `terms` (Δ₁, Δ₂, Δ₃, if known) are for ‖θ₀‖ = 1.
+
+    `inconsistent` marks the cells that break `inequality`, which holds whatever the constants.
+    """
+    if not directions[0].in_theorem:
+        return Envelope(Verdict.OUTSIDE_THEOREM, "The proof needs R' < τ.")
+    if np.isneginf(directions[0].hump[1]) and not error.any():
+        return Envelope(Verdict.EXACT, "The error is zero in every cell.")
+    box = tuple(slice((axis.size + 1) // 2) for axis in orders)
+    held_out = ~np.isnan(error)
+    held_out[box] = False
+    lower_terms = terms and [term[box[: term.ndim]] for term in terms]
+    result = _fit(directions, orders, error[box], lower_terms)
+
+    above = np.zeros_like(held_out)
+    if (bound := ln_envelope(result, orders)) is not None:
+        ln_ratio = bound - logarithm(error)
+        above = held_out & (ln_ratio < 0)
+        result = replace(result, held_out=int(held_out.sum()), above_envelope=int(above.sum()))
+        if (ln_ratio := ln_ratio[held_out & np.isfinite(ln_ratio)]).size:
+            ratios = np.exp(np.minimum(np.quantile(ln_ratio, [0, 0.5, 1]), np.log(LARGEST)))
+            least, median, worst = map(float, ratios)
+            result = replace(
+                result, looseness_least=least, looseness_median=median, looseness_worst=worst
+            )
+        result = replace(result, violations=int((above | (held_out & inconsistent)).sum()))
+    result = replace(result, inconsistent=int(inconsistent.sum()))
+
+    if inconsistent.any():
+        reason = f"Cells that break {inequality}: {result.inconsistent:,}."
+        return replace(result, verdict=Verdict.VIOLATED, reason=reason)
+    if above.any():
+        reason = f"Held-out cells above the envelope: {above.sum():,} of {held_out.sum():,}."
+        return replace(result, verdict=Verdict.VIOLATED, reason=reason)
+    if doubt := result.reason or _doubt(directions, orders, held_out):
+        return replace(result, reason=doubt)
+    return replace(result, verdict=Verdict.CONSISTENT, reason="No held-out cell is above it.")
+
+
+def _doubt(
+    directions: Sequence[Direction], orders: Sequence[Floats], held_out: NDArray[np.bool_]
+) -> str | None:
+    """Why passing the test would show too little, or None."""
+    short = [
+        d.symbol
+        for d, x in zip(directions, orders, strict=True)
+        if np.moveaxis(held_out, d.axis, 0).any(axis=(1, 2)).sum() < MIN_POINTS
+        and d.expected(x[-1:], least=True)[0] > -np.inf
+    ]
+    if short or not held_out.any():
+        names = " and ".join(short) or "each order"
+        return f"Too few orders to test it: sweep at least {MIN_POINTS} values of {names}."
+    if (peak := directions[0].hump[0]) > orders[0][-1]:
+        return f"The error is expected to grow until ī ≈ {peak:,.0f}: sweep beyond that."
+    return None
+
+
+def _fit(
+    directions: Sequence[Direction],
+    orders: Sequence[Floats],
+    error: Floats,
+    terms: Sequence[Floats] | None,
+) -> Envelope:
+    """The constants, from `error` and `terms` on the lower orders alone."""
+    lower = [axis[:size] for axis, size in zip(orders, error.shape, strict=True)]
+    if terms:
+        profiles = [sup_profile(term) for term in terms]
+        gain = _gain(error, terms)
+    else:
+        profiles, gain = [edge_profile(error, axis) for axis in range(3)], 0.0
+    if np.isnan(error).all() or any(np.isnan(profile).all() for profile in profiles):
+        return Envelope(Verdict.PRE_ASYMPTOTIC, "The lower orders are unresolved.")
+
+    # Δ₂ and Δ₃ pass through the series in i too, so they grow with whatever is left of its hump.
+    growth = (1 + SLACK) * _hump_ahead(directions[0], lower[0])
+    curves = []
+    for d, x, profile in zip(directions, lower, profiles, strict=True):
+        measured = replace(d, k_bar=lower[1] if terms else lower[1][-1:])
+        curve = _continue(measured, x, logarithm(profile), orders[d.axis], isolated=bool(terms))
+        lift = MARGIN + gain + (growth if d.axis else 0)
+        curves.append(Curve(curve.exponents, curve.ln_error + lift))
+
+    least = max(curve.ln_error.max(initial=np.log(1 / LARGEST)) for curve in curves)
+    if least < np.log(LARGEST) - 100:
+        ln_c, rates = _lowest_envelope(least, curves, directions, orders)
+        ln_c = max(ln_c, np.nanmax(logarithm(error) - _ln_sum(rates, lower)) + 0.01)
+        if ln_c < np.log(LARGEST):
+            i, k, n = (int(axis[-1]) for axis in lower)
+            c1, c2, c3 = map(float, rates)
+            c = _three_digits(np.exp(ln_c), ROUND_CEILING)
+            return Envelope(Verdict.PRE_ASYMPTOTIC, "", c, c1, c2, c3, fitted_up_to=(i, k, n))
+    peak = directions[0].hump[0]
+    reason = f"C is too large for float64: the error is expected to grow until ī ≈ {peak:,.0f}."
+    return Envelope(Verdict.PRE_ASYMPTOTIC, reason)
+
+
+def _hump_ahead(direction: Direction, orders: Floats) -> float:
+    """ln of the growth still to come after these ī, for this state or for φ_s by itself."""
+    constant = replace(direction.most, coefficients=np.array([1.0, 0.0]))
+    humps = direction, replace(direction, most=constant)
+    ahead = [d.hump[1] - d.expected(orders).max() for d in humps if d.hump[0] > orders[-1]]
+    return float(max([0, *ahead]))
+
+
+def _gain(error: Floats, terms: Sequence[Floats]) -> float:
+    """ln of the factor by which this error exceeds Δ₁ + Δ₂ + Δ₃; Corollary 3's does, a little."""
+    with np.errstate(all="ignore"):
+        ratio = error / sum_of_terms(terms)
+    return float(np.log(np.clip(ratio[np.isfinite(ratio)].max(initial=1), 1, 10)))
+
+
+def sum_of_terms(terms: Sequence[Floats]) -> Floats:
+    return terms[0][:, None, None] + terms[1][:, :, None] + terms[2]
+
+
+def _continue(
+    direction: Direction, lower: Floats, ln_error: Floats, swept: Floats, *, isolated: bool
+) -> Curve:
+    """The measured points, and the expected shape laid through them and carried on.
+
+    A total error overstates the one term wherever another is larger, so unless the term is
+    `isolated` the shape goes through the lowest point instead of the highest recent one.
+    """
+    fitted = direction.expected(lower)
+    usable = np.isfinite(ln_error) & np.isfinite(fitted)
+    x, y = lower[~np.isnan(ln_error)], ln_error[~np.isnan(ln_error)]
+    if usable.any():
+        offsets = ln_error[usable] - fitted[usable]
+        offset = offsets[(offsets.size - 1) // 2 :].max() if isolated else offsets.min()
+        ahead = np.concatenate([swept[swept > lower[-1]], direction.onward(lower[-1])])
+        if direction.axis == 2:  # higher k̄ raise Δ₃ at the lower n̄ as well
+            ahead = np.concatenate([lower, ahead])
+        expected = replace(direction, k_bar=None).expected(ahead)
+        ahead, expected = ahead[np.isfinite(expected)], expected[np.isfinite(expected)]
+        travelled = np.abs(expected - fitted[usable][-1]) * (ahead > lower[-1])
+        x, y = np.append(x, ahead), np.append(y, expected + offset + SLACK * travelled)
+    return Curve(exponent(direction.axis, x), y)
+
+
+def _lowest_envelope(
+    least: float, curves: list[Curve], directions: Sequence[Direction], orders: Sequence[Floats]
+) -> tuple[float, Floats]:
+    """A larger C admits steeper rates. Take the pair whose envelope is lowest on average."""
+    sample = [axis[:: 1 + axis.size // 16] for axis in orders]
+
+    def steepest(ln_c: float) -> Floats:
+        rates = []
+        for direction, curve in zip(directions, curves, strict=True):
+            moving = curve.exponents > 0
+            allowed = (ln_c - curve.ln_error[moving]) / curve.exponents[moving]
+            rates.append(_three_digits(allowed.min(initial=STEEPEST * direction.proved)))
+        return np.array(rates)
+
+    candidates = [(ln_c, steepest(ln_c)) for ln_c in least + np.geomspace(0.5, 90, 24)]
+    return min(candidates, key=lambda pair: pair[0] + _ln_sum(pair[1], sample).mean())
+
+
+def _ln_sum(rates: Floats, orders: Sequence[Floats]) -> Floats:
+    i, k, n = (-rates[axis] * exponent(axis, orders[axis]) for axis in range(3))
+    return np.logaddexp(np.logaddexp.outer(i, k)[:, :, None], n)
+
+
+def _three_digits(value: float, rounding: str = ROUND_FLOOR) -> float:
+    """Rounded the safe way, so that the constants in print are the ones that were tested."""
+    return float(Context(prec=3, rounding=rounding).create_decimal(float(value)))

@@ -1,0 +1,101 @@
+"""Two estimators of a rate of decay, from orders and the logarithms of the errors there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..blocks import Floats
+
+MIN_POINTS = 5
+"""Fewer orders than this never give a verdict of `consistent` or `violated`."""
+
+STORED_ERROR = 0.01
+"""The promised relative accuracy of a stored sup."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    rate: float
+    uncertainty: float
+    orders: Floats
+    """The points that were used."""
+
+
+def fit_superlinear(orders: Floats, ln_error: Floats) -> Fit | None:
+    """C in ln Δ ≈ −C ī ln ī + aī + b, by least squares. Without aī it comes out about halved.
+
+    The window is the upper two thirds, half or third of the range, whichever fixes C best: the
+    curve has a corner where one source of the derivatives' growth overtakes another.
+    """
+    if orders.size < 4:
+        return None
+    starts = {_window_start(orders, share) for share in (1 / 3, 1 / 2, 2 / 3)}
+    fits = [_fit_with_drift(orders[start:], ln_error[start:]) for start in sorted(starts)]
+    return min(fits, key=lambda fit: fit.uncertainty)
+
+
+def fit_upper_line(orders: Floats, ln_error: Floats, power: int) -> Fit | None:
+    """C in ln Δ ≲ b − C·order^power: the line above every point that is nearest to them.
+
+    A bound concerns the crests of an oscillation and the outer corners of a staircase, so dips
+    and treads must not pull the line down, as they would in least squares.
+    """
+    if orders.size < 2:
+        return None
+    start = _window_start(orders, 1 / 3)
+    orders, y = orders[start:], ln_error[start:]
+    corner = np.append(np.abs(np.diff(y)) > 1e-9, True)
+    if corner.sum() >= 2:
+        orders, y = orders[corner], y[corner]
+    x = orders**power
+    hull = _upper_hull(x, y)
+    slopes = np.diff(y[hull]) / np.diff(x[hull])
+    probes = [np.quantile(x, 1 / 3), x.mean(), np.quantile(x, 2 / 3)]
+    early, slope, late = slopes[np.searchsorted(x[hull[1:-1]], probes)]
+    gaps = (y - slope * x).max() - (y - slope * x)
+    scatter = (2 * STORED_ERROR + np.median(gaps)) / np.ptp(x)
+    return Fit(float(-slope), float(np.hypot(scatter, (early - late) / 2)), orders)
+
+
+def least_squares_rate(orders: Floats, ln_error: Floats) -> tuple[float, float]:
+    """C in −C ī ln ī + aī + b, and its standard error."""
+    bend, y = bend_of(orders), _without_line(orders, ln_error)
+    rate = -(bend @ y) / (bend @ bend)
+    scatter = np.linalg.norm(y + rate * bend) / np.sqrt(max(orders.size - 3, 1))
+    return float(rate), float(max(scatter, STORED_ERROR / 2) / np.linalg.norm(bend))
+
+
+def bend_of(orders: Floats) -> Floats:
+    """The part of ī ln ī that no straight line can imitate."""
+    return _without_line(orders, xlogy(orders, orders))
+
+
+def _without_line(x: Floats, y: Floats) -> Floats:
+    x, y = x - x.mean(), y - y.mean()
+    return y - x * (x @ y) / (x @ x)
+
+
+def _fit_with_drift(orders: Floats, ln_error: Floats) -> Fit:
+    rate, error = least_squares_rate(orders, ln_error)
+    cut = min(orders.size // 3, orders.size - 4)
+    parts = slice(cut, None), slice(orders.size - cut)
+    drift = max(abs(least_squares_rate(orders[p], ln_error[p])[0] - rate) for p in parts)
+    return Fit(rate, float(np.hypot(error, drift)), orders)
+
+
+def _window_start(orders: Floats, share: float) -> int:
+    start = int(np.searchsorted(orders, share * orders[-1]))
+    return max(0, min(start, orders.size - MIN_POINTS))
+
+
+def _upper_hull(x: Floats, y: Floats) -> list[int]:
+    hull: list[int] = []
+    for c in range(x.size):
+        while len(hull) >= 2:
+            a, b = hull[-2:]
+            if (y[b] - y[a]) * (x[c] - x[a]) > (y[c] - y[a]) * (x[b] - x[a]):
+                break
+            hull.pop()
+        hull.append(c)
+    return hull
