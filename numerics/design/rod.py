@@ -1,0 +1,90 @@
+"""The problem that a design solves, and the parameters of its answer."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from ..blocks import Floats
+from ..coefficients import cosine_coefficients
+from ..exact import ExactControl
+from ..states import InitialState, fourier
+
+EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The order of the step, the wait and the length of the window. Times are in the rod's unit."""
+
+    s: float
+    tau: float
+    r_prime: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rod:
+    """A state to bring to zero by the horizon.
+
+    Times and fluxes are in the user's units throughout, so that the numbers which are checked
+    are the very ones that are written.
+    """
+
+    c: Floats
+    """The first cosine coefficients of θ₀."""
+    c_error: Floats
+    """A bound on the round-off in each."""
+    sup: float
+    """A bound on |θ₀|, and so on the ℓ² norm of all the other coefficients."""
+    horizon: float
+    time_unit: float = 1.0
+    """What the equation's t = 1 is in the user's unit: L²/α."""
+    flux_unit: float = 1.0
+    """What the equation's u = 1 is in the user's unit: k/L."""
+
+    @classmethod
+    def of(
+        cls,
+        state: InitialState,
+        horizon: float,
+        shortest_wait: float,
+        time_unit: float = 1.0,
+        flux_unit: float = 1.0,
+    ) -> "Rod":
+        """Keep the modes that are still alive after `shortest_wait`."""
+        # A mode past the 256th dies out unaided within any horizon that can be designed for.
+        count = mode_count(max(shortest_wait / time_unit, 7.8e-5))
+        if state.x is None:
+            sup, error = math.sqrt(2) * float(abs(state.values).sum()), np.zeros(count)
+        else:  # Mode n sums terms whose sizes add up to max|θ₀|, at angles of up to nπ.
+            sup = float(abs(state.values).max())
+            error = 32 * EPS * np.arange(1, count + 1) * sup
+        return cls(cosine_coefficients(state, count), error, sup, horizon, time_unit, flux_unit)
+
+    @property
+    def duration(self) -> float:
+        """The horizon in the equation's time."""
+        return self.horizon / self.time_unit
+
+    def arguments(self, p: Parameters) -> tuple[InitialState, float, float, float]:
+        """(θ₀, s, R', τ), as the controls take them."""
+        return fourier(self.c), p.s, p.r_prime / self.time_unit, p.tau / self.time_unit
+
+    def control(self, p: Parameters) -> ExactControl:
+        return ExactControl(*self.arguments(p))
+
+
+def rounded_up(value: float, digits: int = 2) -> float:
+    """The least decimal of so many digits that is not below the value."""
+    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(value))))
+
+
+def mode_count(t: float) -> int:
+    """All later modes have decayed by e^−50 relative to the first at time t."""
+    return 2 + int(math.sqrt(1 + 50 / (math.pi**2 * t)))
+
+
+def rates(count: int) -> Floats:
+    """λ_n = n²π² for n < count."""
+    return (np.pi * np.arange(count)) ** 2

@@ -1,0 +1,105 @@
+"""The figure of a design: the flux, the temperature field, and the trade-off between τ and R'."""
+
+import math
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from flatheat.numerics import fourier
+from flatheat.numerics.design.rod import Parameters, Rod, rounded_up
+from flatheat.numerics.design.search import probes, trade_off
+from flatheat.numerics.free import free_evolution
+
+from .result import Design
+from .units import quantity
+
+_INK, _FAINT = "#1f4e8c", "#6b7280"
+
+
+def draw(design: Design, rod: Rod) -> Figure:
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    axes = figure.subplot_mosaic([["flux", "split"], ["field", "split"]], width_ratios=(3, 2))
+    axes["flux"].sharex(axes["field"])
+    _flux(axes["flux"], design)
+    _field(axes["field"], design, rod)
+    _split(axes["split"], design, rod)
+    figure.suptitle(
+        f"To within {rounded_up(design.residual):g} of a uniform {design.target:g} "
+        f"by t = {quantity(design.horizon, design.units.time_name, 6)}",
+        fontweight="bold",
+    )
+    return figure
+
+
+def _label(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _flux(ax: Axes, design: Design) -> None:
+    ax.axvspan(0, design.tau, color="0.93", label="wait τ")
+    ax.axhline(0, color="0.7", linewidth=0.6)
+    ax.plot(design.t, design.u, color=_INK)
+    ax.set(
+        title="Flux into the rod (positive heats it)", ylabel=_label("u", design.units.flux_name)
+    )
+    ax.tick_params(labelbottom=False)
+    if design.tau > 0.02 * design.horizon:
+        ax.legend(frameon=False)
+
+
+def _field(ax: Axes, design: Design, rod: Rod) -> None:
+    t_edges, x_edges = np.linspace(0, design.horizon, 161), np.linspace(0, 1, 41)
+    t, x = np.meshgrid((t_edges[1:] + t_edges[:-1]) / 2 / rod.time_unit, x_edges)
+    if design.u_max:
+        theta = rod.control(Parameters(design.s, design.tau, design.r_prime)).theta(t, x)
+    else:
+        theta = free_evolution(fourier(rod.c), t.ravel(), x.ravel()).reshape(t.shape)
+    image = ax.imshow(
+        design.target + theta,
+        extent=(0, design.horizon, 0, design.units.length),
+        origin="lower",
+        aspect="auto",
+        interpolation="bilinear",
+        cmap="RdBu_r",
+        norm=CenteredNorm(design.target, halfrange=float(abs(theta).max()) or 1),
+    )
+    ax.figure.colorbar(image, ax=ax, label="temperature", pad=0.02)
+    ax.set(
+        title="Temperature (the flux enters at the top)",
+        xlabel=_label("t", design.units.time_name),
+        ylabel=_label("x", design.units.length_name),
+    )
+
+
+def _split(ax: Axes, design: Design, rod: Rod) -> None:
+    units, horizon = design.units, design.horizon
+    if design.minimize == "l2":
+        name, chosen, least = _label("‖u‖₂", units.l2_name), design.u_l2, design.least_u_l2
+    else:  # ‖u‖₂ ≤ √T·max|u|
+        name, chosen = _label("max|u|", units.flux_name), design.u_max
+        least = design.least_u_l2 / math.sqrt(horizon)
+    ax.set(title="How to split the horizon", xlabel=_label("wait τ", units.time_name), ylabel=name)
+    ax.set_xlim(-0.02 * horizon, horizon)
+    rest = partial(np.subtract, horizon)
+    window = ax.secondary_xaxis("top", functions=(rest, rest))
+    window.set_xlabel(_label("window R' = horizon − τ", units.time_name))
+    if not chosen:
+        ax.text(0.5, 0.5, "no flux is needed", transform=ax.transAxes, ha="center")
+        return
+    waits = np.union1d(horizon * probes(28)[0], design.tau)
+    others = [s for s in (1.5, 1.65, 1.8, 1.95) if abs(s - design.s) > 0.06]
+    for s, shade in zip(others, ("#9ca3af", "#d9a441", "#5fa67a", "#b07aa1"), strict=False):
+        efforts = trade_off(rod, s, waits, design.minimize)
+        ax.plot(waits, efforts, color=shade, linewidth=1, label=f"s = {s:g}")
+    efforts = trade_off(rod, design.s, waits, design.minimize)
+    ax.plot(waits, efforts, color=_INK, linewidth=2, label=f"s = {design.s:g}")
+    ax.plot(design.tau, chosen, "o", color="#c0392b", label="this design")
+    ax.axvspan(horizon / 2, horizon, color="0.95", label="R' < τ, as in the paper", zorder=0)
+    if least > 1e-6 * chosen:
+        ax.axhline(least, color=_FAINT, linestyle="--", label="lower bound")
+    bottom = min(least if least > 1e-6 * chosen else chosen, chosen)
+    ax.set(yscale="log", ylim=(bottom / 2, chosen * 300))
+    ax.legend(fontsize="small", loc="best")
