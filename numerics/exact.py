@@ -70,4 +70,6 @@ class ExactControl(Problem):
     def _sum(self) -> ModeSum:
         count = modes_alive(self.tau) if self.state.x is not None else self.state.values.size
         c = cosine_coefficients(self.state, count)
-        return ModeSum(Rim.of(self.s, self.r_prime), self.tau, c)
+        n = np.flatnonzero(c)
+        log_sizes = np.log(np.sqrt(2) * np.abs(c[n])) - (np.pi * n) ** 2 * self.tau
+        return ModeSum(Rim.of(self.s, self.r_prime), n, np.sign(c[n]), log_sizes)

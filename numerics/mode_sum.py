@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .blocks import Floats
 from .mesh import NODES, Mesh, interpolation, panel_points, roughness
@@ -20,18 +20,18 @@ class Norms(NamedTuple):
 
 
 class ModeSum:
-    """√2 Σ c_n e^(−λ_n τ) × the mode's field, in a unit that keeps it within float64's range."""
+    """Σ amplitude × the mode's field, in a unit that keeps it within float64's range."""
 
-    def __init__(self, rim: Rim, tau: float, c: Floats) -> None:
+    def __init__(self, rim: Rim, modes: ArrayLike, signs: Floats, log_sizes: Floats) -> None:
+        """The amplitude at τ of the mode numbered modes[j] is signs[j]·e^log_sizes[j]."""
         self.rim, self.first_mesh = rim, rim.first_mesh()
-        modes = np.flatnonzero(c) if c.any() else np.zeros(1, dtype=int)
-        rate = (np.pi * modes) ** 2
-        size = np.log(np.abs(c[modes]) + (not c.any())) - rate * tau
-        size += rim.log_scale(rate * rim.r_prime)
+        if not signs.size:
+            modes, signs, log_sizes = np.zeros((3, 1))
+        modes = np.asarray(modes, dtype=float)
+        size = log_sizes + rim.log_scale((np.pi * modes) ** 2 * rim.r_prime)
         self.log_unit = float(size.max())
         kept = size > self.log_unit - 45
-        self.modes = modes[kept].astype(float)
-        self.weights = (np.sqrt(2) * np.sign(c[modes]) * np.exp(size - self.log_unit))[kept]
+        self.modes, self.weights = modes[kept], (signs * np.exp(size - self.log_unit))[kept]
 
     def rows(self, delta: Floats, right: NDArray[np.bool_], x: Floats) -> tuple[Floats, Floats]:
         """θ(·, 0), θ(·, x) and x·θ_x(·, x); and the estimated error of the last."""

@@ -1,1 +1,1 @@
-"""The fast engine."""
+"""The fast engine: Arb for the few ill-conditioned inputs, compiled kernels for the bulk."""

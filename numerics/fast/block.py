@@ -1,0 +1,181 @@
+"""Every variable of a block, by the fast engine."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ..blocks import Block, Floats
+from ..ledger import Ledger
+from ..mode_sum import ModeSum
+from ..problem import Unresolved
+from ..rim import Rim
+from ..states import InitialState
+from .field import Field
+from .grids import space_intervals, time_grid
+from .modes import Modes, state_modes, unit_modes
+from .peaks import Peaks, stored
+from .recipes import Part
+from .residual import Residual
+from .roundoff import FloatPath
+from .series import TooWide
+from .solver import Solver, flux_peaks, theta_peaks
+from .worst import WorstCase
+
+Place = tuple[()] | tuple[int] | tuple[int, list[int]]
+_ERRORS = ("theta_error", "control_error", "applied_error")
+_HELD_VALUES = 3e7
+"""How many values of fields one pass may keep in memory."""
+
+
+def fast_block(state: InitialState, block: Block, worst_case: bool) -> Ledger:
+    """Fill a ledger, in as many passes over parts of the axis of ī as memory and range need."""
+    ledger = Ledger(block, worst_case)
+    rim: Rim | None = None
+    with ledger.excusing():
+        modes = state_modes(state, block)
+        with ledger.excusing():
+            candidate = Rim.of(block.s, block.r_prime)
+            norms = ModeSum(candidate, modes.numbers, modes.signs, modes.log_sizes).norms()
+            ledger.values["exact_u_l2"][()], ledger.values["exact_u_max"][()] = stored(
+                np.array(norms)
+            )
+            rim = candidate
+        pending = _passes(block, modes, rim, worst_case)
+        while pending:
+            orders = pending.pop()
+            try:
+                _Pass(state, modes, rim, ledger, orders).run()
+            except TooWide as limit:
+                if len(orders) == 1:
+                    ledger.excuse(limit)
+                else:
+                    pending += orders[: len(orders) // 2], orders[len(orders) // 2 :]
+            except Unresolved as limit:
+                ledger.excuse(limit)
+    return ledger
+
+
+def _passes(block: Block, modes: Modes, rim: Rim | None, worst_case: bool) -> list[range]:
+    points = 32 * (len(time_grid(block, modes, None).panels) * 1.5 + (rim.panels() if rim else 0))
+    held = 5 + (2 * block.n_bar[-1] + 4 if worst_case else len(block.n_bar))
+    per_order = points * (space_intervals(block, modes) + 2) * min(held, 5 + 4 * len(modes.numbers))
+    size, count = max(1, int(_HELD_VALUES / per_order)), len(block.i_bar)
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+class _Pass:
+    """The cells of a block that have some of its ī."""
+
+    def __init__(
+        self, state: InitialState, modes: Modes, rim: Rim | None, ledger: Ledger, orders: range
+    ) -> None:
+        self.at = slice(orders.start, orders.stop)
+        self.block = block = replace(ledger.block, i_bar=ledger.block.i_bar[self.at])
+        self.modes, self.rim, self.ledger = modes, rim, ledger
+        self.solver = Solver(block, modes, rim)
+        self.floats = FloatPath(state, block, modes)
+        self.residual: Residual | None = None
+        with self.excusing():
+            self.residual = Residual(block, modes)
+
+    def run(self) -> None:
+        solver, block = self.solver, self.block
+        twins: dict[tuple[int, bytes], list[int]] = {}  # n̄ that differ by vanishing modes
+        for n, n_bar in enumerate(block.n_bar):
+            key = self.modes.upto(n_bar), self.floats.coefficients[n].tobytes()
+            twins.setdefault(key, []).append(n)
+        if self.rim:
+            self.sup("delta_1", (), lambda limbs: solver.delta_1(solver.every_mode, limbs))
+        for k, k_bar in enumerate(block.k_bar):
+            self.sup("delta_2", (k,), self.part(Part.DROPPED, solver.every_mode, k_bar))
+            self.floats.advance(k_bar, [columns[0] for columns in twins.values()])
+            for (count, _), columns in twins.items():
+                self.column(k, columns, count)
+        if self.rim and self.ledger.worst_case:
+            del self.solver, self.floats, solver
+            with self.excusing():
+                self.worst_case()
+
+    def column(self, k: int, columns: list[int], count: int) -> None:
+        """All ī at one k̄ and one n̄."""
+        solver, k_bar, at = self.solver, self.block.k_bar[k], (k, columns)
+        kept, dropped = slice(0, count), slice(count, solver.every_mode.stop)
+        self.sup("delta_3", at, self.part(Part.KEPT, dropped, k_bar))
+        with self.excusing():
+            self.flux_norms(at, kept, k_bar)
+        if self.residual:
+            with self.excusing():
+                self.write("final_residual", at, self.residual.sup(k_bar, count))
+        noise = self.floats.noise(columns[0], count)
+        self.write("float_error", at, noise.sups[:, 0])
+        self.write("float_control_error", at, noise.sups[:, 1])
+        self.ledger.overflowed[(self.at, *at)] = noise.overflowed[:, None]
+        if not self.rim:
+            return
+        error: list[Field] = []
+
+        def measure(limbs: int) -> list[Peaks]:
+            error[:] = [field := solver.error(kept, dropped, k_bar, limbs)]
+            return [theta_peaks(field), flux_peaks(field), theta_peaks(solver.applied(field))]
+
+        with self.excusing():
+            found = solver.resolve(measure)
+            for name, peaks in zip(_ERRORS, found, strict=True):
+                self.record(name, at, peaks)
+            total = self.floats.total_error(noise, error[0], solver.mesh, found[0].stored())
+            self.write("float_total_error", at, total)
+
+    def flux_norms(self, at: Place, kept: slice, k_bar: int) -> None:
+        solver, flux = self.solver, []
+
+        def measure(limbs: int) -> list[Peaks]:
+            flux[:] = [solver.series.sums(Part.KEPT, kept, k_bar, (), limbs)]
+            return [flux_peaks(flux[0])]
+
+        (peaks,) = solver.resolve(measure)
+        self.record("u_max", at, peaks)
+        u = flux[0].values.reshape(peaks.size.size, -1) / peaks.size.clip(1e-300)[:, None]
+        mean = np.sqrt(self.block.r_prime * (u * u) @ solver.mesh.weights)
+        l2 = replace(peaks, size=mean * peaks.size, error=peaks.error * self.block.r_prime**0.5)
+        self.write("u_l2", at, l2.stored())
+
+    def worst_case(self) -> None:
+        worst = WorstCase(Solver(self.block, unit_modes(self.block), self.rim))
+        for k, k_bar in enumerate(self.block.k_bar):
+            for n, n_bar in enumerate(self.block.n_bar):
+                theta, applied = worst.peaks(k_bar, n_bar)
+                self.write("worst_theta_error", (k, [n]), theta.stored())
+                self.write("worst_applied_error", (k, [n]), applied.stored())
+
+    def part(self, part: Part, band: slice, k_bar: int) -> Callable[[int], Field]:
+        return lambda limbs: self.solver.sums(part, band, k_bar, limbs)
+
+    def sup(self, name: str, at: Place, make: Callable[[int], Field]) -> None:
+        with self.excusing():
+            (peaks,) = self.solver.resolve(lambda limbs: [theta_peaks(make(limbs))])
+            self.record(name, at, peaks)
+
+    def record(self, name: str, at: Place, peaks: Peaks) -> None:
+        self.write(name, at, peaks.stored())
+        if self.block.shape == (1, 1, 1):
+            panel, place, x = peaks.where[0]
+            mesh = self.solver.mesh
+            sigma = mesh.breakpoints[int(panel)] + place * mesh.widths[int(panel)]
+            self.ledger.worst_points[name] = float(sigma), float(x)
+
+    def write(self, name: str, at: Place, values: Floats) -> None:
+        self.ledger.values[name][(self.at, *at)] = values[:, None] if len(at) == 2 else values
+        if np.isnan(values).any():
+            self.ledger.excuse(Unresolved(f"{name} cancels by more digits than could be carried"))
+
+    @contextmanager
+    def excusing(self) -> Iterator[None]:
+        """Leave one variable unresolved and go on, unless fewer ī at once would help."""
+        try:
+            yield
+        except TooWide:
+            raise
+        except Unresolved as limit:
+            self.ledger.excuse(limit)

@@ -1,0 +1,154 @@
+"""The sup of a field between its grid points, and whether the grid is fine enough to tell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ..blocks import LARGEST, SMALLEST, Floats
+from ..gevrey import Exponents
+from ..mesh import NODES, TO_LEGENDRE, interpolation
+from .balls import ldexp
+from .lanes import fma, larger, largest, load, spread, store, total
+
+ROUNDING = 1e-3
+"""The largest estimate of rounding and truncation that is accepted, relative to the sup."""
+ROUGHNESS = 2e-3
+"""The same for a panel's last two Legendre coefficients."""
+OVERSHOOT = 2e-3
+"""The same for what a parabola in x suggests between grid points."""
+
+_FINE = 64
+_ANGLES = np.linspace(0, np.pi, _FINE)
+_UPSAMPLE = interpolation((1 - np.cos(_ANGLES)) / 2).T.reshape(NODES, -1, NODES).copy()
+_TAIL = TO_LEGENDRE[-2:].copy()
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """A sup for each ī, in units of 2^exponent."""
+
+    size: Floats
+    error: Floats
+    exponent: Exponents
+    where: Floats
+    """[ī, (panel, place in the panel from 0 to 1, x)]."""
+    rough: NDArray[np.bool_]
+    """The panels that must be bisected."""
+    coarse: bool
+    """Whether the grid in x must be refined."""
+
+    @property
+    def trusted(self) -> NDArray[np.bool_]:
+        return trusted(self.size, self.error, self.exponent)
+
+    def stored(self) -> Floats:
+        """The sups as a cube holds them: NaN where the error estimate is too large."""
+        return np.where(self.trusted, stored(ldexp(self.size, self.exponent)), np.nan)
+
+
+def trusted(size: Floats, error: Floats, exponent: Exponents) -> NDArray[np.bool_]:
+    return (error <= ROUNDING * size) | (ldexp(size + error, exponent) < SMALLEST)
+
+
+def stored(values: Floats) -> Floats:
+    return np.where(values < SMALLEST, 0.0, np.where(values > LARGEST, np.inf, values))
+
+
+def find_peaks(values: Floats, rows: range, error: Floats, exponent: Exponents) -> Peaks:
+    """Search values[ī, panel, rows, point]. Several rows are θ on a grid in x, followed by θ_x."""
+    size, where = np.zeros(len(values)), np.zeros((len(values), 3))
+    rough = np.zeros(values.shape[1], dtype=bool)
+    ignored = np.maximum(error, ldexp(1e-3 * SMALLEST, -exponent))
+    coarse = _search(values, rows.start, rows.stop, ignored, size, where, rough)
+    return Peaks(size, error, exponent, where, rough, coarse)
+
+
+@njit(cache=True, nogil=True)
+def _search(
+    values: Floats,
+    first: int,
+    stop: int,
+    ignored: Floats,
+    size: Floats,
+    where: Floats,
+    rough: NDArray[np.bool_],
+) -> bool:
+    panels, coarse = values.shape[1], False
+    tops, fine = np.empty(panels), np.empty((_FINE // NODES, NODES))
+    upsample, tail = _UPSAMPLE.copy(), _TAIL.copy()
+    for o in range(values.shape[0]):
+        for p in range(panels):
+            top = spread(0.0)
+            for row in range(first, stop):
+                top = larger(top, load(values, (o, p, row)))
+            tops[p] = largest(top)
+        best = seen = tops.max()
+        if not seen > ignored[o]:
+            size[o] = seen
+            continue
+        allowed, hidden = ROUGHNESS * seen + 4 * ignored[o], 0.0
+        for p in range(panels):
+            for row in range(first if tops[p] >= 0.7 * seen else stop - 1, stop):
+                samples = load(values, (o, p, row))
+                tall = largest(samples) >= 0.7 * seen
+                if tall or row == stop - 1:
+                    a, b = total(samples * load(tail, (0,))), total(samples * load(tail, (1,)))
+                    rough[p] |= abs(a) + abs(b) > allowed
+                if tall:
+                    peak, place = _between_points(values, o, p, row, upsample, fine, best)
+                    if peak >= best or (peak >= 0.999 * best and size[o] == 0):
+                        best = size[o] = max(best, peak)
+                        where[o, 0], where[o, 1] = p, place
+                        where[o, 2] = (row - first) / (stop - 1 - first) if stop > first + 1 else 1
+                    if stop > first + 1 and row > first:
+                        hidden = max(hidden, peak + _between_rows(values, o, p, row, stop - 1))
+        size[o] = best
+        coarse |= hidden > (1 + OVERSHOOT) * best + 4 * ignored[o]
+    return coarse
+
+
+@njit(cache=True, _nrt=False)
+def _between_points(
+    values: Floats, o: int, p: int, row: int, upsample: Floats, fine: Floats, best: float
+) -> tuple[float, float]:
+    """The largest magnitude of the panel's polynomial, and its place. Rough if well below `best`."""
+    top = spread(0.0)
+    for part in range(_FINE // NODES):
+        curve = spread(0.0)
+        for j in range(NODES):
+            curve = fma(values[o, p, row, j], load(upsample, (j, part)), curve)
+        store(fine, (part,), curve)
+        top = larger(top, curve)
+    peak = largest(top)
+    if peak < 0.98 * best:
+        return peak, 0.0
+    j = 0
+    while abs(fine[j // NODES, j % NODES]) < peak:
+        j += 1
+    shift = 0.0
+    if 0 < j < _FINE - 1:
+        before = abs(fine[(j - 1) // NODES, (j - 1) % NODES])
+        after = abs(fine[(j + 1) // NODES, (j + 1) % NODES])
+        shift = (after - before) / (2 * (2 * peak - before - after))
+        peak += shift * (after - before) / 4
+    return peak, (1 - np.cos((j + shift) * np.pi / (_FINE - 1))) / 2
+
+
+@njit(cache=True, _nrt=False)
+def _between_rows(values: Floats, o: int, p: int, row: int, last: int) -> float:
+    """How far a parabola in x rises above this row, at the row's largest point on the panel."""
+    j = 0
+    for other in range(NODES):
+        if abs(values[o, p, row, other]) > abs(values[o, p, row, j]):
+            j = other
+    here = values[o, p, row, j]
+    before, after = values[o, p, row - 1, j] / here, values[o, p, row + 1, j] / here
+    if row == last:  # the next row is the slope
+        slope, bend = after / last, before - 1 + after / last
+        rises = slope < 0 and before <= 1
+    else:
+        slope, bend = (after - before) / 2, (after + before) / 2 - 1
+        rises = max(before, after) <= 1 and bend < 0
+    return abs(here) * slope * slope / (-4 * bend) if rises else 0.0

@@ -1,0 +1,148 @@
+"""The error fields of a block, on a grid and at a precision that rise until their sups are sure."""
+
+from collections.abc import Callable, Hashable
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..blocks import Block
+from ..problem import Unresolved
+from ..rim import Rim
+from .exact_table import ExactTable
+from .field import Field
+from .grids import space_intervals, time_grid
+from .limbs import LADDER
+from .modes import Modes
+from .peaks import Peaks, find_peaks
+from .recipes import Part
+from .response import Response
+from .series import Rows, Series
+
+MAX_INTERVALS = 2048
+"""The budget for the grid in x."""
+
+T = TypeVar("T")
+
+
+class Solver:
+    """Grids only ever get finer, so the first cells of a block tune them for the rest."""
+
+    def __init__(self, block: Block, modes: Modes, rim: Rim | None) -> None:
+        """Without `rim`, only fields that do not need the exact solution can be had."""
+        self.block, self.modes, self._rim = block, modes, rim
+        self.mesh = time_grid(block, modes, rim.first_mesh() if rim else None)
+        self.order = block.i_bar[-1] + 12
+        self.every_mode = slice(0, len(modes.numbers))
+        self._memo: dict[Hashable, Any] = {}
+        self._set_intervals(space_intervals(block, modes))
+
+    def resolve(self, measure: Callable[[int], list[Peaks]]) -> list[Peaks]:
+        """Call `measure(limbs)` until its sups can be trusted, or more limbs no longer help."""
+        rung, doubt = 0, np.inf
+        while True:
+            found = measure(LADDER[rung])
+            if self._refined(found):
+                continue
+            errors = [(np.log2(p.error.clip(1e-320)) + p.exponent)[~p.trusted] for p in found]
+            worst = np.concatenate(errors).max(initial=-np.inf)
+            if worst == -np.inf or rung + 1 == len(LADDER) or (rung > 1 and worst > doubt - 10):
+                return found
+            rung, doubt = rung + 1, worst
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """A result that stays valid until the grid changes."""
+        if key not in self._memo:
+            value = compute()
+            self._memo[key] = value
+        return self._memo[key]
+
+    @property
+    def series(self) -> Series:
+        return self.remember(
+            "series", lambda: Series(self.block, self.modes, self.mesh, self.order)
+        )
+
+    @property
+    def response(self) -> Response:
+        return self.remember("response", lambda: Response(self.mesh, self.block.r_prime))
+
+    def exact(self, band: slice) -> Field:
+        """θ of the band's modes."""
+        assert self._table is not None
+        return self._table.field(self.mesh, band)
+
+    def sums(self, part: Part, band: slice, k_bar: int, limbs: int) -> Field:
+        return self.series.sums(part, band, k_bar, self.rows, limbs)
+
+    def delta_1(self, band: slice, limbs: int) -> Field:
+        """Σ_(i>ī) of the band's modes: θ less its first terms, or else the tail itself.
+
+        The first is well conditioned while the terms still grow, the second once they fall.
+        """
+        while True:
+            field = self.exact(band) - self.sums(Part.DROPPED, band, -1, limbs)
+            if not _vague(field).any():
+                return field
+            tail, stopping = self.series.tails(band, self.rows, limbs)
+            field, extra = field.or_better(tail), self.order - self.block.i_bar[-1]
+            if extra > self.block.i_bar[-1] + 40 or not (_vague(field) & (stopping > 0.5)).any():
+                return field
+            self.order += extra
+            self._memo.pop("series")
+
+    def error(self, kept: slice, dropped: slice, k_bar: int, limbs: int) -> Field:
+        """θ − θ̄, where θ̄ has the `kept` modes and θ has the `dropped` ones too.
+
+        It is summed as Δ₁ and Δ₂ of the kept modes, plus the dropped modes whole. Unlike the
+        proof's three terms, these do not cancel one another, except at a very short τ.
+        """
+        base = self.remember(
+            ("base", kept.start, kept.stop, dropped.stop, limbs),
+            lambda: self.delta_1(kept, limbs) + self.exact(dropped),
+        )
+        field = base + self.sums(Part.DROPPED, kept, k_bar, limbs)
+        if limbs == 1:
+            return field
+        whole = self.exact(kept) + self.exact(dropped)
+        return field.or_better(whole - self.sums(Part.KEPT, kept, k_bar, limbs))
+
+    def applied(self, error: Field) -> Field:
+        """θ − θ̂ at x = 1, where its sup is, from the field of θ − θ̄."""
+        response = self.response
+        doubt = error.error[:, [1, 1]] * response.gain
+        return Field(response(error.values), doubt, error.exponent)
+
+    def _refined(self, found: list[Peaks]) -> bool:
+        rough = np.logical_or.reduce([peaks.rough for peaks in found])
+        if rough.any():
+            self.mesh = self.mesh.bisected(rough, "a field of the block")
+        elif any(peaks.coarse for peaks in found):
+            self._set_intervals(2 * (len(self.rows) - 1))
+        else:
+            return False
+        self._memo.clear()
+        return True
+
+    def _set_intervals(self, count: int) -> None:
+        if count > MAX_INTERVALS:
+            raise Unresolved(f"a field needs more than the budget of {MAX_INTERVALS} points in x")
+        self.rows: Rows = tuple(Fraction(j, count) for j in range(count + 1))
+        self._table = ExactTable(self._rim, self.modes, count) if self._rim else None
+
+
+def theta_peaks(field: Field) -> Peaks:
+    rows = range(max(field.values.shape[2] - 1, 1))
+    return find_peaks(field.values, rows, field.error[:, 0], field.exponent)
+
+
+def flux_peaks(field: Field) -> Peaks:
+    rows = field.values.shape[2]
+    return find_peaks(field.values, range(rows - 1, rows), field.error[:, 1], field.exponent)
+
+
+def _vague(field: Field) -> np.ndarray:
+    """The orders whose error leaves too little room for what is added to the field later."""
+    sizes = np.abs(field.values[:, :, [0, -2, -1]]).max(axis=(1, 3))
+    sizes = np.stack([sizes[:, :2].max(axis=1), sizes[:, 2]], axis=1)
+    return (field.error > [1e-5, 1e-6] * sizes).any(axis=1) & (field.log_error() > -1020)
