@@ -133,7 +133,9 @@ def least_effort(rod: Rod, constraints: Constraints, objective: Objective) -> Pa
 
     @cache
     def log_effort(p: Parameters) -> float:
-        return math.log(min(max(effort(rod, p, objective), 1e-300), 1e300))
+        size = effort(rod, p, objective)
+        # A flux that underflows says nothing; the state's decay during the wait stands in for it.
+        return math.log(min(size, 1e300)) if size else -(math.pi**2) * p.tau / rod.time_unit
 
     def cost(point: Floats) -> float:
         return log_effort(parameters(point))

@@ -67,8 +67,9 @@ def design_command(
 ) -> None:
     """Design a heat flux that brings one rod to a uniform temperature.
 
-    The flux enters at the rod's last position, and heats it when positive. The other end is
-    insulated. Exits 1, and writes nothing, if the tolerance cannot be met.
+    The flux enters at the rod's last position, and heats it when positive.
+    The other end is insulated.
+    Exits 1, and writes nothing, if the tolerance cannot be met.
     """
     from ..readers import read_profile
     from .api import design

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from flatheat.numerics import fourier
 from flatheat.numerics.design.rod import Parameters, Rod, rounded_up
-from flatheat.numerics.design.search import probes, trade_off
+from flatheat.numerics.design.search import SHORTEST_WAIT, trade_off
 from flatheat.numerics.free import free_evolution
 
 from .result import Design
@@ -21,11 +21,11 @@ _INK, _FAINT = "#1f4e8c", "#6b7280"
 
 def draw(design: Design, rod: Rod) -> Figure:
     figure = Figure(figsize=(11, 6), layout="constrained")
-    axes = figure.subplot_mosaic([["flux", "split"], ["field", "split"]], width_ratios=(3, 2))
-    axes["flux"].sharex(axes["field"])
-    _flux(axes["flux"], design)
-    _field(axes["field"], design, rod)
-    _split(axes["split"], design, rod)
+    left, right = figure.subfigures(1, 2, width_ratios=(3, 2))
+    flux, field = left.subplots(2, sharex=True)
+    _flux(flux, design)
+    _field(field, design, rod)
+    _split(right.subplots(), design, rod)
     figure.suptitle(
         f"To within {rounded_up(design.residual):g} of a uniform {design.target:g} "
         f"by t = {quantity(design.horizon, design.units.time_name, 6)}",
@@ -45,7 +45,6 @@ def _flux(ax: Axes, design: Design) -> None:
     ax.set(
         title="Flux into the rod (positive heats it)", ylabel=_label("u", design.units.flux_name)
     )
-    ax.tick_params(labelbottom=False)
     if design.tau > 0.02 * design.horizon:
         ax.legend(frameon=False)
 
@@ -89,7 +88,7 @@ def _split(ax: Axes, design: Design, rod: Rod) -> None:
     if not chosen:
         ax.text(0.5, 0.5, "no flux is needed", transform=ax.transAxes, ha="center")
         return
-    waits = np.union1d(horizon * probes(28)[0], design.tau)
+    waits = np.union1d(np.linspace(0, horizon, 31)[1:-1], [SHORTEST_WAIT * horizon, design.tau])
     others = [s for s in (1.5, 1.65, 1.8, 1.95) if abs(s - design.s) > 0.06]
     for s, shade in zip(others, ("#9ca3af", "#d9a441", "#5fa67a", "#b07aa1"), strict=False):
         efforts = trade_off(rod, s, waits, design.minimize)
@@ -97,9 +96,11 @@ def _split(ax: Axes, design: Design, rod: Rod) -> None:
     efforts = trade_off(rod, design.s, waits, design.minimize)
     ax.plot(waits, efforts, color=_INK, linewidth=2, label=f"s = {design.s:g}")
     ax.plot(design.tau, chosen, "o", color="#c0392b", label="this design")
-    ax.axvspan(horizon / 2, horizon, color="0.95", label="R' < τ, as in the paper", zorder=0)
+    ax.axvspan(horizon / 2, horizon, color="0.95", label="R' < τ (paper)", zorder=0)
     if least > 1e-6 * chosen:
         ax.axhline(least, color=_FAINT, linestyle="--", label="lower bound")
     bottom = min(least if least > 1e-6 * chosen else chosen, chosen)
     ax.set(yscale="log", ylim=(bottom / 2, chosen * 300))
-    ax.legend(fontsize="small", loc="best")
+    ax.legend(
+        fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False
+    )

@@ -34,7 +34,7 @@ def text_table(text: str, name: str) -> Table:
 
 def _separator(lines: list[str]) -> str:
     """The separator that turns the largest share of the cells into numbers."""
-    lines = [line for line in lines if line.strip() and not is_comment(line.lstrip())]
+    lines = [line for line in lines if line[:1].isdigit() or _has_content(line.strip())]
     sample = [line[:2000] for line in lines[:: max(1, len(lines) // LOOK_AHEAD)]]
 
     def numeric_rows(separator: str) -> list[list[str]]:
@@ -53,6 +53,10 @@ def _separator(lines: list[str]) -> str:
         if len({len(cells) for cells in rows}) > 1 and len({sum(map(bool, c)) for c in rows}) == 1:
             return " "
     return best
+
+
+def _has_content(line: str) -> bool:
+    return bool(line) and not is_comment(line)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -79,13 +83,13 @@ def _rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         try:
-            if is_comment(line.lstrip()):
+            if not line[:1].isdigit() and is_comment(line.lstrip()):
                 yield Row(number, _split(line.strip(), separator))
                 continue
             if separator != " " and '"' in line:
                 cells = _quoted_record(line, numbered, separator)
             elif separator != " ":
-                cells = [cell.strip() for cell in line.split(separator)]
+                cells = list(map(str.strip, line.split(separator)))
             else:
                 cells = _split(line, separator)
         except csv.Error as error:

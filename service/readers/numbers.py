@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,6 +89,10 @@ def _unshown_mark(cells: Sequence[Cell], where: Callable[[int], str], likely: st
 def _parse(
     role: str, cells: Sequence[Cell], where: Callable[[int], str], mark: str
 ) -> NDArray[np.float64]:
+    with suppress(TypeError, ValueError):  # Most columns are plain text, and are read in one go.
+        text = "\n".join(cast(Sequence[str], cells))
+        if re.fullmatch(rf"[-+0-9eE{mark}\n]*", text):
+            return np.fromiter(map(float, text.replace(mark, ".").split("\n")), float, len(cells))
     matches, to_python = _GRAMMAR[mark].fullmatch, _TO_PYTHON[mark]
     numbers = np.empty(len(cells))
     for i, cell in enumerate(cells):

@@ -67,7 +67,7 @@ def is_data(row: Row) -> bool:
 
 def read_points(table: Table, choice: Choice, decimal: str | None) -> Points:
     """Every row from the first point on is a point, a comment or blank; else InputError."""
-    rows = (row for row in table.rows if any(cell != "" for cell in row.cells))
+    rows = (row for row in table.rows if row.cells.count("") < len(row.cells))
     above, first = _opening(table, rows)
     sample = [row.cells for row in first if is_data(row)]
     width = Counter(map(_width, sample)).most_common(1)[0][0]
