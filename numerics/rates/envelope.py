@@ -54,8 +54,13 @@ def judge_envelope(
     """
     if not directions[0].in_theorem:
         return Envelope(Verdict.OUTSIDE_THEOREM, "The proof needs R' < τ.")
-    if np.isneginf(directions[0].hump[1]) and not error.any():
-        return Envelope(Verdict.EXACT, "The error is zero in every cell.")
+    if not directions[0].most.coefficients.any():
+        wrong = int((error > 0).sum())
+        if wrong:
+            return Envelope(
+                Verdict.VIOLATED, "θ₀ is zero, and the error is not.", inconsistent=wrong
+            )
+        return Envelope(Verdict.EXACT, "θ₀ is zero, and so is the error.")
     box = tuple(slice((axis.size + 1) // 2) for axis in orders)
     held_out = ~np.isnan(error)
     held_out[box] = False
@@ -101,7 +106,10 @@ def _doubt(
         names = " and ".join(short) or "each order"
         return f"Too few orders to test it: sweep at least {MIN_POINTS} values of {names}."
     if (peak := directions[0].hump[0]) > orders[0][-1]:
-        return f"The error is expected to grow until ī ≈ {peak:,.0f}: sweep beyond that."
+        return (
+            "These constants cover only the swept ī. The error is expected to grow until "
+            f"ī ≈ {float(f'{peak:.2g}'):,.0f}: sweep beyond that."
+        )
     return None
 
 
@@ -122,11 +130,12 @@ def _fit(
         return Envelope(Verdict.PRE_ASYMPTOTIC, "The lower orders are unresolved.")
 
     # Δ₂ and Δ₃ pass through the series in i too, so they grow with whatever is left of its hump.
-    growth = (1 + SLACK) * _hump_ahead(directions[0], lower[0])
+    ahead = [_orders_to_cover(d, x, orders[d.axis]) for d, x in zip(directions, lower, strict=True)]
+    growth = (1 + SLACK) * _hump_ahead(directions[0], lower[0], ahead[0])
     curves = []
     for d, x, profile in zip(directions, lower, profiles, strict=True):
         measured = replace(d, k_bar=lower[1] if terms else lower[1][-1:])
-        curve = _continue(measured, x, logarithm(profile), orders[d.axis], isolated=bool(terms))
+        curve = _continue(measured, x, logarithm(profile), ahead[d.axis], isolated=bool(terms))
         lift = MARGIN + gain + (growth if d.axis else 0)
         curves.append(Curve(curve.exponents, curve.ln_error + lift))
 
@@ -139,17 +148,27 @@ def _fit(
             c1, c2, c3 = map(float, rates)
             c = _three_digits(np.exp(ln_c), ROUND_CEILING)
             return Envelope(Verdict.PRE_ASYMPTOTIC, "", c, c1, c2, c3, fitted_up_to=(i, k, n))
-    peak = directions[0].hump[0]
-    reason = f"C is too large for float64: the error is expected to grow until ī ≈ {peak:,.0f}."
+    reason = "The errors are too large for a C that float64 can hold."
     return Envelope(Verdict.PRE_ASYMPTOTIC, reason)
 
 
-def _hump_ahead(direction: Direction, orders: Floats) -> float:
-    """ln of the growth still to come after these ī, for this state or for φ_s by itself."""
+def _orders_to_cover(direction: Direction, lower: Floats, swept: Floats) -> Floats:
+    """All higher orders, unless the hump in ī lies beyond the sweep, where C could be 1e4000."""
+    ahead = swept[swept > lower[-1]]
+    if direction.axis == 0 and direction.hump[0] > swept[-1]:
+        return ahead
+    if direction.axis == 2:  # higher k̄ raise Δ₃ at the lower n̄ as well
+        ahead = swept
+    return np.concatenate([ahead, direction.onward(lower[-1])])
+
+
+def _hump_ahead(direction: Direction, lower: Floats, ahead: Floats) -> float:
+    """ln of the growth in ī that is still to come, for this state or for φ_s by itself."""
     constant = replace(direction.most, coefficients=np.array([1.0, 0.0]))
-    humps = direction, replace(direction, most=constant)
-    ahead = [d.hump[1] - d.expected(orders).max() for d in humps if d.hump[0] > orders[-1]]
-    return float(max([0, *ahead]))
+    return max(
+        float(d.expected(np.append(lower, ahead)).max() - d.expected(lower).max())
+        for d in (direction, replace(direction, most=constant))
+    )
 
 
 def _gain(error: Floats, terms: Sequence[Floats]) -> float:
@@ -164,7 +183,7 @@ def sum_of_terms(terms: Sequence[Floats]) -> Floats:
 
 
 def _continue(
-    direction: Direction, lower: Floats, ln_error: Floats, swept: Floats, *, isolated: bool
+    direction: Direction, lower: Floats, ln_error: Floats, ahead: Floats, *, isolated: bool
 ) -> Curve:
     """The measured points, and the expected shape laid through them and carried on.
 
@@ -177,9 +196,6 @@ def _continue(
     if usable.any():
         offsets = ln_error[usable] - fitted[usable]
         offset = offsets[(offsets.size - 1) // 2 :].max() if isolated else offsets.min()
-        ahead = np.concatenate([swept[swept > lower[-1]], direction.onward(lower[-1])])
-        if direction.axis == 2:  # higher k̄ raise Δ₃ at the lower n̄ as well
-            ahead = np.concatenate([lower, ahead])
         expected = replace(direction, k_bar=None).expected(ahead)
         ahead, expected = ahead[np.isfinite(expected)], expected[np.isfinite(expected)]
         travelled = np.abs(expected - fitted[usable][-1]) * (ahead > lower[-1])

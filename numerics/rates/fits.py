@@ -1,5 +1,6 @@
 """Two estimators of a rate of decay, from orders and the logarithms of the errors there."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,7 +82,9 @@ def _fit_with_drift(orders: Floats, ln_error: Floats) -> Fit:
     cut = min(orders.size // 3, orders.size - 4)
     parts = slice(cut, None), slice(orders.size - cut)
     drift = max(abs(least_squares_rate(orders[p], ln_error[p])[0] - rate) for p in parts)
-    return Fit(rate, float(np.hypot(error, drift)), orders)
+    # The model has no term in ln ī, which a prefactor ī or a shift of the index by one would need.
+    bias = least_squares_rate(orders, np.log(orders + 1))[0]
+    return Fit(rate, math.hypot(error, drift, bias), orders)
 
 
 def _window_start(orders: Floats, share: float) -> int:

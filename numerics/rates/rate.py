@@ -138,4 +138,4 @@ def _range_to_sweep(direction: Direction, orders: Floats, ln_error: Floats) -> t
         if fit and expected[-1] < expected[0] and not _doubt(direction, fit, expected):
             break
         top = int(float(f"{1.3 * top:.2g}"))
-    return (top // 3 if direction.axis == 0 else 0), top
+    return (int(float(f"{top / 3:.1g}")) if direction.axis == 0 else 0), top

@@ -73,7 +73,7 @@ class RoundOff:
     best_at: tuple[int, int, int] | None
     """The lowest (ī, k̄, n̄) that comes within a factor of two of it."""
     takes_over_at: int | None
-    """The ī from which round-off exceeds the truncation error, at the highest k̄ and n̄."""
+    """The ī from which round-off exceeds the truncation error, at the best k̄ and n̄."""
     above_envelope: int
     """Cells that obey Theorem 4's envelope in exact arithmetic and leave it in float64."""
     leaves_envelope_at: int | None

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from ..blocks import Floats
 from .directions import logarithm
-from .profiles import edge_profile
 from .results import RoundOff
 
 
@@ -33,7 +32,8 @@ def judge_round_off(
         i, k, n = (int(axis[j]) for axis, j in zip(orders, index, strict=True))
         best_at = i, k, n
 
-    ahead = edge_profile(values["float_error"], 0) > edge_profile(truncation, 0)
+    finest = np.where(np.isnan(truncation), np.inf, truncation).reshape(len(total), -1).argmin(1)
+    ahead = (values["float_error"] > truncation).reshape(len(total), -1)[range(len(total)), finest]
     for_good = np.logical_and.accumulate(ahead[::-1])[::-1]
     leaves = np.zeros(total.shape, dtype=bool)
     if ln_bound is not None:

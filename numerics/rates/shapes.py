@@ -31,12 +31,16 @@ class Shapes:
             return lam, np.log(np.abs(self.coefficients)) - lam * self.tau
 
     def delta_1(self, i_bar: Floats) -> Floats:
-        """The first omitted term y^(j)/(2j)!, whose size has three sources.
+        """The first omitted term of an oscillating series, or the last one kept while they grow."""
+        return np.minimum(self._term(i_bar + 1.0), self._term(np.maximum(i_bar, 1e-9)))
+
+    def _term(self, j: Floats) -> Floats:
+        """sup|y^(j)|/(2j)!, whose size has three sources.
 
         The essential singularity of φ_s at the window's start gives the Gevrey rate 2 − s. The
         pole of φ_s above σ = ½ and the derivatives of Y give the rate 1, and may lead at first.
         """
-        s, k, j = self.s, 1 / (self.s - 1), i_bar + 1.0
+        s, k = self.s, 1 / (self.s - 1)
         lam, size = self._modes
 
         def ln_y(sigma: Floats) -> Floats:

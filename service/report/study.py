@@ -1,0 +1,148 @@
+"""One pass over a cube: every group's verdicts, and the few curves that its figures need."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flatheat.numerics import InitialState
+from flatheat.numerics.blocks import ORDER_AXES, WORST_CASE, Block, Floats
+from flatheat.numerics.rates import Judgement, judge
+from flatheat.numerics.rates.directions import orders_of
+from flatheat.numerics.rates.envelope import ln_envelope
+from flatheat.numerics.rates.profiles import edge_profile, sup_profile
+from flatheat.store import cheapest
+from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS, UNRESOLVED
+
+from .initial import initial_state
+
+TOLERANCES = (1e-4, 1e-8, 1e-12)
+CELLS_AT_ONCE = 2_000_000
+"""The most cells held in memory. A group with more is judged on evenly thinned axes."""
+
+_ALONG_EDGES = ("theta_error", "applied_error", "float_error", "float_total_error", WORST_CASE[0])
+_UNUSED = ("final_residual", "u_l2", "in_theorem")
+
+
+@dataclass(frozen=True)
+class Group:
+    judgement: Judgement
+    terms: list[Floats]
+    """Δ₁, Δ₂, Δ₃ against their own order, each as the sup over the other orders."""
+    edges: dict[str, list[Floats]]
+    """Errors (and the "envelope") against each order, with the other two at their highest."""
+    exact_u_l2: float
+    exact_u_max: float
+    unresolved: int
+
+    @property
+    def key(self) -> tuple[float, float, float]:
+        return self.judgement.s, self.judgement.r_prime, self.judgement.tau
+
+    @property
+    def label(self) -> str:
+        return "s = {}, R' = {}, τ = {}".format(*map(decimal, self.key))
+
+
+@dataclass(frozen=True)
+class Study:
+    cube: xr.Dataset
+    judged: xr.Dataset
+    """The cube, thinned if its groups are too large."""
+    state: InitialState
+    groups: list[Group]
+    cheapest: dict[float, pd.DataFrame]
+
+    @property
+    def cells(self) -> int:
+        return self.cube["status"].size
+
+    @property
+    def thinned(self) -> bool:
+        return self.judged["status"].size < self.cells
+
+    def axis(self, name: str) -> Floats:
+        return self.judged[name].values
+
+    @property
+    def orders(self) -> list[Floats]:
+        return [self.axis(name).astype(float) for name in ORDER_DIMS]
+
+
+def decimal(value: float) -> str:
+    """An axis value as it was written in the spec."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def study_cube(cube: xr.Dataset) -> Study:
+    state = initial_state(cube)
+    cube = _with_every_axis(cube)
+    judged = _thin(cube)
+    groups = [_study_group(state, block, values) for block, values in _groups(judged)]
+    error = cube[["theta_error"]]
+    if error["theta_error"].size <= CELLS_AT_ONCE:
+        error = error.compute()
+    return Study(cube, judged, state, groups, {tol: cheapest(error, tol) for tol in TOLERANCES})
+
+
+def _with_every_axis(cube: xr.Dataset) -> xr.Dataset:
+    """Undo what `cube.sel(s=1.6)` does to an axis, so that any part of a cube can be reported."""
+    cube = cube.expand_dims([name for name in DIMS if name not in cube.dims])
+    unsorted = [name for name in DIMS if not cube.indexes[name].is_monotonic_increasing]
+    cube = cube.transpose(*DIMS)
+    return cube.sortby(unsorted) if unsorted else cube
+
+
+def _thin(cube: xr.Dataset) -> xr.Dataset:
+    sizes = [cube.sizes[name] for name in ORDER_DIMS]
+    while np.prod(sizes) > CELLS_AT_ONCE:
+        sizes[np.argmax(sizes)] = max(sizes) * 9 // 10
+    return cube.isel(
+        {
+            name: np.linspace(0, cube.sizes[name] - 1, size).round().astype(int)
+            for name, size in zip(ORDER_DIMS, sizes, strict=True)
+            if size < cube.sizes[name]
+        }
+    )
+
+
+def _groups(cube: xr.Dataset) -> Iterator[tuple[Block, dict[str, Floats]]]:
+    """Each group's variables, read in slabs as large as memory allows since chunks span groups."""
+    cube = cube.drop_vars(_UNUSED, errors="ignore")
+    shape = [cube.sizes[name] for name in DIMS]
+    split = next(n for n in range(4) if np.prod(shape[n:]) <= CELLS_AT_ONCE)
+    orders = [tuple(cube[name].values.tolist()) for name in ORDER_DIMS]
+    for outer in np.ndindex(*shape[:split]):
+        slab = cube.isel({name: slice(j, j + 1) for name, j in zip(DIMS, outer, strict=False)})
+        arrays = {str(name): _own_axes(slab[name]) for name in slab.data_vars}
+        labels = product(*(slab[name].values.tolist() for name in GROUP_DIMS))
+        for at, group in zip(np.ndindex(arrays["status"].shape[:3]), labels, strict=True):
+            yield Block(*group, *orders), {name: array[at] for name, array in arrays.items()}
+
+
+def _own_axes(variable: xr.DataArray) -> Floats:
+    """The values, without the axes that `expand_dims` gave to a variable that has fewer."""
+    rank = 3 + ORDER_AXES.get(str(variable.name), 3)
+    return variable.values.reshape(variable.shape[:rank])
+
+
+def _study_group(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Group:
+    judgement = judge(state, block, values)
+    shown = {name: values[name] for name in _ALONG_EDGES if name in values}
+    if (bound := ln_envelope(judgement.theorem_4, orders_of(block))) is not None:
+        with np.errstate(over="ignore"):
+            shown["envelope"] = np.exp(bound) * state.l2
+    return Group(
+        judgement,
+        terms=[sup_profile(values[f"delta_{j}"]) for j in (1, 2, 3)],
+        edges={
+            name: [edge_profile(array, axis).copy() for axis in range(3)]
+            for name, array in shown.items()
+        },
+        exact_u_l2=float(values["exact_u_l2"]),
+        exact_u_max=float(values["exact_u_max"]),
+        unresolved=int((values["status"] == UNRESOLVED).sum()),
+    )
