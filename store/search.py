@@ -49,5 +49,9 @@ def cheapest(
         [(*g, *found.get(g, nothing), g in found, least) for g, least in best.items()],
         columns=[*GROUP_DIMS, "terms", variable, *ORDER_DIMS, "met", "best"],
     )
-    table = table.astype(dict.fromkeys([*ORDER_DIMS, "terms"], "Int64"))
-    return table[[*DIMS, "terms", variable, "met", "best"]]
+    return table[[*DIMS, "terms", variable, "met", "best"]].astype(column_types(variable))
+
+
+def column_types(variable: str) -> dict[str, str]:
+    """Orders stay whole numbers even where some are missing."""
+    return dict.fromkeys([*ORDER_DIMS, "terms"], "Int64") | {variable: "f8", "best": "f8"}

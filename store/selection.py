@@ -26,6 +26,11 @@ def parse_selection(items: Iterable[str]) -> dict[str, str]:
     return {axis: ",".join(choices) for axis, choices in chosen.items()}
 
 
+def parse_names(items: Iterable[str]) -> list[str]:
+    """Read items such as `theta_error,u_max`."""
+    return [name.strip() for item in items for name in item.split(",") if name.strip()]
+
+
 def as_text(choice: Choice) -> str:
     """The text that makes the same choice."""
     if isinstance(choice, slice):

@@ -1,0 +1,59 @@
+"""The `flatheat` command. Nothing heavy is imported until a command needs it."""
+
+import signal
+from typing import Annotated
+
+import typer
+
+from ..design.command import design_command
+from . import manage, results, run, serve
+from .failures import reported
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Importing rich would double the time that --help takes.
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for command in (
+    run.submit,
+    run.example,
+    manage.jobs,
+    manage.status,
+    manage.cancel,
+    run.resume,
+    manage.delete,
+    results.query,
+    results.cheapest,
+    results.report,
+    results.verify,
+    serve.serve,
+):
+    app.command()(reported(command))
+app.command("design")(design_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from flatheat.workers.envelope import installed
+
+        print(installed())
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Verified-accuracy sweeps of the flatness null control of the heat equation."""
+
+
+def main() -> None:
+    # An eviction stops a job as Ctrl-C does, even one that a shell put in the background.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    app(prog_name="flatheat")

@@ -1,0 +1,54 @@
+"""Turning an error into a message and an exit status: 2 for bad input, 1 for a failure."""
+
+import functools
+import shlex
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import typer
+
+from flatheat.store import RequestError, StoreError
+from flatheat.workers.errors import ClusterError
+
+from ..errors import JobError, JobInterrupt, ServerError
+from .text import print_json
+
+
+def reported(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        def fail(message: object, status: int, document: dict[str, Any] | None = None) -> NoReturn:
+            print(message, file=sys.stderr)
+            if options.get("as_json") and document:
+                print_json(document)
+            raise typer.Exit(status)
+
+        try:
+            command(**options)
+        except JobInterrupt as stop:
+            job = stop.job
+            if job.state.active:
+                advice = f"Job {job.id} goes on. Stop it with: {_hint('cancel', job.id, options)}"
+            else:
+                advice = f"Interrupted. Go on with: {_hint('resume', job.id, options)}"
+            fail(advice, 130, job.as_json())
+        except JobError as error:
+            hint = _hint("resume", error.job.id, options)
+            fail(f"error: {error}\nTry again with: {hint}", 1, error.job.as_json())
+        except BrokenPipeError:
+            raise  # typer ends quietly when, say, `head` has seen enough.
+        except (RequestError, StoreError, ClusterError, ServerError, OSError) as error:
+            message = "\n".join(f"error: {line}" for line in str(error).splitlines())
+            status = 2 if isinstance(error, RequestError) else 1
+            fail(message, status, None if command.__name__ == "query" else {"error": str(error)})
+
+    return run
+
+
+def _hint(command: str, job: str, options: dict[str, Any]) -> str:
+    words = ["flatheat", command, job]
+    for option in ("store", "server", *(("scheduler", "workers") if command == "resume" else ())):
+        if options.get(option):
+            words += [f"--{option}", str(options[option])]
+    return shlex.join(words)

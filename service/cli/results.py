@@ -1,0 +1,178 @@
+"""Commands that read a finished cube."""
+
+import csv
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+from itertools import chain, islice
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from flatheat.store import RequestError
+from flatheat.store.jsonable import jsonable
+from flatheat.store.schema import DIMS
+
+from ..jobs import Page
+from .options import JobName, Json, Scheduler, Sel, Server, Store, Token, Workers, connect
+from .text import audit_line, print_facts, print_json, print_table
+
+TABLE_ROWS = 1000
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
+
+
+def query(
+    job: JobName,
+    sel: Sel = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help='As "theta_error<1e-8 and in_theorem". Repeatable.'),
+    ] = None,
+    variables: Annotated[
+        list[str] | None, Option("--vars", metavar="A,B", help="The variables. [default: all]")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+    offset: Annotated[int, Option(metavar="N", help="Skip this many rows.")] = 0,
+    limit: Annotated[
+        int | None, Option(metavar="N", help=f"At most this many rows. [table: {TABLE_ROWS}]")
+    ] = None,
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Print rows of a cube."""
+    from flatheat.store.selection import parse_names, parse_selection
+
+    form = Format.JSON if as_json else form
+    capped = form is Format.TABLE and limit is None
+    condition = (
+        where[0] if where and len(where) == 1 else " and ".join(f"({w})" for w in where or ())
+    )
+    pages = connect(store, server, token).pages(
+        job,
+        parse_selection(sel or ()),
+        condition or None,
+        parse_names(variables or ()),
+        offset,
+        TABLE_ROWS + 1 if capped else limit,
+    )
+    first = next(pages)
+    rows = _rows(chain([first], pages))
+    _print_rows(list(first), islice(rows, TABLE_ROWS) if capped else rows, form)
+    if next(rows, None):
+        print(f"More than {TABLE_ROWS:,} rows match; use --limit or --format csv.", file=sys.stderr)
+
+
+def cheapest(
+    job: JobName,
+    tol: Annotated[float, Option(help="The largest error that will do.")],
+    variable: Annotated[str, Option("--var", help="The error to judge by.")] = "theta_error",
+    sel: Sel = None,
+    form: FormatOption = Format.TABLE,
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Find the truncation with the fewest terms that meets a tolerance, for each (s, R', tau)."""
+    from flatheat.store.selection import parse_selection
+
+    table = connect(store, server, token).cheapest(job, tol, variable, parse_selection(sel or ()))
+    rows = (tuple(record.values()) for record in table.to_dict("records"))
+    _print_rows(list(table), rows, Format.JSON if as_json else form)
+    if not table["met"].all():
+        print(f"Where met is false, no cell reaches {tol:g}; sweep higher orders.", file=sys.stderr)
+
+
+def report(
+    job: JobName,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("report"),
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Write report.html and report.json, with their figures and tables."""
+    service = connect(store, server, token)
+    found = service.status(job)
+    if found.cube:
+        make_folder(out)
+    path = service.report(found, out).absolute()
+    if as_json:
+        print_json({"job": found.id, "report": str(path), "json": str(path.with_suffix(".json"))})
+    else:
+        print(path)
+
+
+def verify(
+    job: JobName,
+    cells: Annotated[
+        int | None, Option(metavar="N", help="Cells to recompute; 0 checks only the checksums.")
+    ] = None,
+    seed: Annotated[int | None, Option(min=0, help="Of the sample. [default: a new one]")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    store: Store = None,
+    as_json: Json = False,
+) -> None:
+    """Check a cube's checksums, and recompute a new sample of its cells in mpmath."""
+    from ..local import Service
+
+    found = Service(store).verify(job, cells=cells, seed=seed, workers=workers, scheduler=scheduler)
+    audit = found.audit
+    if as_json:
+        print_json(found.as_json())
+    else:
+        print(f"Job {found.job}: {'verified' if found.passed else 'NOT verified'}")
+        print_facts(
+            {
+                "checksums": f"\n{'':13}".join(found.faults[:20]) or "every file matches",
+                "audit": audit_line(len(audit.sample), audit.disagreement) if audit else None,
+                "seed": str(audit.seed) if audit and audit.sample else None,
+            }
+        )
+    if not found.passed:
+        cause = audit.complaint() if audit else f"the cube is damaged: {found.faults[0]}"
+        print(f"error: {cause}; `flatheat resume {found.job}` builds it again", file=sys.stderr)
+        raise Exit(1)
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RequestError(f"cannot make the folder {path}: {error.strerror}") from None
+
+
+def _rows(pages: Iterable[Page]) -> Iterator[tuple]:
+    return chain.from_iterable(zip(*page.values(), strict=True) for page in pages)
+
+
+def _print_rows(columns: list[str], rows: Iterable[tuple], form: Format) -> None:
+    if form is Format.CSV:
+        csv.writer(sys.stdout, lineterminator="\n").writerows(chain([columns], rows))
+    elif form is Format.JSON:
+        sys.stdout.write("[")
+        for number, row in enumerate(rows):
+            record = jsonable(dict(zip(columns, row, strict=True)))
+            sys.stdout.write(("," if number else "") + "\n" + json.dumps(record))
+        print("\n]")
+    else:
+        print_table(columns, ([_cell(*c) for c in zip(columns, row, strict=True)] for row in rows))
+
+
+def _cell(column: str, value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return "-" if value is None else str(value).lower()
+    return f"{value:.4g}" if isinstance(value, float) and column not in DIMS else str(value)

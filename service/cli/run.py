@@ -1,0 +1,126 @@
+"""Commands that start work."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from flatheat.store import RequestError
+from flatheat.store.job import Job
+
+from .options import Detach, JobName, Json, Scheduler, Server, Store, Token, Workers, connect
+from .progress import progress_display
+from .results import make_folder
+from .text import count, duration, print_facts, print_job, print_json, size
+
+
+def submit(
+    spec: Annotated[
+        str, Argument(metavar="SPEC", help="A TOML or JSON file, example:NAME, or - for stdin.")
+    ],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    detach: Detach = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the spec and print its size; store nothing.")
+    ] = False,
+    report: Annotated[
+        Path | None, Option(metavar="DIR", help="Then write the report into this folder.")
+    ] = None,
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Run a sweep, reusing every cell that the store already has."""
+    from ..spec import load_spec
+
+    cluster = _cluster(workers, scheduler, server)
+    if report and detach:
+        raise RequestError("--report needs the finished job; leave out --detach")
+    if dry_run:
+        _print_estimate(spec, workers, as_json)
+        return
+    loaded = load_spec(spec)
+    if report:
+        make_folder(report)
+    service = connect(store, server, token)
+    with progress_display() as progress:
+        job = service.submit(loaded, detach=detach, progress=progress, **cluster)
+    if not as_json:
+        print_job(job)
+    extra = {}
+    if report:
+        print("writing the report", file=sys.stderr)
+        extra["report"] = str(service.report(job, report).absolute())
+    if as_json:
+        print_json(job.as_json() | extra)
+    else:
+        print_facts({**extra})
+
+
+def resume(
+    job: JobName,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    detach: Detach = False,
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Finish a job that stopped, or repair a damaged cube."""
+    cluster = _cluster(workers, scheduler, server)
+    with progress_display() as progress:
+        resumed: Job = connect(store, server, token).resume(
+            job, detach=detach, progress=progress, **cluster
+        )
+    print_json(resumed.as_json()) if as_json else print_job(resumed)
+
+
+def example(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Leave it out for the list.")
+    ] = None,
+    store: Annotated[Path | None, Option(hidden=True)] = None,
+    as_json: Json = False,
+) -> None:
+    """Print an example spec: demo, million or paper."""
+    import tomllib
+
+    from .. import examples
+
+    if name is None:
+        print_json(examples.names()) if as_json else print("\n".join(examples.names()))
+    else:
+        text = examples.text(name)
+        print_json(tomllib.loads(text)) if as_json else print(text, end="")
+
+
+def _cluster(workers: int | None, scheduler: str | None, server: str | None) -> dict[str, Any]:
+    if workers is not None and workers < 1:
+        raise RequestError(f"--workers is {workers}; give 1 or more")
+    if server and scheduler:
+        raise RequestError("a server chooses its own cluster; give --scheduler to `flatheat serve`")
+    return {"workers": workers} | ({} if server else {"scheduler": scheduler})
+
+
+def _print_estimate(spec: str, workers: int | None, as_json: bool) -> None:
+    from ..forecast import estimate
+
+    cost = estimate(spec, workers)
+    if as_json:
+        print_json(asdict(cost))
+        return
+    print(f"Sweep {cost.name}: valid; nothing was run or stored")
+    print_facts(
+        {
+            "cells": f"{cost.cells:,}, in {count(cost.groups, 'group')} of (s, R', tau) "
+            f"and about {count(cost.blocks, 'block')}",
+            "disk": f"about {size(cost.disk_bytes)}",
+            "time": f"about {duration(cost.seconds)} on {count(cost.workers, 'worker')}, "
+            "estimated without reuse",
+        }
+    )

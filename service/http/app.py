@@ -1,0 +1,206 @@
+"""The routes. Anything that waits runs in a thread, and anything long in a child process."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from fastapi import FastAPI, HTTPException, Query, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse
+from pydantic import create_model
+from starlette.concurrency import run_in_threadpool
+
+from flatheat.store import RequestError, StoreError, UnknownJobError
+from flatheat.store.catalogue import BusyError
+from flatheat.store.job import Job
+from flatheat.store.jsonable import jsonable
+from flatheat.store.selection import parse_names, parse_selection
+
+from .. import examples, limits
+from ..errors import NotDoneError, QueueFullError, ServerError, SpecError
+from ..spec import Spec, parse_spec
+from .cubes import cube_routes
+from .reports import Reports
+from .supervisor import Supervisor
+
+_STATUS = {
+    RequestError: 400,
+    UnknownJobError: 404,
+    NotDoneError: 409,
+    BusyError: 409,
+    SpecError: 422,
+    QueueFullError: 429,
+    StoreError: 500,
+    ServerError: 500,
+}
+_SPEC_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": {"$ref": "#/components/schemas/Spec"}},
+        "application/toml": {"schema": {"type": "string"}, "example": examples.text("demo")},
+    },
+}
+_JOB_FIELDS: dict[str, Any] = {("job" if f.name == "id" else f.name): f.type for f in fields(Job)}
+_JobModel: Any = create_model("Job", **_JOB_FIELDS, progress=float)
+_PAGE = Path(__file__).with_name("page")
+_PAGE_POLICY = {"content-security-policy": "default-src 'self'; img-src data:"}
+
+Workers = Annotated[int | None, Query(ge=1, description="At most the server's own number.")]
+Sel = Annotated[list[str] | None, Query(description="As s=1.6 or i_bar=10:40. Repeatable.")]
+
+
+def create_app(service: Supervisor) -> FastAPI:
+    reports = Reports(service)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        yield
+        reports.close()
+
+    app = FastAPI(
+        title="flatheat",
+        version=version("flatheat"),
+        description="A job is given by its id, or by a name, which means that name's latest job.",
+        lifespan=lifespan,
+        redoc_url=None,
+    )
+    for kind in _STATUS:
+        app.add_exception_handler(kind, _explain)
+    app.add_exception_handler(Exception, _explain)
+    _job_routes(app, service)
+    _result_routes(app, service, reports)
+    _page_routes(app)
+    app.include_router(cube_routes(service))
+    # The spec is parsed by hand, since it may be TOML, so FastAPI does not know its schema.
+    schema = Spec.model_json_schema(ref_template="#/components/schemas/{model}")
+    app.openapi()["components"]["schemas"] |= schema.pop("$defs") | {"Spec": schema}
+    return app
+
+
+def _job_routes(app: FastAPI, service: Supervisor) -> None:
+    def record(job: Job, request: Request) -> dict[str, Any]:
+        cube = job.cube and f"{request.base_url}cubes/{job.id}.zarr"
+        return jsonable(job.as_json() | {"cube": cube})
+
+    @app.post(
+        "/jobs",
+        status_code=202,
+        response_model=_JobModel,
+        openapi_extra={"requestBody": _SPEC_BODY},
+    )
+    async def submit(request: Request, workers: Workers = None) -> Response:
+        """Queue a sweep. The body is a spec, as TOML or JSON."""
+        spec = await run_in_threadpool(parse_spec, await _bounded_body(request))
+        job = await run_in_threadpool(lambda: service.submit(spec, **service.options(workers)))
+        return JSONResponse(record(job, request), 202, {"location": f"/jobs/{job.id}"})
+
+    @app.get("/jobs", response_model=list[_JobModel])
+    def jobs(request: Request) -> Response:
+        """Every job, oldest first."""
+        return JSONResponse([record(job, request) for job in service.jobs()])
+
+    @app.get("/jobs/{job}", response_model=_JobModel)
+    def status(job: str, request: Request) -> Response:
+        """A job's state and progress. Poll this to follow it."""
+        return JSONResponse(record(service.status(job), request))
+
+    @app.post("/jobs/{job}/cancel", response_model=_JobModel)
+    def cancel(job: str, request: Request) -> Response:
+        """Stop a job. What it has finished is kept."""
+        return JSONResponse(record(service.cancel(job), request))
+
+    @app.post("/jobs/{job}/resume", response_model=_JobModel)
+    def resume(job: str, request: Request, workers: Workers = None) -> Response:
+        """Queue a job that stopped, or whose cube is damaged."""
+        return JSONResponse(record(service.resume(job, **service.options(workers)), request))
+
+    @app.delete("/jobs/{job}", response_model=_JobModel)
+    def delete(job: str, request: Request) -> Response:
+        """Remove a job that is not running, with its cube."""
+        return JSONResponse(record(service.delete(job), request))
+
+
+def _result_routes(app: FastAPI, service: Supervisor, reports: Reports) -> None:
+    @app.get("/jobs/{job}/query")
+    def query(
+        job: str,
+        sel: Sel = None,
+        where: Annotated[str | None, Query(description="As theta_error<1e-8.")] = None,
+        variables: Annotated[list[str] | None, Query(alias="vars")] = None,
+        offset: Annotated[int, Query(ge=0, le=limits.CELLS)] = 0,
+        limit: Annotated[int, Query(ge=0, le=limits.PAGE_ROWS)] = 1000,
+    ) -> JSONResponse:
+        """A page of `rows`. `next_offset` is null on the last page."""
+        selection, names = parse_selection(sel or ()), parse_names(variables or ())
+        pages = list(service.pages(job, selection, where, names, offset, limit + 1))
+        columns = list(pages[0])
+        rows = [
+            dict(zip(columns, row, strict=True))
+            for page in pages
+            for row in zip(*page.values(), strict=True)
+        ]
+        next_offset = offset + limit if len(rows) > limit else None
+        return JSONResponse(
+            {"columns": columns, "rows": jsonable(rows[:limit]), "next_offset": next_offset}
+        )
+
+    @app.get("/jobs/{job}/cheapest")
+    def cheapest(job: str, tol: float, var: str = "theta_error", sel: Sel = None) -> JSONResponse:
+        """For each (s, R', τ), the truncation with the fewest terms that meets a tolerance."""
+        table = service.cheapest(job, tol, var, parse_selection(sel or ()))
+        return JSONResponse(jsonable(table.to_dict("records")))
+
+    @app.get("/jobs/{job}/report", status_code=307)
+    def report(job: str) -> RedirectResponse:
+        """Go to the report's page."""
+        return RedirectResponse(f"../{quote(service.cube_path(job).stem)}/report/report.html")
+
+    @app.get("/jobs/{job}/report.zip", response_class=FileResponse)
+    async def report_archive(job: str) -> Response:
+        """The report with all its figures and tables."""
+        return await report_file(job, "report.zip")
+
+    @app.get("/jobs/{job}/report/{name:path}", response_class=FileResponse)
+    async def report_file(job: str, name: str) -> Response:
+        """One file of the report, such as report.html or report.json."""
+        files = await reports.files(job)
+        if name not in files:
+            raise HTTPException(404, "the report has no such file")
+        return FileResponse(files[name])
+
+
+def _page_routes(app: FastAPI) -> None:
+    @app.get("/", response_class=HTMLResponse, include_in_schema=False)
+    def page() -> Response:
+        return FileResponse(_PAGE / "index.html", headers=_PAGE_POLICY)
+
+    @app.get("/page.css", include_in_schema=False)
+    @app.get("/page.js", include_in_schema=False)
+    def asset(request: Request) -> Response:
+        return FileResponse(_PAGE / request.scope["route"].path.lstrip("/"))
+
+    @app.get("/examples/{name}")
+    def example(name: str) -> Response:
+        """An example spec: demo, million or paper."""
+        return Response(examples.text(name), media_type="text/plain")
+
+
+async def _bounded_body(request: Request) -> bytes:
+    too_large = HTTPException(413, f"the spec is past the limit of {limits.SPEC_BYTES >> 20} MiB")
+    if int(request.headers.get("content-length", 0)) > limits.SPEC_BYTES:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limits.SPEC_BYTES:
+            raise too_large
+    return bytes(body)
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    status = next((_STATUS[kind] for kind in type(error).__mro__ if kind in _STATUS), None)
+    detail = str(error) if status else "the server met an error; its log has the details"
+    return JSONResponse({"error": type(error).__name__, "detail": detail}, status or 500)

@@ -1,0 +1,88 @@
+"""Keeping the queue moving while the server lives.
+
+Jobs run in a child process, so the server stays responsive and survives their crashes. The child
+is killed with the server; the next server finds the job without a coordinator and queues it again.
+"""
+
+import logging
+import os
+import subprocess
+import threading
+from collections import Counter
+from contextlib import suppress
+from typing import Any, Self
+
+from flatheat.store import RequestError, StoreError
+from flatheat.store.catalogue import Placement
+from flatheat.store.job import State
+from flatheat.workers.sizing import default_workers
+
+from .. import runner
+from ..local import Service
+
+FRUITLESS_CRASHES = 10
+"""A job whose coordinator dies this often in a row, with nothing computed, is given up."""
+
+
+class Supervisor(Service):
+    """A Service whose queue is run by a child of this process."""
+
+    def __init__(self, store: str | os.PathLike[str] | None, placement: Placement) -> None:
+        super().__init__(store)
+        self._placement = self._place(placement.workers, placement.scheduler, None, False)
+        self._crashes: Counter[str] = Counter()
+        self._wake, self._stopping = threading.Event(), False
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Self:
+        with suppress(StoreError):  # Before the first request, so that none sees them as dead.
+            self._requeue_crashed()
+        self.jobs()  # A store that cannot be read stops the server now.
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stopping = True
+        self._wake.set()
+        self._thread.join()
+
+    def options(self, workers: int | None) -> dict[str, Any]:
+        """How to run a client's job. It may ask for fewer workers, and for nothing else."""
+        most = self._placement.workers
+        workers = min(workers, most or default_workers()) if workers else most
+        return {"workers": workers, "scheduler": self._placement.scheduler, "detach": True}
+
+    def _wake_queue(self) -> None:
+        self._wake.set()
+
+    def _watch(self) -> None:
+        process: subprocess.Popen[bytes] | None = None
+        complaint = None
+        while not self._stopping:
+            try:
+                self._requeue_crashed()
+                idle = process is None or process.returncode is not None
+                if idle and self._catalogue.queue() and not runner.is_running(self.root):
+                    process = runner.start(self.root, tied=True)
+            except (StoreError, RequestError) as error:
+                if str(error) != complaint:
+                    logging.getLogger(__name__).warning("%s", complaint := str(error))
+            self._wake.wait(1)
+            self._wake.clear()
+        if process:
+            process.kill()
+            process.wait()
+
+    def _requeue_crashed(self) -> None:
+        catalogue = self._catalogue
+        for job in catalogue.crashed():
+            with suppress(RequestError), catalogue.claim(job.id):
+                if catalogue.find(job.id).state is not State.RUNNING:
+                    continue  # Someone else has dealt with it.
+                self._crashes[job.id] = 1 if job.computed else self._crashes[job.id] + 1
+                if catalogue.cancel_requested(job.id):
+                    catalogue.end(job.id, State.CANCELLED)
+                elif self._crashes[job.id] > FRUITLESS_CRASHES:
+                    catalogue.end(job.id, State.FAILED, "its coordinator keeps dying")
+                else:
+                    catalogue.enqueue(job.id, catalogue.placement(job.id), first=True)

@@ -1,0 +1,115 @@
+"""The six axes. Each is a value, a range whose `stop` is included, or a list of either."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from math import prod
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
+
+from .. import limits
+from .base import Table, finite, plain, whole
+
+_RANGE = "{ start = 0.1, stop = 0.3, step = 0.05 }"
+
+
+class _Run:
+    """A range, held as exact decimals, whose length is known without expanding it."""
+
+    def __init__(self, item: Any, of_orders: bool) -> None:
+        if isinstance(item, range):
+            if not item:
+                raise ValueError(f"{item} is empty; give at least one value")
+            item = {"start": item[0], "stop": item[-1], "step": item.step}
+        elif not isinstance(item, dict):
+            item = {"start": item, "stop": item, "step": 1}
+        item = {"step": 1} | item if of_orders else item
+        if unknown := sorted(map(str, item.keys() - {"start", "stop", "step"})):
+            raise ValueError(f"unknown key {unknown[0][:50]!r} in a range; write it as {_RANGE}")
+        if missing := [key for key in ("start", "stop", "step") if key not in item]:
+            raise ValueError(f"the range has no {missing[0]}; write it as {_RANGE}")
+        start, stop, step = (finite(plain(item[key])) for key in ("start", "stop", "step"))
+        if of_orders:
+            for number in (start, stop, abs(step)):
+                whole(int(number) if number.is_integer() else number)
+        if step == 0:
+            raise ValueError("the range has a step of 0; give a positive one")
+        self.start, end, self.step = (Fraction(repr(number)) for number in (start, stop, step))
+        self.length = (end - self.start) // self.step + 1
+        if self.length < 1:
+            raise ValueError(f"the range from {start:g} to {stop:g} is empty; swap its ends")
+
+    def __iter__(self) -> Iterator[float]:
+        return (float(self.start + j * self.step) for j in range(self.length))
+
+
+def _expand(axis: Any, of_orders: bool) -> list[float]:
+    axis = plain(axis)
+    items = axis if isinstance(axis, list | tuple) else [axis]
+    if not items:
+        raise ValueError("the axis is empty; give at least one value")
+    runs = [_Run(item, of_orders) for item in items] if len(items) <= limits.AXIS_VALUES else []
+    if (count := sum(run.length for run in runs) or len(items)) > limits.AXIS_VALUES:
+        shown = f"{count:,}" if count < 10**18 else "over 10^18"
+        raise ValueError(
+            f"{shown} values are past the limit of {limits.AXIS_VALUES:,} on one axis; "
+            "take a larger step or a shorter range"
+        )
+    return sorted({value for run in runs for value in run})
+
+
+_RANGE_SCHEMA = dict[str, float]
+_Written = float | _RANGE_SCHEMA | list[float | _RANGE_SCHEMA]
+Reals = Annotated[
+    tuple[float, ...], BeforeValidator(lambda a: _expand(a, False), json_schema_input_type=_Written)
+]
+Orders = Annotated[
+    tuple[int, ...],
+    BeforeValidator(lambda a: list(map(whole, _expand(a, True))), json_schema_input_type=_Written),
+]
+
+
+class Axes(Table):
+    """Each axis is sorted, and has no repeats."""
+
+    s: Reals
+    r_prime: Reals
+    tau: Reals
+    i_bar: Orders
+    k_bar: Orders
+    n_bar: Orders
+
+    @property
+    def cells(self) -> int:
+        return prod(len(values) for _, values in self)
+
+    @field_validator("s")
+    @classmethod
+    def _gevrey(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        for s in (values[0], values[-1]):
+            if not 1 < s < 2:
+                raise ValueError(f"{s} is outside (1, 2); give a value between them, such as 1.6")
+        return values
+
+    @field_validator("r_prime", "tau")
+    @classmethod
+    def _positive(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if values[0] <= 0:
+            raise ValueError(f"{values[0]} is not positive; give a time above 0, such as 0.3")
+        return values
+
+    @field_validator("i_bar", "k_bar", "n_bar")
+    @classmethod
+    def _bounded(cls, values: tuple[int, ...], info: ValidationInfo) -> tuple[int, ...]:
+        if values[-1] > (limit := limits.ORDERS[str(info.field_name)]):
+            raise ValueError(f"{values[-1]:g} is past the limit of {limit}; give a lower order")
+        return values
+
+    @model_validator(mode="after")
+    def _not_too_many(self) -> Self:
+        if self.cells > limits.CELLS:
+            raise ValueError(
+                f"{self.cells:,} cells are past the limit of {limits.CELLS:,}; "
+                "thin an axis, or split the sweep"
+            )
+        return self

@@ -1,0 +1,40 @@
+import psutil
+from bench import (
+    CELLS,
+    HELD_CELLS,
+    alive,
+    assert_labelled,
+    family,
+    listening_addresses,
+    spec,
+    until,
+)
+
+from flatheat.service import RemoteService
+
+
+def test_a_job_survives_the_death_of_its_coordinator_and_of_the_server(bench):
+    bench.hold()
+    server, url = bench.serve()
+    job = RemoteService(url).submit(spec(), detach=True)
+    bench.until_held()
+    assert RemoteService(url).status(job).state == "running"
+    assert set(listening_addresses(family(server))) == {"127.0.0.1"}
+
+    psutil.Process(bench.held()[0]).parent().kill()
+    until(lambda: len(set(bench.held())) == 2)
+
+    processes = family(server)
+    server.kill()
+    until(lambda: not any(map(alive, processes)))
+    assert bench.service.status(job).state == "interrupted"
+
+    bench.release()
+    server, url = bench.serve()
+    done = RemoteService(url).wait(job)
+    assert (done.computed, done.reused) == (HELD_CELLS, CELLS - HELD_CELLS)
+    assert sum(entry["block"][0] < 1.7 for entry in bench.log("started")) == 4
+    assert_labelled(done.cube)
+
+    server.terminate()
+    assert server.communicate(timeout=60) == ("", "") and server.returncode == 0

@@ -1,0 +1,131 @@
+import json
+import tomllib
+
+import numpy as np
+import pytest
+from bench import invoke, spec
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flatheat.service import SpecError, estimate, examples, limits, load_spec
+from flatheat.service.spec import parse_spec
+
+NAN = float("nan")
+
+
+def span(start, stop, step=None):
+    return {"start": start, "stop": stop} | ({} if step is None else {"step": step})
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"s": 2}, "axes.s: 2.0 is outside (1, 2); give"),
+        ({"s": [1.5, 1]}, "axes.s: 1.0 is outside (1, 2)"),
+        ({"s": "1.6"}, "axes.s: '1.6' is not a number; give one without quotes"),
+        ({"tau": 0}, "axes.tau: 0.0 is not positive; give"),
+        ({"r_prime": NAN}, "axes.r_prime: NaN is not allowed; give"),
+        ({"r_prime": 10**400}, "axes.r_prime: infinity is not allowed"),
+        ({"r_prime": span(0.1, 0.3)}, "axes.r_prime: the range has no step"),
+        ({"r_prime": span(0.1, 0.3, 0)}, "axes.r_prime: the range has a step of 0"),
+        ({"r_prime": span(0.3, 0.1, 0.1)}, "axes.r_prime: the range from 0.3 to 0.1 is empty"),
+        ({"r_prime": span(0.1, 1, 1e-300)}, "axes.r_prime: over 10^18 values are past the limit"),
+        ({"i_bar": -1}, "axes.i_bar: -1 is negative; give a whole number"),
+        ({"i_bar": [2.5]}, "axes.i_bar: 2.5 is fractional; give a whole number"),
+        ({"i_bar": True}, "axes.i_bar: True is not a number"),
+        ({"i_bar": span(1, 10**12)}, "axes.i_bar: 1,000,000,000,000 values are past the limit"),
+        ({"i_bar": {"start": 1, "end": 4}}, "axes.i_bar: unknown key 'end' in a range"),
+        ({"k_bar": []}, "axes.k_bar: the axis is empty; give"),
+        ({"n_bar": 1001}, "axes.n_bar: 1001 is past the limit of 1000"),
+        (dict.fromkeys(["i_bar", "k_bar", "n_bar"], span(1, 1000)), "axes: 6,000,000,000 cells"),
+        ({"axes": {"rprime": 0.2}}, "axes: unknown key 'rprime'; did you mean r_prime?"),
+        ({"axes": {"s": 1.6}}, "axes.tau: is missing; add tau = 0.3"),
+        ({"axes": 3}, "axes: must be a table"),
+        ({"worstcase": True}, "unknown key 'worstcase'; did you mean worst_case?"),
+        ({"scheduler": "tcp://127.0.0.1:1"}, "unknown key 'scheduler'"),
+        ({"worst_case": "no"}, "worst_case: 'no' will not do"),
+        ({"engine": "arb"}, "engine: 'arb' will not do; it should be 'fast' or 'mpmath'"),
+        ({"audit": -1}, "audit: -1 is negative"),
+        ({"name": "../up"}, "name: '../up' is a path; give a plain name"),
+        ({"name": "C:\\up"}, "is a path"),
+        ({"name": "a\nb"}, "name: give 1 to 100 printable characters"),
+        ({"initial": "step"}, "initial: must be a table"),
+        ({"initial": {}}, "initial.kind: is missing; choose step"),
+        ({"initial": {"kind": "stepp"}}, "initial.kind: 'stepp' is unknown; choose step"),
+        ({"initial": {"kind": "fourier"}}, "initial.coefficients: is missing; add"),
+        ({"initial": {"kind": "fourier", "coefficients": [NAN]}}, "initial.coefficients: NaN"),
+        ({"initial": {"kind": "piecewise", "x": [0, 2], "values": [1, 1]}}, "initial: x runs"),
+        ({"initial": {"kind": "samples"}}, "initial.file: is missing; add"),
+        ({"initial": {"kind": "samples", "file": "gone.csv"}}, "gone.csv: no such file"),
+    ],
+)
+def test_a_bad_spec_names_the_field_and_stores_nothing(tmp_path, changes, words):
+    path = tmp_path / "bad.json"
+    path.write_text(json.dumps(spec(**changes)))
+    result = invoke("submit", path, "--store", tmp_path / "store")
+    assert result.exit_code == 2 and words in result.stderr
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"", "is empty"),
+        (b"[axes]\ns = 1,6", "not valid TOML.*line 2"),
+        (b'{"name": "a", "name": "b"}', "'name' occurs twice"),
+        (b"a = " + b"[" * 5000, "not valid TOML"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "binary data"),
+        (json.dumps(spec(initial={"kind": "samples", "file": __file__})).encode(), "no files"),
+    ],
+    ids=range(6),
+)
+def test_bad_text_is_explained(data, words):
+    with pytest.raises(SpecError, match=words):
+        parse_spec(data)
+
+
+def test_axes_are_exact_decimals_sorted_and_merged():
+    written = spec(
+        s=np.array([1.7, 1.5, 1.7]),
+        r_prime=span(0.1, 0.35, 0.1),
+        tau=[0.3, span(0.7, 0.1, -0.2)],
+        i_bar=[40.0, range(2, 7, 2), np.int64(4)],
+        k_bar=span(1, 3),
+        n_bar=0,
+    )
+    axes = [(1.5, 1.7), (0.1, 0.2, 0.3), (0.1, 0.3, 0.5, 0.7), (2, 4, 6, 40), (1, 2, 3), (0,)]
+    assert [values for _, values in load_spec(written).axes] == axes
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.integers(1, 999), st.integers(1, 99), st.integers(0, 30))
+def test_a_range_ends_on_its_stop(start, step, steps):
+    thousandths = range(start, start + step * steps + 1, step)
+    written = span(start / 1000, thousandths[-1] / 1000, step / 1000)
+    assert load_spec(spec(tau=written)).axes.tau == tuple(n / 1000 for n in thousandths)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("form", ["toml", "json"])
+def test_a_spec_saved_on_windows_reads_the_same(tmp_path, encoding, form):
+    text = examples.text("demo")
+    text = f"# 20 °C\n{text}" if form == "toml" else json.dumps(tomllib.loads(text), indent=1)
+    path = tmp_path / f"spec.{form}"
+    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert load_spec(path) == load_spec("example:demo")
+
+
+def test_the_examples_have_their_sizes():
+    assert load_spec("example:demo").cells >= 1000
+    assert load_spec("example:million").cells == 10**6
+    assert estimate("example:paper").groups == 20
+
+
+def test_the_limits_lie_above_real_use():
+    cost = estimate(
+        spec(
+            s=1.6, r_prime=0.2, **dict(i_bar=span(1, 1000), k_bar=span(1, 1000), n_bar=span(1, 200))
+        )
+    )
+    assert cost.cells == 2 * 10**8 < limits.CELLS
+    assert cost.disk_bytes > 2 * 8 * 10 * cost.cells and cost.blocks > 1000

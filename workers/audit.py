@@ -1,0 +1,141 @@
+"""Recomputing a seeded sample of a cube's cells in mpmath, on the workers."""
+
+import json
+import math
+import random
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from flatheat.numerics.blocks import Block, Cell, CellAudit, Comparison, Status
+from flatheat.numerics.cost import estimate_seconds
+from flatheat.store.files import sha256
+from flatheat.store.jsonable import jsonable
+from flatheat.store.ledger import Ledger
+from flatheat.store.schema import DIMS, GROUP_DIMS
+
+from . import tasks
+from .plan import Sweep
+from .pool import Pool
+
+Arrays = Mapping[str, Any]
+"""The cube's variables, as anything that can be indexed like an array."""
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The outcome of an audit."""
+
+    seed: int
+    sample: tuple[CellAudit, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(audit.passed for audit in self.sample)
+
+    @property
+    def disagreement(self) -> float | None:
+        return max((audit.disagreement for audit in self.sample), default=None)
+
+    def complaint(self) -> str:
+        """The worst comparison, in words."""
+        audit = max(self.sample, key=lambda a: (not a.passed, a.disagreement))
+        worst = max(audit.comparisons, key=lambda c: c.disagreement)
+        cell = ", ".join(f"{axis}={value}" for axis, value in asdict(audit.cell).items())
+        return (
+            f"the audit disagrees with mpmath: {worst.variable} at {cell} is stored as "
+            f"{worst.stored:.6g}, but mpmath gives {worst.truth:.6g}"
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        return jsonable(
+            {
+                "seed": self.seed,
+                "cells": len(self.sample),
+                "largest_disagreement": self.disagreement,
+                "passed": self.passed if self.sample else None,
+                "sample": [asdict(a) | {"disagreement": a.disagreement} for a in self.sample],
+            }
+        )
+
+
+def run_audit(
+    sweep: Sweep,
+    arrays: Arrays,
+    count: int,
+    seed: int,
+    pool: Pool,
+    tick: Callable[[], None],
+    ledger: Ledger | None = None,
+) -> Audit:
+    """Audit `count` cells. A ledger keeps each result, so that no comparison is made twice."""
+    results: dict[Cell, CellAudit] = {}
+    digests: dict[Cell, str] = {}
+
+    def calls() -> Iterator[tuple[Cell, tuple]]:
+        for index in sample(sweep, arrays, count, seed):
+            cell = Cell(*(sweep.axes[axis][at] for axis, at in zip(DIMS, index, strict=True)))
+            values = {name: _at(arrays[name], index) for name in sweep.variables}
+            stored = {name: value for name, value in values.items() if not math.isnan(value)}
+            if ledger:
+                digest = sha256(json.dumps([ledger.key, astuple(cell), stored, seed]).encode())
+                digests[cell] = digest
+                if known := ledger.recall_audit(digest):
+                    comparisons = tuple(Comparison(**c) for c in known["comparisons"])
+                    results[cell] = CellAudit(cell, comparisons)
+                    ledger.record_audit(digest, known)
+                    continue
+            yield cell, (sweep.state, cell, stored, seed)
+
+    for cell, result in pool.run(tasks.audit, calls(), tick):
+        results[cell] = result
+        if ledger and result.passed:
+            ledger.record_audit(digests[cell], asdict(result))
+    # A cell in which mpmath could compare nothing has not been audited.
+    compared = (results[cell] for cell in sorted(results, key=astuple))
+    return Audit(seed, tuple(audit for audit in compared if audit.comparisons))
+
+
+def sample(sweep: Sweep, arrays: Arrays, count: int, seed: int) -> list[Index]:
+    """The cheapest cell whose control is not zero, then random ones, resolved ones first."""
+    if count == 0:
+        return []
+    shape = [len(sweep.axes[axis]) for axis in DIMS]
+    chosen = [] if (cheapest := _cheapest(sweep, arrays)) is None else [cheapest]
+    unresolved = []
+    for flat in random.Random(seed).sample(range(sweep.cells), min(sweep.cells, 20 * count)):
+        if len(chosen) == count:
+            break
+        index = tuple(map(int, np.unravel_index(flat, shape)))
+        if _at(arrays["status"], index) == Status.UNRESOLVED:
+            unresolved.append(index)
+        elif index not in chosen:
+            chosen.append(index)
+    return (chosen + unresolved)[:count]
+
+
+def _cheapest(sweep: Sweep, arrays: Arrays) -> Index | None:
+    """mpmath can afford a closer look at a cheap cell than at the others."""
+    lowest = [orders[:1] for orders in sweep.orders]
+
+    def seconds(group: tuple[float, float, float]) -> float:
+        return estimate_seconds(Block(*group, *lowest), engine="mpmath", worst_case=False)
+
+    i, k, n = (np.array(orders[:40]) + 1 for orders in sweep.orders)
+    terms = i[:, None, None] * k[:, None] * n
+    for group in sorted(sweep.some_groups(256), key=seconds):
+        at = tuple(sweep.axes[a].index(value) for a, value in zip(GROUP_DIMS, group, strict=True))
+        corner = (*at, *map(slice, terms.shape))
+        usable = np.asarray(arrays["u_max"][corner]) > 0
+        usable &= np.asarray(arrays["status"][corner]) != Status.UNRESOLVED
+        if usable.any():
+            best = np.unravel_index(np.argmin(np.where(usable, terms, np.inf)), terms.shape)
+            return (*at, *map(int, best))
+    return None
+
+
+def _at(array: Any, index: Index) -> float:
+    return float(np.asarray(array[index[: array.ndim]]))

@@ -1,0 +1,30 @@
+"""What a worker does. It returns plain data and never touches the store."""
+
+from collections.abc import Mapping
+
+from threadpoolctl import threadpool_limits
+
+from flatheat.numerics.blocks import Block, BlockResult, Cell, CellAudit, Engine
+from flatheat.numerics.states import InitialState
+
+
+def compute(state: InitialState, block: Block, engine: Engine, worst_case: bool) -> BlockResult:
+    from flatheat.numerics.engine import compute_block  # The coordinator never loads numba.
+
+    _use_one_blas_thread()
+    return compute_block(state, block, engine=engine, worst_case=worst_case)
+
+
+def audit(state: InitialState, cell: Cell, stored: Mapping[str, float], seed: int) -> CellAudit:
+    from flatheat.numerics.audit import audit_cell
+
+    _use_one_blas_thread()
+    return audit_cell(state, cell, stored, seed)
+
+
+def _use_one_blas_thread() -> None:
+    """The cores are taken by other workers, and a sum's rounding must not depend on threads.
+
+    The limit is left in place: restoring it would race with a task in another thread.
+    """
+    threadpool_limits(1, user_api="blas")
