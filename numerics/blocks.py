@@ -39,6 +39,11 @@ ORDER_AXES: dict[str, int] = {
 WORST_CASE = ("worst_theta_error", "worst_applied_error")
 
 
+def stored(values: Floats) -> Floats:
+    """Magnitudes as a cube holds them."""
+    return np.where(values < SMALLEST, 0.0, np.where(values > LARGEST, np.inf, values))
+
+
 class Status(IntEnum):
     """How far a cell's values can be trusted."""
 
@@ -95,7 +100,7 @@ class Comparison:
     stored: float
     truth: float
     disagreement: float
-    """Relative difference; inf if only one of the two is zero or infinite."""
+    """Relative difference, with both held between SMALLEST and LARGEST."""
 
 
 @dataclass(frozen=True)

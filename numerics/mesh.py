@@ -1,5 +1,6 @@
 """Time grids: panels of Gauss points, graded toward both ends of the window."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -100,6 +101,17 @@ def graded(innermost: float, central: float) -> Mesh:
     ends = [0.5**level for level in range(1, 1 + max(2, int(np.ceil(-np.log2(innermost)))))]
     middle = [0.5 - 0.5**level for level in range(3, 1 + int(np.ceil(-np.log2(central))))]
     return Mesh(tuple(sorted([0.0, *ends, *middle])))
+
+
+def spaced(mesh: Mesh, s: float, live: float, ruler: Callable[[Floats], Floats]) -> Mesh:
+    """Bisect until no panel that reaches v = δ^−k ≤ live spans more than one unit of the ruler."""
+    while True:
+        with np.errstate(divide="ignore", over="ignore"):
+            v = np.minimum(np.array(mesh.edges) ** (1 / (1 - s)), 1e300)
+        wide = (v[1:] <= live) & (-np.diff(ruler(v)) > 1)
+        if not wide.any():
+            return mesh
+        mesh = mesh.bisected(np.concatenate([wide, wide[::-1]]), "the step")
 
 
 def roughness(values: Floats) -> Floats:

@@ -49,11 +49,19 @@ class ModeSum:
 
     def norms(self) -> Norms:
         mesh, u = self.resolved_flux
-        panels = u.reshape(-1, NODES)
-        tall = np.abs(panels).max(axis=1) >= 0.7 * np.abs(u).max()
-        peak = np.abs(panels[tall] @ interpolation(np.linspace(0, 1, 1001)).T).max()
+        peak = self.peak[0]
         l2 = peak and peak * np.sqrt(self.rim.r_prime * mesh.weights @ (u / peak) ** 2)
         return Norms(*self.physical(np.array([l2, peak])).tolist())
+
+    @cached_property
+    def peak(self) -> tuple[float, float]:
+        """max|u| in this sum's unit, and the σ at which it is reached."""
+        mesh, u = self.resolved_flux
+        panels, places = u.reshape(-1, NODES), np.linspace(0, 1, 1001)
+        tall = np.flatnonzero(np.abs(panels).max(axis=1) >= 0.7 * np.abs(u).max())
+        fine = np.abs(panels[tall] @ interpolation(places).T)
+        p, j = np.unravel_index(fine.argmax(), fine.shape)
+        return fine[p, j], mesh.breakpoints[tall[p]] + places[j] * mesh.widths[tall[p]]
 
     @cached_property
     def resolved_flux(self) -> tuple[Mesh, Floats]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blocks import Block, Floats
+from ..blocks import Block, Floats, stored
 from ..ledger import Ledger
 from ..mode_sum import ModeSum
 from ..problem import Unresolved
@@ -15,7 +15,7 @@ from ..states import InitialState
 from .field import Field
 from .grids import space_intervals, time_grid
 from .modes import Modes, state_modes, unit_modes
-from .peaks import Peaks, stored
+from .peaks import Peaks
 from .recipes import Part
 from .residual import Residual
 from .roundoff import FloatPath
@@ -37,7 +37,8 @@ def fast_block(state: InitialState, block: Block, worst_case: bool) -> Ledger:
         modes = state_modes(state, block)
         with ledger.excusing():
             candidate = Rim.of(block.s, block.r_prime)
-            norms = ModeSum(candidate, modes.numbers, modes.signs, modes.log_sizes).norms()
+            exact = ModeSum(candidate, modes.numbers, modes.signs, modes.log_sizes)
+            norms, ledger.worst_points["exact_u_max"] = exact.norms(), (exact.peak[1], 1.0)
             ledger.values["exact_u_l2"][()], ledger.values["exact_u_max"][()] = stored(
                 np.array(norms)
             )

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ..blocks import LARGEST, SMALLEST, Floats
+from ..blocks import SMALLEST, Floats, stored
 from ..gevrey import Exponents
 from ..mesh import NODES, TO_LEGENDRE, interpolation
 from .balls import ldexp
@@ -50,10 +50,6 @@ class Peaks:
 
 def trusted(size: Floats, error: Floats, exponent: Exponents) -> NDArray[np.bool_]:
     return (error <= ROUNDING * size) | (ldexp(size + error, exponent) < SMALLEST)
-
-
-def stored(values: Floats) -> Floats:
-    return np.where(values < SMALLEST, 0.0, np.where(values > LARGEST, np.inf, values))
 
 
 def find_peaks(values: Floats, rows: range, error: Floats, exponent: Exponents) -> Peaks:
@@ -113,7 +109,7 @@ def _search(
 def _between_points(
     values: Floats, o: int, p: int, row: int, upsample: Floats, fine: Floats, best: float
 ) -> tuple[float, float]:
-    """The largest magnitude of the panel's polynomial, and its place. Rough if well below `best`."""
+    """The largest magnitude of the panel's polynomial, and its place if it may beat `best`."""
     top = spread(0.0)
     for part in range(_FINE // NODES):
         curve = spread(0.0)

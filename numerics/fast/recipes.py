@@ -1,4 +1,4 @@
-"""The factor of the flat output that comes from the modes: Y, its Taylor polynomial, or the rest."""
+"""The flat output's factor from the modes: Y, its Taylor polynomial, or the rest."""
 
 import math
 from enum import Enum, auto

@@ -16,7 +16,7 @@ import numpy as np
 from flint import arb
 from scipy.fft import dct, next_fast_len
 
-from ..blocks import Block, Floats
+from ..blocks import Block, Floats, stored
 from ..mesh import NODES, TO_LEGENDRE, Mesh
 from ..problem import Unresolved
 from . import kernels
@@ -24,7 +24,7 @@ from .balls import NO_EXPONENT, Scaled, decimal, ldexp, precision, split
 from .grids import time_grid
 from .limbs import LADDER, unit_error
 from .modes import Modes
-from .peaks import stored, trusted
+from .peaks import trusted
 from .recipes import Part, Recipes, extreme_points, magnitudes, mode_points
 
 MAX_MODES = 2**13

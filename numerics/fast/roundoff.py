@@ -1,8 +1,4 @@
-"""The round-off of the float64 path, measured against the same sums in two limbs.
-
-It is noise, so it is sampled rather than resolved: at x = 0, ½ and 1, and at times that depend on
-s and the cell's own ī alone. So a cell's figures do not depend on its sweep.
-"""
+"""The round-off of the float64 path, measured against the same sums in two limbs."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,22 +6,21 @@ from fractions import Fraction
 import numpy as np
 from numba import njit
 
-from ..blocks import Block, Floats
+from ..blocks import Block, Floats, stored
 from ..coefficients import cosine_coefficients
 from ..control import monomial_terms, scaled_coefficients
 from ..mesh import NODES, Mesh, interpolation
+from ..noise_grid import NOISE_PLACES, noise_grid, sampled_panels
 from ..states import InitialState
 from .balls import ldexp
 from .field import Field
-from .grids import live_level, noise_grid
 from .kernels import Integers
 from .lanes import larger, largest, load, spread, store, total
 from .modes import Modes
-from .peaks import stored
 from .recipes import Part
 from .series import Series
 
-ROWS = (Fraction(0), Fraction(1, 2), Fraction(1))
+ROWS = tuple(map(Fraction, NOISE_PLACES))
 
 
 @dataclass(frozen=True)
@@ -57,9 +52,7 @@ class FloatPath:
         i = np.arange(top + 1)
         self._weights = np.array([*(float(x) ** (2 * i) for x in ROWS), 2.0 * i])
         self._series = Series(block, modes, self.mesh, top)
-        level = np.minimum(self.mesh.breakpoints, 1 - self.mesh.breakpoints)
-        inner = np.maximum(level[1:], level[:-1]) ** (1 / (1 - block.s))
-        self._sampled = inner <= np.array(live_level(block.s, self._series.orders))[:, None]
+        self._sampled = sampled_panels(self.mesh, block.s, self._series.orders)
 
     def advance(self, k_bar: int, columns: list[int]) -> None:
         """Add the terms up to k̄, for these places on the axis of n̄."""

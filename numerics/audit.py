@@ -1,0 +1,95 @@
+"""Check a stored cell against mpmath.
+
+A whole cell takes mpmath minutes, so each sup is checked from both sides at a few points. At the
+point where the fast engine finds it, mpmath must give the stored value. At seeded random points,
+mpmath must give no more.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import astuple
+from functools import partial
+
+import numpy as np
+from mpmath import mp, mpf
+
+from .blocks import LARGEST, SMALLEST, Block, Cell, CellAudit, Comparison
+from .engine import LOCK
+from .fast.block import fast_block
+from .problem import Unresolved
+from .reference.fit import fit
+from .reference.precision import Accuracy
+from .reference.residual import final_residual
+from .reference.sweep import fit_over_time, time_edges
+from .reference.truth import Rows, Truth
+from .states import InitialState
+
+PROBES = 3
+"""Random points for each sup."""
+AFFORDABLE = 40
+"""Integrals over time are checked where the series has at most this many terms."""
+_DIGITS = 4
+
+
+def audit_cell(
+    state: InitialState, cell: Cell, stored: Mapping[str, float], seed: int
+) -> CellAudit:
+    """Compare the variables that are resolved, and that mpmath reaches within its budgets."""
+    block = Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
+    comparisons = []
+    with LOCK, mp.workprec(53):
+        points = fast_block(state, block, False).worst_points
+        for name, check in _checks(Truth(state, *astuple(cell)), points, seed):
+            if not math.isnan(value := float(stored.get(name, math.nan))):
+                try:
+                    true = check(mpf(min(max(value, SMALLEST), LARGEST)))
+                except Unresolved:
+                    continue
+                comparisons.append(Comparison(name, value, float(true), _disagreement(value, true)))
+    return CellAudit(cell, tuple(comparisons))
+
+
+def _checks(
+    truth: Truth, points: dict[str, tuple[float, float]], seed: int
+) -> Iterator[tuple[str, Callable[[mpf], mpf]]]:
+    """Each variable, with a function from its expected size to mpmath's value."""
+    cell, random = truth.cell, np.random.default_rng(seed)
+    edges = np.array(time_edges(cell, exact=False))
+    panels = random.integers(len(edges) - 1, size=PROBES)
+    probes = [(random.uniform(*edges[p : p + 2]), random.random() ** 0.25) for p in panels]
+
+    def sup(name: str, rows: Callable[..., Rows], row: int, size: mpf) -> mpf:
+        places = [points[name], *probes]
+        return max(abs(rows(sigma, [x], _DIGITS + 2, size)[row]) for sigma, x in places)
+
+    for name, rows, row in (
+        ("theta_error", truth.error, 0),
+        ("control_error", truth.error, 1),
+        ("delta_1", partial(truth.delta, 1), 0),
+        ("delta_2", partial(truth.delta, 2), 0),
+        ("delta_3", partial(truth.delta, 3), 0),
+        ("u_max", truth.truncated, 1),
+        ("exact_u_max", truth.exact, 1),
+    ):
+        if name in points:
+            yield name, partial(sup, name, rows, row)
+    yield "final_residual", lambda size: final_residual(truth, Accuracy(_DIGITS, size))
+    if cell.i_bar <= AFFORDABLE / 2:
+        yield "u_l2", lambda _: fit_over_time(truth, truth.truncated, (), False).l2(cell.r_prime)
+    if "applied_error" in points:
+        yield "applied_error", partial(_applied, truth, points["applied_error"][0])
+
+
+def _applied(truth: Truth, sigma: float, size: mpf) -> mpf:
+    """|θ − θ̂| at (σ, 1), from the whole history of u − ū."""
+    if (truth.terms_needed(truth.cell.i_bar, size / 1000) or math.inf) > AFFORDABLE:
+        raise Unresolved("too slow for an audit")
+    edges = time_edges(truth.cell, exact=True, end=max(sigma, 1e-12))
+    flux = fit(lambda at, scale: truth.error(at, (), _DIGITS, scale), edges, 2e-3, size)
+    return flux.unit * abs(float(flux.response(truth.cell.r_prime, np.array([sigma]))[0]))
+
+
+def _disagreement(value: float, true: mpf) -> float:
+    """Values beyond the stored range count as its ends, and are compared as such."""
+    stored, clipped = (float(min(max(v, SMALLEST), LARGEST)) for v in (value, true))
+    return abs(stored / clipped - 1)

@@ -1,0 +1,141 @@
+"""The formulas of Martin, Rosier and Rouchon, at mpmath's current precision.
+
+A "jet" is the list of Taylor coefficients f^(j)/j! of a function at a point, and h = t − τ.
+A list of "modes" holds pairs (λ_n, a_n), with λ_n = n²π² and a_n = √2 c_n e^(−λ_n τ).
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate, pairwise
+
+from mpmath import mp, mpf
+
+from ..states import InitialState
+
+Jet = list[mpf]
+Modes = Sequence[tuple[mpf, mpf]]
+
+
+def decimal(value: float) -> mpf:
+    """The decimal that a float stands for: 0.3 is 3/10."""
+    return mpf(repr(float(value)))
+
+
+@lru_cache(maxsize=4096)
+def c(state: InitialState, n: int) -> mpf:
+    """c_n, to 256 bits or more. One that cancels to below 2^−1300 of its parts is zero."""
+    for bits in (384, 1400):
+        with mp.workprec(bits):
+            if state.x is None:
+                return decimal(state.values[n]) if n < state.values.size else mpf(0)
+            value, size = _cosine_integral(state, n)
+            if abs(value) > mp.ldexp(size, 100 - bits if bits > 384 else -100):
+                return value * mp.sqrt(2) if n else value / mp.sqrt(2)
+    return mpf(0)
+
+
+def _cosine_integral(state: InitialState, n: int) -> tuple[mpf, mpf]:
+    """∫ θ₀ cos(nπx) dx over the straight pieces, and the size of the largest part of the sum."""
+    assert state.x is not None
+    wave, total, size = n * mp.pi, mpf(0), mpf(0)
+    nodes = zip(map(decimal, state.x), map(decimal, state.values), strict=True)
+    for (a, va, ea), (b, vb, eb) in pairwise((x, v, mp.expjpi(n * x)) for x, v in nodes):
+        if b > a and n:
+            slope = (vb - va) / (b - a)
+            total += (vb * eb.imag - va * ea.imag + slope * (eb.real - ea.real) / wave) / wave
+            size = max(size, abs(va), abs(vb), abs(slope))
+        elif b > a:
+            total, size = total + (b - a) * (va + vb) / 2, max(size, abs(va), abs(vb))
+    return total, size
+
+
+def mode(state: InitialState, tau: mpf, n: int) -> tuple[mpf, mpf]:
+    rate = (n * mp.pi) ** 2
+    return rate, mp.sqrt(2) * c(state, n) * mp.exp(-rate * tau)
+
+
+def phi(s: mpf, sigma: mpf) -> mpf:
+    """The Gevrey step φ_s."""
+    if not 0 < sigma < 1:
+        return mpf(sigma <= 0)
+    k = 1 / (s - 1)
+    rising, falling = mp.exp(-(sigma**-k)), mp.exp(-((1 - sigma) ** -k))
+    return falling / (falling + rising)
+
+
+def phi_jet(s: mpf, sigma: mpf, order: int) -> Jet:
+    """The jet of φ_s = e^g/(1 + e^g), g = σ^−k − (1−σ)^−k. For σ < ½, φ_s(σ) = 1 − φ_s(1−σ)."""
+    k, sign = 1 / (s - 1), -1 if sigma < 0.5 else 1
+    if not 0 < sigma < 1 or min(sigma, 1 - sigma) ** -k > 1e12:
+        return [mpf(sigma < 0.5)] + [mpf(0)] * order
+    a, b, slope = sigma**-k, (1 - sigma) ** -k, []
+    exp = [mp.exp(sign * (a - b))]
+    jet = [exp[0] / (1 + exp[0])]
+    for j in range(1, order + 1):
+        a, b = a * (1 - k - j) / (j * sigma), b * (k + j - 1) / (j * (1 - sigma))
+        slope.append(sign * j * (a - b))
+        exp.append(mp.fdot(slope, reversed(exp)) / j)
+        jet.append((exp[j] - mp.fdot(exp[1:], reversed(jet))) / (1 + exp[0]))
+    return jet if sign > 0 else [1 - jet[0]] + [-value for value in jet[1:]]
+
+
+def y_k(modes: Modes, k: int) -> mpf:
+    """y_k = √2 Σ c_n e^(−n²π²τ) n^2k (−π²)^k; with the modes n ≤ n̄, ȳ_k."""
+    return mp.fsum(a * (-rate) ** k for rate, a in modes)
+
+
+def whole_jet(modes: Modes, h: mpf, order: int) -> Jet:
+    """The jet of Y = Σ_k y_k h^k/k!, in its closed form Σ a_n e^(−λ_n h)."""
+    return taylor_tail_jet(modes, h, -1, order)
+
+
+def taylor_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
+    """The jet of Σ_(k≤k̄) y_k h^k/k!."""
+    jet = [mpf(0)] * (min(order, k_bar) + 1)
+    for rate, a in modes:
+        partial = list(accumulate(_powers(-rate * h, k_bar)))
+        for m, power in enumerate(_powers(-rate, len(jet) - 1)):
+            jet[m] += a * power * partial[k_bar - m]
+    return jet
+
+
+def taylor_tail_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
+    """The jet of Σ_(k>k̄) y_k h^k/k!. Summed mode by mode, it converges for any h."""
+    jet = [mpf(0)] * (order + 1)
+    for rate, a in modes:
+        terms = _powers(-rate * h, k_bar + 1)
+        tail = terms[-1] * mp.hyp1f1(1, k_bar + 2, -rate * h)
+        for m, power in enumerate(_powers(-rate, order)):
+            jet[m] += a * power * tail
+            if m <= k_bar:
+                tail = tail + terms[k_bar - m] if m < k_bar else mp.exp(-rate * h)
+    return jet
+
+
+def series_terms(step: Jet, r_prime: mpf, factor: Jet, orders: range) -> list[mpf]:
+    """y^(i)/(2i)! for i in `orders`, where y = φ_s((t−τ)/R') × factor: Leibniz's rule."""
+    factor = [value * r_prime**m for m, value in enumerate(factor)]
+    return [
+        mp.fdot(factor, step[i::-1]) * mp.factorial(i) / (mp.factorial(2 * i) * r_prime**i)
+        for i in orders
+    ]
+
+
+def theta(terms: list[mpf], orders: range, x: mpf) -> mpf:
+    """θ = Σ y^(i) x^2i/(2i)!."""
+    return mp.fdot(terms, _even_powers(x, orders, mp.prec))
+
+
+def u(terms: list[mpf], orders: range) -> mpf:
+    """u = Σ y^(i)/(2i−1)!."""
+    return 2 * mp.fdot(terms, orders)
+
+
+def _powers(z: mpf, order: int) -> list[mpf]:
+    """z^j/j! for j ≤ order."""
+    return list(accumulate(range(1, order + 1), lambda term, j: term * z / j, initial=mpf(1)))
+
+
+@lru_cache(maxsize=2048)
+def _even_powers(x: mpf, orders: range, bits: int) -> list[mpf]:
+    return [x ** (2 * i) for i in orders]

@@ -1,0 +1,97 @@
+"""How the reference decides that a value has converged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+from mpmath import mp, mpf
+
+from ..problem import Unresolved
+
+MAX_BITS = 20_000
+MAX_PIECES = 20_000
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`digits` correct digits of the largest value; or of `scale`, if that is larger."""
+
+    digits: int = 15
+    scale: mpf | float = 0.0
+
+    def tolerance(self, values: Sequence[mpf]) -> mpf:
+        return max(mpf("1e-300"), mpf(self.scale), *map(abs, values)) / 10**self.digits
+
+
+def accurately(
+    compute: Callable[[], list[mpf]], accuracy: Accuracy, largest: mpf | float = 0.0
+) -> list[mpf]:
+    """Raise the precision by as many bits as two evaluations show to be lost, until they agree.
+
+    `largest` bounds the terms of a difference that might cancel to exactly zero both times.
+    """
+    bits = 64 * (1 + accuracy.digits // 12)
+    with mp.workprec(bits):
+        rough = compute()
+    while bits < MAX_BITS:
+        with mp.workprec(bits + 64):
+            fine = compute()
+            error = max(
+                mp.ldexp(largest, -bits), *(abs(a - b) for a, b in zip(fine, rough, strict=False))
+            )
+            lost = mp.mag(error / accuracy.tolerance(fine)) if error else 0
+        if lost <= 16:  # the finer value has 64 bits more than the one whose error this is
+            return fine
+        if lost <= 64:
+            bits, rough = bits + 64, fine
+        else:
+            bits += 64 * -(-min(lost, 4 * bits) // 64)
+            with mp.workprec(bits):
+                rough = compute()
+    raise Unresolved(f"mpmath lost more than its budget of {MAX_BITS:,} bits to cancellation")
+
+
+def integrate(f: Callable[[Any], list[Any]], path: Sequence[Any], tolerance: mpf) -> list[Any]:
+    """∫ f along straight pieces, for a vector f: Gauss's rule, bisected until two orders agree."""
+    pending, parts = list(pairwise(path)), []
+    for _ in range(MAX_PIECES):
+        if not pending:
+            return [mp.fsum(column) for column in zip(*parts, strict=True)]
+        a, b = pending.pop()
+        (rough, _), (fine, size) = (_gauss(f, a, b, degree) for degree in (3, 4))
+        error = max(abs(x - y) for x, y in zip(rough, fine, strict=True))
+        if error < 1e-3 * size:  # converging: the finer rule has far more digits
+            error *= mp.sqrt(error / size)
+        if error <= max(tolerance / 16, mp.ldexp(size, 20 - mp.prec)):
+            parts.append(fine)
+        else:
+            pending += (a, (a + b) / 2), ((a + b) / 2, b)
+    raise Unresolved(f"an integral in mpmath needs more than the budget of {MAX_PIECES:,} pieces")
+
+
+def to_tolerance(compute: Callable[[mpf], list[mpf]], accuracy: Accuracy, guess: mpf) -> list[mpf]:
+    """Call `compute(tolerance)` with ever smaller tolerances, until one suits the result."""
+    tolerance = accuracy.tolerance([guess]) / 4
+    while tolerance > accuracy.tolerance(values := compute(tolerance)):
+        tolerance = min(accuracy.tolerance(values) / 4, tolerance / 100)
+    return values
+
+
+def _gauss(f: Callable[[Any], list[Any]], a: Any, b: Any, degree: int) -> tuple[list[Any], mpf]:
+    """The rule's values, and the size of its largest term."""
+    nodes, weights = _nodes(degree, mp.prec)
+    samples = [f((a + b + (b - a) * node) / 2) for node in nodes]
+    size = mp.ldexp(
+        abs(b - a),
+        max(max(map(mp.mag, sample)) for sample in samples) if any(map(any, samples)) else -(10**6),
+    )
+    return [mp.fdot(weights, column) * (b - a) / 2 for column in zip(*samples, strict=True)], size
+
+
+@cache
+def _nodes(degree: int, bits: int) -> tuple[tuple[mpf, ...], ...]:
+    from mpmath.calculus.quadrature import GaussLegendre
+
+    return tuple(zip(*GaussLegendre(mp).calc_nodes(degree, bits), strict=True))

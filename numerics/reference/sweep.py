@@ -1,0 +1,154 @@
+"""Every variable of a block, in mpmath, one cell at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import astuple, replace
+from functools import cache, partial
+from itertools import count
+
+import numpy as np
+from mpmath import mp, mpf
+
+from ..blocks import Block, Cell, Floats, stored
+from ..control import Control
+from ..ledger import Ledger
+from ..noise_grid import NOISE_PLACES, noise_grid, sampled_panels
+from ..states import InitialState, fourier
+from .fit import Fit, dense, fit, graded_edges
+from .hankel import corner, still_distance
+from .precision import Accuracy
+from .residual import final_residual
+from .truth import Rows, Truth
+
+_TOLERANCE = 1e-3
+
+
+def reference_block(state: InitialState, block: Block, worst_case: bool) -> Ledger:
+    ledger = Ledger(block, worst_case)
+    values, unit_error = ledger.values, cache(_unit_error)
+    for at in np.ndindex(block.shape):
+        i, k, n = at
+        cell = Cell(
+            block.s, block.r_prime, block.tau, block.i_bar[i], block.k_bar[k], block.n_bar[n]
+        )
+        truth = Truth(state, *astuple(cell))
+        if at == (0, 0, 0):
+            with ledger.excusing():
+                flux = fit_over_time(truth, truth.exact, (), True, tolerance=1e-6)
+                values["exact_u_l2"][()] = _number(flux.l2(cell.r_prime))
+                values["exact_u_max"][()] = _number(flux.sup())
+        for term in 1, 2, 3:
+            if not any(at[term:]):
+                with ledger.excusing():
+                    delta = fit_over_time(
+                        truth, partial(truth.delta, term), places(cell), term == 1
+                    )
+                    values[f"delta_{term}"][at[:term]] = _number(delta.rows(slice(-1)).sup())
+        with ledger.excusing():
+            flux = fit_over_time(truth, truth.truncated, (), False)
+            values["u_l2"][at], values["u_max"][at] = map(
+                _number, (flux.l2(cell.r_prime), flux.sup())
+            )
+        with ledger.excusing():
+            values["final_residual"][at] = _number(final_residual(truth, Accuracy(5)))
+        with ledger.excusing():
+            _errors(truth, ledger, at)
+        if worst_case:
+            with ledger.excusing():
+                worst = _worst_case(cell, unit_error)
+                values["worst_theta_error"][at], values["worst_applied_error"][at] = worst
+    return ledger
+
+
+def places(cell: Cell) -> tuple[float, ...]:
+    """16 points in x to each half wave of the highest mode that can interfere with another."""
+    waves = max(2, min(cell.n_bar + 3, math.ceil(0.5 / cell.tau)))
+    return tuple(np.linspace(0, 1, 16 * waves + 1).tolist())
+
+
+def time_edges(cell: Cell, exact: bool, end: float = 1.0) -> list[float]:
+    fastest = (math.pi * min(cell.n_bar + 3, 9 / math.sqrt(cell.tau))) ** 2 * cell.r_prime
+    distance = min(still_distance(cell.s, cell.r_prime, cell.i_bar, exact), 40 / fastest)
+    return graded_edges(distance, corner(cell.s, cell.r_prime).imag, end)
+
+
+def fit_over_time(
+    truth: Truth,
+    rows: Callable[..., Rows],
+    xs: tuple[float, ...],
+    exact: bool,
+    tolerance: float = _TOLERANCE,
+) -> Fit:
+    digits = 2 + round(-math.log10(tolerance))
+    edges = time_edges(truth.cell, exact)
+    return fit(lambda sigma, scale: rows(sigma, xs, digits, scale), edges, tolerance)
+
+
+def _errors(truth: Truth, ledger: Ledger, at: tuple[int, ...]) -> None:
+    """The errors of θ̄, with and without round-off."""
+    cell, values = truth.cell, ledger.values
+    sigma, noise = _noise(truth)
+    ledger.overflowed[at] = overflowed = not np.isfinite(noise).all()
+    float_error = math.inf if overflowed else np.abs(noise[:, :-1]).max()
+    values["float_error"][at] = _number(float_error)
+    values["float_control_error"][at] = _number(
+        math.inf if overflowed else np.abs(noise[:, -1]).max()
+    )
+    xs = places(cell)
+    error = fit_over_time(truth, truth.error, xs, True)
+    values["theta_error"][at] = sup = _number(error.rows(slice(-1)).sup())
+    values["control_error"][at] = _number(error.rows(slice(-1, None)).sup())
+    applied = error.response(cell.r_prime, dense(error.edges, 120))
+    values["applied_error"][at] = _number(error.unit * float(np.abs(applied).max()))
+    total = max(sup, float_error)
+    if total < math.inf:
+        exact = error(sigma)[:, [xs.index(x) for x in NOISE_PLACES]] * float(error.unit)
+        total = max(np.abs(exact - noise[:, :-1]).max(), sup - float_error)
+    values["float_total_error"][at] = _number(total)
+
+
+def _noise(truth: Truth) -> tuple[Floats, Floats]:
+    """The σ at which round-off is sampled, and there θ̄ and ū in float64 less their true values."""
+    cell = truth.cell
+    mesh = noise_grid(cell.s, cell.i_bar)
+    on = sampled_panels(mesh, cell.s, np.array([cell.i_bar]))[0].repeat(16)
+    control, t = Control(truth.state, *astuple(cell)), cell.tau + cell.r_prime * mesh.sigma[on]
+    floats = np.column_stack([control.theta(t[:, None], NOISE_PLACES), control.u(t)])
+    if not np.isfinite(floats).all():
+        return mesh.sigma[on], floats
+    noise, scale = [], np.abs(floats).max()
+    with mp.workprec(200):
+        for row, delta, right in zip(floats, mesh.delta[on], mesh.right[on], strict=True):
+            true = truth.truncated(1 - mpf(delta) if right else delta, NOISE_PLACES, 22, scale)
+            noise.append([float(a - b) for a, b in zip(map(mpf, row), true, strict=True)])
+    return mesh.sigma[on], np.array(noise)
+
+
+def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> Fit:
+    """θ − θ̄ for the n-th orthonormal mode as θ₀."""
+    state = fourier([0] * n + [1])
+    truth = Truth(state, *astuple(cell))
+    error = fit_over_time(truth, truth.error if n <= cell.n_bar else truth.exact, xs, True)
+    return replace(error, unit=error.unit / state.l2)
+
+
+def _worst_case(cell: Cell, unit_error: Callable[..., Fit]) -> tuple[float, float]:
+    """The ℓ² norm over the modes, at each point; then the sup."""
+    fits: list[Fit] = []
+    for n in count():
+        fits.append(unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, places(cell)))
+        unit = max(each.unit for each in fits)
+        past = n > cell.n_bar or (math.pi * n) ** 2 * cell.tau > 2 * max(cell.i_bar, cell.k_bar) + 4
+        if past and fits[-1].unit < 1e-6 * unit:
+            break
+    sigma = dense(np.unique(np.concatenate([each.edges for each in fits])), 120)
+    theta = applied = np.zeros(1)
+    for each in fits:
+        weight = float(each.unit / unit)
+        theta = theta + (weight * each(sigma)[:, :-1]) ** 2
+        applied = applied + (weight * each.response(cell.r_prime, sigma)) ** 2
+    return _number(unit * math.sqrt(theta.max())), _number(unit * math.sqrt(applied.max()))
+
+
+def _number(value: mpf | float) -> float:
+    return float(stored(np.array(float(value))))

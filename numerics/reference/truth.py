@@ -1,0 +1,200 @@
+"""One cell's solutions and errors at any point, with every sum checked for convergence."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import count
+
+from mpmath import mp, mpf
+
+from ..blocks import Cell
+from ..problem import Problem, Unresolved, check_order
+from ..states import InitialState
+from . import formulas
+from .formulas import Jet, Modes, decimal
+from .hankel import exact_rows, log_step_term, still_distance
+from .precision import Accuracy, accurately, to_tolerance
+
+Rows = list[mpf]
+"""θ at each x that was asked for, and then the flux."""
+
+MAX_MODES = 2000
+
+
+class Truth:
+    """Each method takes σ = (t − τ)/R' and places x, and returns θ at each x and then the flux.
+
+    The result has `digits` correct digits of its largest entry, or of `scale` if that is larger.
+    A sum that does not converge raises `Unresolved`. mpmath's precision is global, so use one
+    thread at a time.
+
+    >>> from flatheat.numerics import step
+    >>> truth = Truth(step(), s=1.6, r_prime=0.2, tau=0.3, i_bar=40, k_bar=30, n_bar=5)
+    >>> theta, u = truth.truncated(0.25, [1.0])
+    >>> print(mp.nstr(u, 12))
+    6.12037232665
+    """
+
+    def __init__(
+        self,
+        state: InitialState,
+        s: float,
+        r_prime: float,
+        tau: float,
+        i_bar: int,
+        k_bar: int,
+        n_bar: int,
+    ) -> None:
+        Problem(state, s, r_prime, tau)
+        for name, value in ("i_bar", i_bar), ("k_bar", k_bar), ("n_bar", n_bar):
+            check_order(name, value)
+        self.state, self.cell = state, Cell(s, r_prime, tau, i_bar, k_bar, n_bar)
+
+    def exact(self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0) -> Rows:
+        """θ and u."""
+        accuracy = Accuracy(digits, scale)
+        return accurately(lambda: self._tail(-1, sigma, tuple(xs), accuracy), accuracy)
+
+    def truncated(
+        self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
+    ) -> Rows:
+        """θ̄ and ū."""
+        accuracy = Accuracy(digits, scale)
+        return accurately(lambda: self._head(self._kept, sigma, tuple(xs)), accuracy)
+
+    def delta(
+        self, term: int, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
+    ) -> Rows:
+        """Δ₁, Δ₂ or Δ₃ of the proof of Theorem 4, and its slope at x = 1."""
+        if term not in (1, 2, 3):
+            raise ValueError(f"term is {term!r}; the proof has the terms 1, 2 and 3")
+        accuracy = Accuracy(digits, scale)
+        return accurately(lambda: self._delta(term, sigma, tuple(xs), accuracy), accuracy)
+
+    def error(self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0) -> Rows:
+        """θ − θ̄ = Δ₁ + Δ₂ + Δ₃, and u − ū."""
+        accuracy, xs = Accuracy(digits, scale), tuple(xs)
+
+        def compute() -> Rows:
+            second, third = (self._delta(term, sigma, xs, accuracy) for term in (2, 3))
+            rest = [a + b for a, b in zip(second, third, strict=True)]
+            return self._tail(self.cell.i_bar, sigma, xs, accuracy, rest)
+
+        return accurately(compute, accuracy)
+
+    def _delta(self, term: int, sigma: float, xs: tuple[float, ...], accuracy: Accuracy) -> Rows:
+        if term == 1:
+            return self._tail(self.cell.i_bar, sigma, xs, accuracy)
+        return self._head(self._dropped_k if term == 2 else self._dropped_n, sigma, xs)
+
+    def _kept(self, h: mpf, order: int) -> Jet:
+        return formulas.taylor_jet(self.modes(0, self.cell.n_bar), h, self.cell.k_bar, order)
+
+    def _dropped_k(self, h: mpf, order: int) -> Jet:
+        return formulas.taylor_tail_jet(self.modes(0), h, self.cell.k_bar, order)
+
+    def _dropped_n(self, h: mpf, order: int) -> Jet:
+        return formulas.taylor_jet(self.modes(self.cell.n_bar + 1), h, self.cell.k_bar, order)
+
+    def _whole(self, h: mpf, order: int) -> Jet:
+        return formulas.whole_jet(self.modes(0), h, order)
+
+    def _head(self, factor: Callable[[mpf, int], Jet], sigma: float, xs: Sequence[float]) -> Rows:
+        orders = range(self.cell.i_bar + 1)
+        return _rows(self._terms(factor, sigma, orders), orders, xs)
+
+    def _terms(self, factor: Callable[[mpf, int], Jet], sigma: float, orders: range) -> list[mpf]:
+        r_prime = decimal(self.cell.r_prime)
+        step = _step_jet(self.cell.s, sigma, -(-orders.stop // 8) * 8, mp.prec)
+        jet = factor(r_prime * mpf(sigma), max(orders.stop - 1, 0))
+        return formulas.series_terms(step, r_prime, jet, orders)
+
+    def _tail(
+        self,
+        after: int,
+        sigma: float,
+        xs: Sequence[float],
+        accuracy: Accuracy,
+        plus: Rows | None = None,
+    ) -> Rows:
+        """`plus` + Σ_(i>after) of the exact series: term by term if that ends, else by contour."""
+        cell, extra = self.cell, plus or [mpf(0)] * (len(xs) + 1)
+
+        def compute(tolerance: mpf) -> Rows:
+            last = self.terms_needed(after, tolerance)
+            while last is not None and last <= max(300, 2 * after + 100):
+                orders = range(after + 1, last + 1)
+                terms = self._terms(self._whole, sigma, orders)
+                if max(map(abs, terms[-4:])) * last**2 <= tolerance:  # Y's own terms end too
+                    return [a + b for a, b in zip(_rows(terms, orders, xs), extra, strict=True)]
+                last += max(8, last - after)
+            still_distance(cell.s, cell.r_prime, 0, exact=True)  # gives up past the budget
+            parameters = decimal(cell.s), decimal(cell.r_prime), mpf(sigma)
+            whole = exact_rows(self.modes(0), *parameters, [mpf(x) for x in xs], tolerance)
+            head = _rows(self._terms(self._whole, sigma, range(after + 1)), range(after + 1), xs)
+            return [a - b + c for a, b, c in zip(whole, head, extra, strict=True)]
+
+        first = self._terms(self._whole, sigma, range(after + 1, after + 3))
+        return to_tolerance(compute, accuracy, max(map(abs, first + extra)))
+
+    def terms_needed(self, after: int, tolerance: mpf | float) -> int | None:
+        """The order past which the step's terms are below the tolerance at every σ, for good.
+
+        One point's terms cannot tell: near the ends they fall for hundreds of orders, then grow.
+        """
+        size = mp.fsum(abs(a) for _, a in self.modes(0))
+        allowed = float(mp.log(tolerance / size)) if size else math.inf
+        return _terms_needed(self.cell.s, self.cell.r_prime, after, math.floor(min(allowed, 1e6)))
+
+    def modes(self, first: int, last: int | None = None) -> Modes:
+        """The modes from `first` to `last`; or from `first` on, until they are below round-off."""
+        degree = max(self.cell.i_bar, self.cell.k_bar) + 2
+        return _modes(self.state, self.cell.tau, first, last, degree, mp.prec)
+
+
+def clear_caches() -> None:
+    """Forget the work that cells share, as a benchmark of one cell at a time must."""
+    _step_jet.cache_clear()
+
+
+def _rows(terms: list[mpf], orders: range, xs: Sequence[float]) -> Rows:
+    return [formulas.theta(terms, orders, mpf(x)) for x in xs] + [formulas.u(terms, orders)]
+
+
+@lru_cache(maxsize=8192)
+def _step_jet(s: float, sigma: float, order: int, bits: int) -> Jet:
+    return formulas.phi_jet(decimal(s), mpf(sigma), order)
+
+
+@lru_cache(maxsize=1024)
+def _terms_needed(s: float, r_prime: float, after: int, log_tolerance: int) -> int | None:
+    def small(i: int) -> bool:
+        return log_step_term(s, r_prime, i) + 2 * math.log(i) <= log_tolerance
+
+    for last in range(after + 4, 2 * after + 300, 4):
+        if small(last) and all(small(round(last * 1.2**j)) for j in range(1, 100)):
+            return last
+    return None
+
+
+@lru_cache(maxsize=256)
+def _modes(
+    state: InitialState, tau: float, first: int, last: int | None, degree: int, bits: int
+) -> Modes:
+    """No term has λ_n to a power above `degree`, so λ_n^degree e^(−λ_n τ) bounds its growth."""
+    found, largest, size = [], mpf("1e-900"), 2 * float(abs(state.values).max())
+    for n in count(first):
+        growth = (n * mp.pi) ** (2 * degree) * mp.exp(-((n * mp.pi) ** 2) * tau)
+        crested = (n * math.pi) ** 2 * tau > degree
+        if (crested and size * growth <= mp.ldexp(largest, -bits)) or (
+            last is not None and n > last
+        ):
+            break
+        if state.x is None and n >= state.values.size:
+            break
+        if n > MAX_MODES:
+            raise Unresolved(f"θ₀ has more live modes than mpmath's budget of {MAX_MODES}")
+        if formulas.c(state, n):
+            found.append(formulas.mode(state, decimal(tau), n))
+            largest = max(largest, abs(formulas.c(state, n)) * growth)
+    return found
