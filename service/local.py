@@ -122,11 +122,7 @@ class Service(Jobs):
 
     def open(self, job: JobRef) -> "xr.Dataset":
         """The finished job's cube, as `flatheat.store.open_cube` gives it."""
-        if not (path := self.cube_path(job)).is_dir():
-            raise DamagedError(
-                f"the cube {path} is missing; `flatheat resume {path.stem}` writes it again"
-            )
-        return store.open_cube(path)
+        return store.open_cube(self._present_cube(job))
 
     def pages(
         self,
@@ -137,9 +133,11 @@ class Service(Jobs):
         offset: int = 0,
         limit: int | None = None,
     ) -> Iterator[Page]:
+        from flatheat.store.cube import open_source
         from flatheat.store.rows import Rows
 
-        rows, empty = Rows(self.open(job), sel, where, variables, offset, limit), True
+        source = open_source(self._present_cube(job))
+        rows, empty = Rows(source, sel, where, variables, offset, limit), True
         for batch in rows:
             for start in range(0, len(batch["s"]), limits.PAGE_ROWS):
                 yield {
@@ -174,6 +172,13 @@ class Service(Jobs):
 
         placement = self._place(workers, scheduler, client, False)
         return verify(self._catalogue, self.cube_path(job), cells, seed, placement, client)
+
+    def _present_cube(self, job: JobRef) -> Path:
+        if not (path := self.cube_path(job)).is_dir():
+            raise DamagedError(
+                f"the cube {path} is missing; `flatheat resume {path.stem}` writes it again"
+            )
+        return path
 
     def _place(
         self, workers: int | None, scheduler: str | None, client: "Client | None", detach: bool

@@ -3,8 +3,10 @@
 import asyncio
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import xarray as xr
+import numpy as np
+import zarr
 from zarr.abc.store import ByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.storage import LocalStore
@@ -12,6 +14,10 @@ from zarr.storage import LocalStore
 from .checksums import SealedCube
 from .errors import RequestError
 from .schema import DIMS, VARIABLES
+from .source import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class _CheckedStore(LocalStore):
@@ -31,14 +37,30 @@ class _CheckedStore(LocalStore):
         return None if data is None else buffer.from_bytes(data)
 
 
-def open_cube(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_cube(path: str | os.PathLike[str]) -> "xr.Dataset":
     """Open a published cube lazily. Reading a chunk that fails its checksum raises DamagedError."""
-    path = Path(path).absolute()
-    if not path.is_dir():
-        raise RequestError(f"there is no cube at {path}")
+    import xarray as xr
+
     backend = xr.backends.ZarrStore.open_group(
-        _CheckedStore(path), mode="r", consolidated=True, zarr_format=3
+        _checked(path), mode="r", consolidated=True, zarr_format=3
     )
     # Naming the engine's class saves xarray a search through every installed package.
     cube = xr.open_dataset(backend, engine=xr.backends.StoreBackendEntrypoint, cache=False)
     return cube[[*DIMS, *(name for name in VARIABLES if name in cube)]]
+
+
+def open_source(path: Path) -> Source:
+    """The same checked reads without xarray and pandas, which take most of a second to import."""
+    group = zarr.open_group(_checked(path), mode="r", zarr_format=3, use_consolidated=True)
+    arrays = dict(group.arrays())
+    return Source(
+        {axis: np.asarray(arrays[axis][:]) for axis in DIMS},
+        {name: variable.dims for name, variable in VARIABLES.items() if name in arrays},
+        lambda name, index: np.asarray(arrays[name].oindex[index]),
+    )
+
+
+def _checked(path: str | os.PathLike[str]) -> _CheckedStore:
+    if not (path := Path(path).absolute()).is_dir():
+        raise RequestError(f"there is no cube at {path}")
+    return _CheckedStore(path)

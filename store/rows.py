@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .errors import RequestError
 from .schema import DIMS
 from .selection import Selection, positions
+from .source import Slab, Source
 from .where import Condition, unknown_name
 
 if TYPE_CHECKING:
@@ -27,22 +28,22 @@ class Rows:
 
     def __init__(
         self,
-        cube: "xr.Dataset",
+        source: Source,
         sel: Selection | None = None,
         where: str | None = None,
         variables: Sequence[str] | None = None,
         offset: int = 0,
         limit: int | None = None,
     ) -> None:
-        known = [str(name) for name in cube.data_vars]
+        known = list(source.dims)
         for name in variables or ():
             if name not in known and name not in DIMS:
                 raise unknown_name(name, known, "variable")
         if offset < 0 or (limit is not None and limit < 0):
             raise RequestError("the offset and the limit cannot be negative")
         self.columns = list(dict.fromkeys([*DIMS, *(variables or known)]))
-        self._cube, self._offset, self._limit = cube, offset, limit
-        self._chosen = positions({axis: cube[axis].values for axis in DIMS}, sel or {})
+        self._source, self._offset, self._limit = source, offset, limit
+        self._chosen = positions(source.axes, sel or {})
         self._condition = Condition(where, [*DIMS, *known]) if where else None
 
     def __iter__(self) -> Iterator[Batch]:
@@ -54,7 +55,7 @@ class Rows:
             keep = np.ones(shape, dtype=bool)
             if self._condition:
                 keep &= self._condition.holds(
-                    {name: read(self._cube, name, slab) for name in self._condition.names}
+                    {name: self._source.read(name, slab) for name in self._condition.names}
                 )
             matches = np.flatnonzero(keep)
             rows, skip = matches[skip:][:wanted], max(0, skip - len(matches))
@@ -62,30 +63,17 @@ class Rows:
                 wanted = None if wanted is None else wanted - len(rows)
                 index = np.unravel_index(rows, shape)
                 yield {
-                    name: np.broadcast_to(read(self._cube, name, slab), shape)[index]
+                    name: np.broadcast_to(self._source.read(name, slab), shape)[index]
                     for name in self.columns
                 }
 
 
-def slabs(chosen: Batch) -> Iterator[Batch]:
+def slabs(chosen: Slab) -> Iterator[Slab]:
     """Cut a selection into boxes of at most SLAB_CELLS, in the order of its cells."""
     sizes = [len(chosen[axis]) for axis in DIMS]
     steps = [max(1, SLAB_CELLS // prod(sizes[d + 1 :])) for d in range(len(DIMS))]
     for starts in product(*map(range, [0] * len(DIMS), sizes, steps)):
         yield {a: chosen[a][i : i + n] for a, i, n in zip(DIMS, starts, steps, strict=True)}
-
-
-def read(cube: "xr.Dataset", name: str, slab: Batch) -> NDArray:
-    """One variable on a slab, with length 1 along the axes that it does not depend on."""
-    variable = cube[name].variable
-    dims = [axis for axis in DIMS if axis in variable.dims]
-    values = variable.isel({axis: _as_slice(slab[axis]) for axis in dims}).transpose(*dims).values
-    return values.reshape([len(slab[axis]) if axis in dims else 1 for axis in DIMS])
-
-
-def _as_slice(index: NDArray) -> slice | NDArray:
-    """zarr reads a slice several times faster than a list of positions."""
-    return slice(index[0], index[-1] + 1) if index[-1] - index[0] + 1 == len(index) else index
 
 
 def query(
@@ -103,6 +91,6 @@ def query(
     """
     import pandas as pd
 
-    rows = Rows(cube, sel, where, variables, offset, limit)
+    rows = Rows(Source.of(cube), sel, where, variables, offset, limit)
     frames = [pd.DataFrame(batch) for batch in rows]
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=rows.columns)

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from .errors import RequestError
-from .rows import read, slabs
+from .rows import slabs
 from .schema import DIMS, GROUP_DIMS, ORDER_DIMS
 from .selection import Selection, positions
+from .source import Source
 from .where import unknown_name
 
 
@@ -28,11 +29,12 @@ def cheapest(
     errors = [str(name) for name in cube.data_vars if cube[name].dtype.kind == "f"]
     if variable not in errors:
         raise unknown_name(variable, errors, "error variable")
-    axes = {axis: cube[axis].values for axis in DIMS}
+    source = Source.of(cube)
+    axes = source.axes
     found: dict[tuple, tuple] = {}
     best: dict[tuple, float] = {}
     for slab in slabs(positions(axes, sel or {})):
-        values = read(cube, variable, slab)
+        values = source.read(variable, slab)
         i, k, n = orders = [axes[axis][slab[axis]] for axis in ORDER_DIMS]
         terms = (i[:, None, None] + 1) * (k[:, None] + 1) * (n + 1)
         values = np.broadcast_to(values, (*(len(slab[a]) for a in GROUP_DIMS), *terms.shape))

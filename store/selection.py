@@ -62,7 +62,7 @@ def _mask(axis: str, values: NDArray, text: str) -> NDArray[np.bool_]:
         ) from None
     mask = (low <= values) & (values <= high)
     if not mask.any():
-        target = np.clip(low, values[0], values[-1])
+        target = np.clip(low, values.min(), values.max())
         nearest = np.sort(values[np.argsort(np.abs(values - target), kind="stable")[:3]])
         raise RequestError(
             f"{axis}={text} is not on the axis; the nearest values are "

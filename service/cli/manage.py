@@ -53,7 +53,7 @@ def cancel(
     token: Token = None,
     as_json: Json = False,
 ) -> None:
-    """Stop a job. What it has finished is kept for `resume`."""
+    """Stop a job, keeping what it has finished for `resume`."""
     stopped = connect(store, server, token).cancel(job)
     print_json(stopped.as_json()) if as_json else print_job(stopped)
 

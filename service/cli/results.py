@@ -85,7 +85,7 @@ def cheapest(
     token: Token = None,
     as_json: Json = False,
 ) -> None:
-    """Find the truncation with the fewest terms that meets a tolerance, for each (s, R', tau)."""
+    """Find each (s, R', tau)'s cheapest truncation for a tolerance."""
     from flatheat.store.selection import parse_selection
 
     table = connect(store, server, token).cheapest(job, tol, variable, parse_selection(sel or ()))
@@ -103,7 +103,7 @@ def report(
     token: Token = None,
     as_json: Json = False,
 ) -> None:
-    """Write report.html and report.json, with their figures and tables."""
+    """Write report.html and report.json, with figures and tables."""
     service = connect(store, server, token)
     found = service.status(job)
     if found.cube:
@@ -126,7 +126,7 @@ def verify(
     store: Store = None,
     as_json: Json = False,
 ) -> None:
-    """Check a cube's checksums, and recompute a new sample of its cells in mpmath."""
+    """Check a cube's checksums, and audit a new sample in mpmath."""
     from ..local import Service
 
     found = Service(store).verify(job, cells=cells, seed=seed, workers=workers, scheduler=scheduler)

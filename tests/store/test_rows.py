@@ -37,6 +37,11 @@ def test_conditions_agree_with_pandas_and_never_pass_nan(cube, table, where, in_
     assert_rows(query(cube, where=where), table.query(in_pandas or where))
 
 
+def test_a_cube_may_have_been_narrowed_in_xarray(cube, table):
+    narrowed = cube.sel(s=1.6, i_bar=20).transpose("n_bar", ...)
+    assert_rows(query(narrowed), table.query("s == 1.6 and i_bar == 20"))
+
+
 def test_pages_join_up(cube, table):
     matching = table.query("theta_error < 1e-3")
     for offset in range(0, len(matching), 25):

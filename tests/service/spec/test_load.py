@@ -122,10 +122,7 @@ def test_the_examples_have_their_sizes():
 
 
 def test_the_limits_lie_above_real_use():
-    cost = estimate(
-        spec(
-            s=1.6, r_prime=0.2, **dict(i_bar=span(1, 1000), k_bar=span(1, 1000), n_bar=span(1, 200))
-        )
-    )
+    orders = span(1, 1000)
+    cost = estimate(spec(s=1.6, r_prime=0.2, i_bar=orders, k_bar=orders, n_bar=span(1, 200)))
     assert cost.cells == 2 * 10**8 < limits.CELLS
     assert cost.disk_bytes > 2 * 8 * 10 * cost.cells and cost.blocks > 1000
