@@ -13,6 +13,7 @@ import math
 
 from flint import arb, arb_mat, ctx
 
+from ..engine import LOCK
 from .rod import Rod
 
 MODES = 120
@@ -22,7 +23,8 @@ MODES = 120
 def least_l2(rod: Rod, modes: int = MODES) -> float:
     """A lower bound on ‖u‖₂ over all fluxes that bring the rod to zero at the horizon."""
     # G loses about 4 bits per mode, and more as the horizon shrinks.
-    with ctx.workprec(200 + int(modes * (5 + max(0, -math.log2(rod.duration))))):
+    bits = 200 + int(modes * (5 + max(0, -math.log2(rod.duration))))
+    with LOCK, ctx.workprec(bits):
         duration = arb(rod.horizon) / arb(rod.time_unit)
         # A mean that is zero but for round-off would blur the bound, so try without it too.
         firsts = (0, 1) if abs(rod.c[0]) < 1e3 * rod.c_error[0] else (0,)

@@ -26,7 +26,7 @@ SHORTEST_WAIT = 0.002
 """The least τ that is tried, as a share of the horizon."""
 
 SHORTEST_WINDOW = 0.02
-"""In the equation's time. Even the best s then needs a flux of over 1e25 times the state."""
+"""In the equation's time. Even the best s then needs a flux of over 1e20 times the state."""
 
 _HOPELESS = 100.0
 """ln of a flux, relative to the state at τ, that no samples could follow."""
@@ -161,7 +161,14 @@ def least_effort(rod: Rod, constraints: Constraints, objective: Objective) -> Pa
     return parameters(unfolded(found.x))
 
 
-def trade_off(rod: Rod, s: float, waits: Floats, objective: Objective) -> Floats:
-    """The effort after each wait τ, with the rest of the horizon as the window."""
-    splits = (Parameters(s, tau, rod.horizon - tau) for tau in waits.tolist())
-    return np.array([effort(rod, p, objective) for p in splits])
+def trade_off(rod: Rod, s: float, waits: Floats, objective: Objective, ceiling: float) -> Floats:
+    """The effort after each wait τ, with the rest of the horizon as the window.
+
+    The waits rise. Once the effort has climbed past `ceiling`, the rest is left as inf.
+    """
+    efforts = np.full(waits.size, math.inf)
+    for j, tau in enumerate(waits.tolist()):
+        efforts[j] = effort(rod, Parameters(s, tau, rod.horizon - tau), objective)
+        if j and efforts[j] > max(ceiling, efforts[j - 1]):
+            break
+    return efforts

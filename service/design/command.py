@@ -9,8 +9,6 @@ import typer
 
 from ..readers import InputError
 
-_STATE, _CONTROL, _UNITS = "The rod's temperature", "The control", "Physical units"
-
 
 class Initial(StrEnum):
     step = "step"
@@ -22,48 +20,45 @@ class Minimize(StrEnum):
     peak = "peak"
 
 
-def _option(panel: str | None, text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar)
+def _option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
 
 
 def design_command(
-    horizon: Annotated[float, _option(None, "The time by which the rod must be uniform.")],
-    tol: Annotated[float, _option(None, "The largest temperature error allowed then.")] = 1e-6,
+    horizon: Annotated[float, _option("The time by which the rod must be uniform.")],
+    tol: Annotated[float, _option("The largest temperature error allowed then.")] = 1e-6,
     target: Annotated[
         str | None,
         _option(
-            None,
             "The final temperature, or `mean` to keep the rod's heat. Without it the rod is "
             "brought to 0.",
             metavar="NUMBER|mean",
         ),
     ] = None,
-    out: Annotated[Path | None, _option(None, "Write the schedule here, as CSV: t,u.")] = None,
-    plot: Annotated[Path | None, _option(None, "Draw it here, as .png, .svg or .pdf.")] = None,
-    as_json: Annotated[bool, _option(None, "Print one JSON document.", "--json")] = False,
-    store: Annotated[Path | None, _option(None, "Unused: a design is not stored.")] = None,
+    out: Annotated[Path | None, _option("Write the schedule here, as CSV: t,u.")] = None,
+    plot: Annotated[Path | None, _option("Draw it here, as .png, .svg or .pdf.")] = None,
+    as_json: Annotated[bool, _option("Print one JSON document.", "--json")] = False,
+    store: Annotated[Path | None, _option("Unused: a design is not stored.")] = None,
     profile: Annotated[
-        Path | None, _option(_STATE, "Positions and temperatures: text, .xlsx or .npy.")
+        Path | None, _option("Positions and temperatures: text, .xlsx or .npy.")
     ] = None,
-    initial: Annotated[Initial | None, _option(_STATE, "A built-in state instead.")] = None,
+    initial: Annotated[Initial | None, _option("A built-in state instead.")] = None,
     x_column: Annotated[
-        str | None, _option(_STATE, "The positions' column: a name, or a number from 1.")
+        str | None, _option("The positions' column: a name, or a number from 1.")
     ] = None,
-    value_column: Annotated[str | None, _option(_STATE, "The temperatures' column.")] = None,
-    decimal: Annotated[str | None, _option(_STATE, "The decimal mark: '.' or ','.")] = None,
-    sheet: Annotated[str | None, _option(_STATE, "The sheet of a workbook.")] = None,
-    minimize: Annotated[Minimize, _option(_CONTROL, "The effort to make least.")] = Minimize.l2,
-    s: Annotated[float | None, _option(_CONTROL, "Pin the step's order, in (1, 2).", "--s")] = None,
-    tau: Annotated[float | None, _option(_CONTROL, "Pin the wait before the flux.")] = None,
-    r_prime: Annotated[float | None, _option(_CONTROL, "Pin how long the flux lasts.")] = None,
+    value_column: Annotated[str | None, _option("The temperatures' column.")] = None,
+    decimal: Annotated[str | None, _option("The decimal mark: '.' or ','.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
+    minimize: Annotated[Minimize, _option("The effort to make least.")] = Minimize.l2,
+    s: Annotated[float | None, _option("Pin the step's order, in (1, 2).", "--s")] = None,
+    tau: Annotated[float | None, _option("Pin the wait before the flux.")] = None,
+    r_prime: Annotated[float | None, _option("Pin how long the flux lasts.")] = None,
     paper: Annotated[
-        bool, _option(_CONTROL, "Keep to the paper's truncated series, and R' < τ.", "--paper")
+        bool, _option("Keep to the paper's truncated series, and R' < τ.", "--paper")
     ] = False,
-    length: Annotated[float | None, _option(_UNITS, "The rod's length, in m.")] = None,
-    diffusivity: Annotated[float | None, _option(_UNITS, "In m²/s. Times are then in s.")] = None,
-    conductivity: Annotated[
-        float | None, _option(_UNITS, "In W/(m·K). The flux is then in W/m².")
-    ] = None,
+    length: Annotated[float | None, _option("The rod's length, in m.")] = None,
+    diffusivity: Annotated[float | None, _option("In m²/s. Times are then in s.")] = None,
+    conductivity: Annotated[float | None, _option("In W/(m·K). The flux is then in W/m².")] = None,
 ) -> None:
     """Design a heat flux that brings one rod to a uniform temperature.
 
@@ -102,11 +97,13 @@ def design_command(
         )
     except InputError as error:
         typer.echo(f"error: {error}", err=True)
+        if as_json:
+            _print_json({"error": str(error)})
         raise typer.Exit(2) from None
     except ToleranceNotMet as error:
         typer.echo(f"{error}\nNo file was written.", err=True)
         if as_json:
-            why = {"cause": error.cause, "reason": str(error)}
+            why = {"cause": error.cause, "error": str(error)}
             _print_json(error.best.summary() | why | {"achievable_tol": error.achievable_tol})
         raise typer.Exit(1) from None
 

@@ -72,8 +72,8 @@ def why_not(plan: Plan, rod: Rod, pins: Constraints, units: Units, tol: float) -
     pinned = [option for option, value in given.items() if value is not None]
     where = f"With s = {p.s:g} and R' = {quantity(p.r_prime, units.time_name)}"
     if not pinned:
-        where = "The horizon is too short: heat takes about L²/α"
-        where += f" = {quantity(units.time, units.time_name, 3)} to cross the rod, and at best"
+        own = quantity(units.time, units.time_name, 3)
+        where = f"The horizon is too short beside the rod's own time, L²/α = {own}. At best"
     cause = {
         Obstacle.ROUND_OFF: "That is below the round-off of float64 for temperatures of up to "
         f"{rod.sup:.3g} from the target.",

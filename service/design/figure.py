@@ -21,7 +21,8 @@ _INK, _FAINT = "#1f4e8c", "#6b7280"
 
 def draw(design: Design, rod: Rod) -> Figure:
     figure = Figure(figsize=(11, 6), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=(3, 2))
+    grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
+    left, right = map(figure.add_subfigure, (grid[0], grid[1]))
     flux, field = left.subplots(2, sharex=True)
     _flux(flux, design)
     _field(field, design, rod)
@@ -50,24 +51,27 @@ def _flux(ax: Axes, design: Design) -> None:
 
 
 def _field(ax: Axes, design: Design, rod: Rod) -> None:
-    t_edges, x_edges = np.linspace(0, design.horizon, 161), np.linspace(0, 1, 41)
-    t, x = np.meshgrid((t_edges[1:] + t_edges[:-1]) / 2 / rod.time_unit, x_edges)
+    # The early decay and the window each get their own times, since either can be brief.
+    decay = design.horizon * np.linspace(math.sqrt(SHORTEST_WAIT), 1, 50) ** 2
+    window = design.tau + design.r_prime * np.linspace(0, 1, 100)[1:]
+    t, x = np.meshgrid(np.union1d(decay, window) / rod.time_unit, np.linspace(0, 1, 33))
     if design.u_max:
         theta = rod.control(Parameters(design.s, design.tau, design.r_prime)).theta(t, x)
     else:
         theta = free_evolution(fourier(rod.c), t.ravel(), x.ravel()).reshape(t.shape)
-    image = ax.imshow(
+    image = ax.pcolormesh(
+        t * rod.time_unit,
+        x * design.units.length,
         design.target + theta,
-        extent=(0, design.horizon, 0, design.units.length),
-        origin="lower",
-        aspect="auto",
-        interpolation="bilinear",
+        shading="gouraud",
+        rasterized=True,
         cmap="RdBu_r",
         norm=CenteredNorm(design.target, halfrange=float(abs(theta).max()) or 1),
     )
     ax.figure.colorbar(image, ax=ax, label="temperature", pad=0.02)
     ax.set(
         title="Temperature (the flux enters at the top)",
+        xlim=(0, design.horizon),
         xlabel=_label("t", design.units.time_name),
         ylabel=_label("x", design.units.length_name),
     )
@@ -89,18 +93,19 @@ def _split(ax: Axes, design: Design, rod: Rod) -> None:
         ax.text(0.5, 0.5, "no flux is needed", transform=ax.transAxes, ha="center")
         return
     waits = np.union1d(np.linspace(0, horizon, 31)[1:-1], [SHORTEST_WAIT * horizon, design.tau])
+    top = 300 * chosen
     others = [s for s in (1.5, 1.65, 1.8, 1.95) if abs(s - design.s) > 0.06]
     for s, shade in zip(others, ("#9ca3af", "#d9a441", "#5fa67a", "#b07aa1"), strict=False):
-        efforts = trade_off(rod, s, waits, design.minimize)
+        efforts = trade_off(rod, s, waits, design.minimize, top)
         ax.plot(waits, efforts, color=shade, linewidth=1, label=f"s = {s:g}")
-    efforts = trade_off(rod, design.s, waits, design.minimize)
+    efforts = trade_off(rod, design.s, waits, design.minimize, top)
     ax.plot(waits, efforts, color=_INK, linewidth=2, label=f"s = {design.s:g}")
     ax.plot(design.tau, chosen, "o", color="#c0392b", label="this design")
     ax.axvspan(horizon / 2, horizon, color="0.95", label="R' < τ (paper)", zorder=0)
     if least > 1e-6 * chosen:
         ax.axhline(least, color=_FAINT, linestyle="--", label="lower bound")
     bottom = min(least if least > 1e-6 * chosen else chosen, chosen)
-    ax.set(yscale="log", ylim=(bottom / 2, chosen * 300))
+    ax.set(yscale="log", ylim=(bottom / 2, top))
     ax.legend(
         fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False
     )

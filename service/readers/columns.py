@@ -43,6 +43,12 @@ def split_unit(label: str) -> tuple[str, str]:
     return label, ""
 
 
+def with_unit(label: str, unit: str) -> str:
+    """A heading joined with the cell under it, in a row of units."""
+    unit = _plain(unit).strip("()[]-")
+    return label if unit.lower() in ("", split_unit(label)[1]) else f"{label} ({unit})"
+
+
 def is_fahrenheit(label: str) -> bool:
     return split_unit(label)[1] in _FAHRENHEIT
 
@@ -65,7 +71,12 @@ def choose_columns(
     if value is None:
         value = _best([0 if j == x else _temperature_rank(n) for j, n in enumerate(labels)])
     rest = [j for j in numeric if j not in (x, value)]
-    if len(rest) == (x, value).count(None):
+    if x is value is None and len(rest) == 2:  # Longer names must not contradict the usual order.
+        first, second = (split_unit(labels[j])[0].lower().rpartition(" ")[2] for j in rest)
+        if first in _TEMPERATURE or second in _POSITION:
+            rest = rest[::-1] if first in _TEMPERATURE and second in _POSITION else []
+            x, value = rest or (None, None)
+    if rest and len(rest) == (x, value).count(None):
         if x is None and not _is_time(labels[rest[0]]):
             x = rest.pop(0)
         # A column to the left of x, in a wider table, is more likely a counter.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .columns import Choice, choose_columns, is_known_name, is_unit
+from .columns import Choice, choose_columns, is_known_name, is_unit, with_unit
 from .numbers import Cell, is_missing, is_number, parse_columns
 from .text import InputError
 
@@ -79,6 +79,11 @@ def read_points(table: Table, choice: Choice, decimal: str | None) -> Points:
     start = f"{table.place} {first[0].number}"
     if names and _width(sample[0]) > width:
         raise _ragged(start, _width(sample[0]), width)
+    if not names and above and _is_one_split_column(above[-1].cells, sample):
+        raise InputError(
+            f"{start}: under the one heading {above[-1].cells[0]!r} these look like single numbers "
+            "with decimal commas; give a position and a temperature in each row, and name both"
+        )
     labels = names or [""] * width
     jx, jv = choose_columns(labels, _numeric_columns(sample, width), choice, start)
 
@@ -187,13 +192,18 @@ def _header(
         if not aligned and len(names) != width:
             continue
         if len(units) == len(names):
-            bare = (unit.strip("()[]-") for unit in units)
-            names = [f"{n} ({u})" if u else n for n, u in zip(names, bare, strict=True)]
+            names = list(map(with_unit, names, units))
         if known and (len(names) >= width or not comment):
             return names, above[i + 1 :]
         if len(names) >= width and not comment and not unnamed:
             unnamed = names, above[i + 1 :]
     return unnamed or ([], above)
+
+
+def _is_one_split_column(heading: Sequence[Cell], sample: list[Sequence[Cell]]) -> bool:
+    """Whether "T", then "20,5" and "21,3", was cut at its decimal commas."""
+    whole = all(str(cell).lstrip("-").isdecimal() for cells in sample for cell in cells)
+    return whole and len(heading) == 1 and is_known_name(str(heading[0]))
 
 
 def _counts_rows(sample: list[Sequence[Cell]]) -> bool:

@@ -219,7 +219,7 @@ def test_bad_input_exits_2(run, tmp_path, options, words):
     (tmp_path / "bad.csv").write_text("0,1\n0.5,\n1,2\n")
     result = run(f"--horizon 0.5 --json {options}", code=2)
     assert words in result.stderr
-    assert not result.stdout
+    assert words in json.loads(result.stdout)["error"]
 
 
 def test_pins_that_fill_the_horizon_as_decimals_are_accepted():

@@ -43,6 +43,7 @@ ORDINARY = {
     "descending": "1,40\n0.3,-3.25\n0,20.5\n",
     "offset": "100.1,20.5\n100.19,-3.25\n100.4,40\n",
     "swapped": "Temperature,Position\n20.5,0\n-3.25,0.3\n40,1\n",
+    "swapped, long names": "Rod temperature,Axial position\n20.5,0\n-3.25,0.3\n40,1\n",
     "pandas index": ",x,T\n0,0,20.5\n1,0.3,-3.25\n2,1,40\n",
     "R row names": '"x" "T"\n"1" 0 20.5\n"2" 0.3 -3.25\n"3" 1 40\n',
     "extra columns": "t,x_mm,T_ambient,T\n5,0,19,20.5\n6,3,,-3.25\n7,10,19,40\n",
@@ -85,6 +86,8 @@ BROKEN = [
     ("0,1,2\n1,2,3\n", "line 1: cannot tell .* 3 unnamed columns"),
     ("x,T1,T2\n0,1,2\n1,2,3\n", "temperature among .*'T1'.*--value-column"),
     ("n,x,reading\n1,0,hot\n2,1,cold\n", "cannot tell which column is the temperature"),
+    ("rod temperature,where\n5,0\n7,1\n", "cannot tell which column"),
+    ("T\n20,5\n21,3\n22,0\n", "line 2: .*single numbers with decimal commas"),
     ("time,T\n0,1\n1,2\n", "cannot tell which column is the position"),
     ("0;1,250\n1;2,500\n", "line 1: '1,250' could be 1.250 or 1250"),
     ("0;1,5\n1;2.5\n", "line 2: .*one mark throughout"),
@@ -111,7 +114,9 @@ def test_options_settle_what_is_ambiguous(read):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("header", ["T [°F];x [µm]", "T;x\r\n°F;µm", "T/°F;x in µm"])
+@pytest.mark.parametrize(
+    "header", ["T [°F];x [µm]", "T;x\r\n°F;µm", "T/°F;x in µm", "T (°F);x (µm)\n-;µm"]
+)
 def test_units_come_from_the_header(read, encoding, header):
     profile = read(f"{header}\r\n20,5;10\r\n-3,25;40\r\n40;110\r\n", encoding)
     assert (profile.state, profile.start, profile.end) == (CLEAN, 10, 110)
