@@ -19,10 +19,19 @@ def cosine_coefficients(state: InitialState, count: int) -> Floats:
     level, tilt = width * (v[1:] + v[:-1]) / 2, width * np.diff(v) / 2
     for n in range(count):
         half, angle = n * np.pi * width / 2, 180 * n * middle  # degrees keep exact zeros exact
-        even = level * cosdg(angle) * spherical_jn(0, half)
-        odd = tilt * sindg(angle) * spherical_jn(1, half)
+        j0, j1 = _spherical_bessel(half)
+        even, odd = level * cosdg(angle) * j0, tilt * sindg(angle) * j1
         c[n] = np.sum(even - odd) * (np.sqrt(2) if n else np.sqrt(0.5))
     return c
+
+
+def _spherical_bessel(z: Floats) -> tuple[Floats, Floats]:
+    """j₀ and j₁. Short pieces, of which a profile may have millions, take the Taylor series."""
+    square, wide = z * z, z > 0.01
+    j0 = 1 - square / 6 * (1 - square / 20 * (1 - square / 42))
+    j1 = z / 3 * (1 - square / 10 * (1 - square / 28))
+    j0[wide], j1[wide] = spherical_jn(0, z[wide]), spherical_jn(1, z[wide])
+    return j0, j1
 
 
 def flat_coefficients(c: Floats, tau: float, ratios: Floats) -> Floats:

@@ -22,7 +22,9 @@ def gevrey_step(s: float, sigma: ArrayLike, order: int = 0) -> Floats:
     sigma = np.asarray(sigma, dtype=float)
     if np.isnan(sigma).any():
         raise ValueError("sigma holds NaN")
-    return weighted_taylor(s, sigma.ravel(), np.arange(1.0, order + 1)).reshape(-1, *sigma.shape)
+    return weighted_taylor(s, sigma.ravel(), np.arange(1.0, order + 1)).reshape(
+        order + 1, *sigma.shape
+    )
 
 
 def weighted_taylor(s: float, sigma: Floats, ratios: Floats) -> Floats:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..blocks import Floats
 from ..mesh import NODES
 from .lanes import fma, largest, load, spread, store
-from .limbs import add_product, clear, normalise, rescale
+from .limbs import add_pair_product, add_product, clear, normalise, rescale
 
 Integers = NDArray[np.int64]
 HEADROOM = 220
@@ -98,7 +98,7 @@ def partial_sums(
 ) -> None:
     """Σ weights[row, i]·(Taylor coefficient i of step × modes), over i ≤ ī, or i > ī if `tail`.
 
-    The result goes to out[limb, ī, panel, row, lane], for as many limbs as `out` has.
+    The result goes to out[limb, ī, panel, row, lane], in one limb, or two out of two.
     `balance[i, m]` is the power of two that relates the scales of coefficients i, i − m and m.
     """
     limbs, last = sigma.shape[1], weights.shape[1] - 1 if tail else orders[-1]
@@ -109,16 +109,7 @@ def partial_sums(
         taylor(recipe, sigma, decay, p, jet, work)
         _leibniz(step[p], jet, balance, orders[0] + 1 if tail else 0, terms)
         for row in range(weights.shape[0]):
-            weight, i = weights[row], last if tail else 0
-            clear(running, 0, limbs)
-            for place in range(orders.size):
-                o = orders.size - 1 - place if tail else place
-                while i > orders[o] if tail else i <= orders[o]:
-                    add_product(running, 0, weight, i, terms, i, 1.0, limbs)
-                    i += -1 if tail else 1
-                normalise(running, 0, limbs)
-                for level in range(out.shape[0]):
-                    store(out, (level, o, p, row), load(running, (0, level)))
+            _accumulate(weights[row], terms, orders, tail, running, out, p, row)
 
 
 @njit(cache=True, _nrt=False)
@@ -127,13 +118,54 @@ def _leibniz(step: Floats, jet: Floats, balance: Floats, first: int, terms: Floa
     while depth > 0 and largest(load(step, (depth, 0))) == 0:
         depth -= 1  # where the step is constant
     for i in range(first, terms.shape[0]):
-        low, high = max(0, i - depth), min(i + 1, jet.shape[0])
+        span = range(max(0, i - depth), min(i + 1, jet.shape[0]))
+        high = low = spread(0.0)
         if limbs == 1:
-            term = spread(0.0)
-            for m in range(low, high):
-                term = fma(load(step, (i - m, 0)) * balance[i, m], load(jet, (m, 0)), term)
-            store(terms, (i, 0), term)
+            for m in span:
+                high = fma(load(step, (i - m, 0)) * balance[i, m], load(jet, (m, 0)), high)
+            store(terms, (i, 0), high)
+        elif limbs == 2:
+            for m in span:
+                high, low = add_pair_product(high, low, step, i - m, jet, m, balance[i, m])
+            store(terms, (i, 0), high)
+            store(terms, (i, 1), low)
         else:
             clear(terms, i, limbs)
-            for m in range(low, high):
+            for m in span:
                 add_product(terms, i, step, i - m, jet, m, balance[i, m], limbs)
+
+
+@njit(cache=True, _nrt=False)
+def _accumulate(
+    weight: Floats,
+    terms: Floats,
+    orders: Integers,
+    tail: bool,
+    running: Floats,
+    out: Floats,
+    p: int,
+    row: int,
+) -> None:
+    """One row's prefix sums, or its suffix sums if `tail`."""
+    limbs, high, low = terms.shape[1], spread(0.0), spread(0.0)
+    i, way = (terms.shape[0] - 1, -1) if tail else (0, 1)
+    clear(running, 0, limbs)
+    for place in range(orders.size):
+        o = orders.size - 1 - place if tail else place
+        stop = orders[o] if tail else orders[o] + 1
+        if limbs == 1:
+            while i != stop:
+                high, i = fma(load(weight, (i, 0)), load(terms, (i, 0)), high), i + way
+            store(out, (0, o, p, row), high)
+        elif limbs == 2 and out.shape[0] == 2:
+            while i != stop:
+                high, low = add_pair_product(high, low, weight, i, terms, i, 1.0)
+                i += way
+            store(out, (0, o, p, row), high)
+            store(out, (1, o, p, row), low)
+        else:
+            while i != stop:
+                add_product(running, 0, weight, i, terms, i, 1.0, limbs)
+                i += way
+            normalise(running, 0, limbs)
+            store(out, (0, o, p, row), load(running, (0, 0)))

@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from ..mesh import NODES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), NODES)
+_BITS = ir.VectorType(ir.IntType(64), NODES)
 _INDEX = ir.IntType(32)
 
 
@@ -107,6 +108,42 @@ def larger(_: Any, a: Any, b: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", size, args[0]), size, args[0])
 
     return _LANES(_LANES, _LANES), emit
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    """max(a, b) in each lane."""
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return _LANES(_LANES, _LANES), emit
+
+
+@intrinsic
+def power_of_two(_: Any, exponent: Any) -> Any:
+    """2^exponent for whole exponents up to 1023; zero below −1022."""
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        least = ir.Constant(_VECTOR, -1023.0)
+        held = builder.select(builder.fcmp_ordered(">", args[0], least), args[0], least)
+        biased = builder.fadd(held, ir.Constant(_VECTOR, 1023 + 2.0**52))  # into the low bits
+        bits = builder.shl(builder.bitcast(biased, _BITS), ir.Constant(_BITS, 52))
+        return builder.bitcast(bits, _VECTOR)
+
+    return _LANES(_LANES), emit
+
+
+@intrinsic
+def binary_exponent(_: Any, value: Any) -> Any:
+    """The e with 2^(e−1) ≤ |value| < 2^e; −1022 for zero."""
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        bits = builder.bitcast(_llvm(builder, "fabs", _VECTOR, args[0]), _BITS)
+        biased = builder.sitofp(builder.lshr(bits, ir.Constant(_BITS, 52)), _VECTOR)
+        return builder.fsub(biased, ir.Constant(_VECTOR, 1022.0))
+
+    return _LANES(_LANES), emit
 
 
 @intrinsic

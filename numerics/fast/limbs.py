@@ -16,17 +16,46 @@ from .lanes import fma, load, store
 LADDER = (1, 2, 3, 4, 6, 9, 14)
 """The precisions that are tried in turn, in limbs."""
 
+inlined = njit(cache=True, forceinline=True, _nrt=False)
+"""For helpers in hot loops: no call, and no reference counting of their arrays."""
+
 
 def unit_error(limbs: int, operations: int) -> float:
     """The error of a result, relative to the same computation done on magnitudes."""
     return float((operations * 2.0**-53) ** limbs)
 
 
-@njit(cache=True, _nrt=False)
+@inlined
 def add_product(
-    out: Floats, i: int, a: Floats, j: int, b: Floats, k: int, scale: float, limbs: int
+    out: Floats, i: int, a: Floats, j: int, b: Floats, k: int, scale: Any, limbs: int
 ) -> None:
     """out[i] += scale·a[j]·b[k], where `scale` is ± a power of two."""
+    if limbs == 1:
+        store(out, (i, 0), fma(load(a, (j, 0)) * scale, load(b, (k, 0)), load(out, (i, 0))))
+    elif limbs == 2:
+        high, low = add_pair_product(load(out, (i, 0)), load(out, (i, 1)), a, j, b, k, scale)
+        store(out, (i, 0), high)
+        store(out, (i, 1), low)
+    else:
+        _add_long_product(out, i, a, j, b, k, scale, limbs)
+
+
+@inlined
+def add_pair_product(
+    high: Any, low: Any, a: Floats, j: int, b: Floats, k: int, scale: Any
+) -> tuple[Any, Any]:
+    """The same for two limbs, with the sum in registers."""
+    left, right = load(a, (j, 0)) * scale, load(b, (k, 0))
+    product = left * right
+    rest = fma(left, load(b, (k, 1)), fma(left, right, product * -1.0))
+    high, error = _two_sum(high, product)
+    return high, low + (fma(load(a, (j, 1)) * scale, right, rest) + error)
+
+
+@njit(cache=True, _nrt=False)
+def _add_long_product(
+    out: Floats, i: int, a: Floats, j: int, b: Floats, k: int, scale: Any, limbs: int
+) -> None:
     last = limbs - 1
     low = load(out, (i, last))
     for p in range(limbs):
@@ -36,12 +65,12 @@ def add_product(
             right = load(b, (k, level - p))
             product = left * right
             error = fma(left, right, product * -1.0)
-            low = low + (_cascade(out, i, level, last, product))
-            low = low + (_cascade(out, i, level + 1, last, error))
+            low = low + _cascade(out, i, level, last, product)
+            low = low + _cascade(out, i, level + 1, last, error)
     store(out, (i, last), low)
 
 
-@njit(cache=True, _nrt=False)
+@inlined
 def _cascade(out: Floats, i: int, first: int, last: int, value: Any) -> Any:
     """Add `value` exactly into the limbs from `first` up to `last`, and return what is left."""
     for level in range(first, last):
@@ -50,26 +79,26 @@ def _cascade(out: Floats, i: int, first: int, last: int, value: Any) -> Any:
     return value
 
 
-@njit(cache=True, _nrt=False)
+@inlined
 def _two_sum(a: Any, b: Any) -> tuple[Any, Any]:
     result = a + b
     moved = result - a
     return result, (a - (result - moved)) + (b - moved)
 
 
-@njit(cache=True, _nrt=False)
+@inlined
 def clear(out: Floats, i: int, limbs: int) -> None:
     for level in range(limbs):
         store(out, (i, level), 0.0)
 
 
-@njit(cache=True, _nrt=False)
-def rescale(out: Floats, i: int, scale: float, limbs: int) -> None:
+@inlined
+def rescale(out: Floats, i: int, scale: Any, limbs: int) -> None:
     for level in range(limbs):
         store(out, (i, level), load(out, (i, level)) * scale)
 
 
-@njit(cache=True, _nrt=False)
+@inlined
 def normalise(out: Floats, i: int, limbs: int) -> None:
     """Regroup out[i], exactly, so that its first limb is its value to float64 precision."""
     for _ in range(limbs - 1):

@@ -81,7 +81,10 @@ class FloatPath:
         return Noise(values, stored(np.where(overflowed[:, None], np.inf, sups[:, :2])), overflowed)
 
     def total_error(self, noise: Noise, error: Field, mesh: Mesh, sup: Floats) -> Floats:
-        """sup|θ − θ̄ in float64|, from the field of θ − θ̄ on another mesh, and its sup."""
+        """sup|θ − θ̄ in float64|, from the field of θ − θ̄ on another mesh, and its sup.
+
+        Round-off takes both signs near that sup, so the total is never put below it.
+        """
         float_error = noise.sups[:, 0]
         total = np.maximum(sup, float_error)
         close = np.flatnonzero((sup > 1e-4 * total) & (float_error > 1e-4 * total))
@@ -93,7 +96,7 @@ class FloatPath:
             exact = ldexp(exact, error.exponent[close, None, None])
             floats = noise.values[close, :, :-1].swapaxes(2, 3).reshape(exact.shape)
             sampled = np.abs(exact - floats) * self._sampled[close].repeat(NODES, axis=1)[..., None]
-            total[close] = np.maximum(sampled.max(axis=(1, 2)), sup[close] - float_error[close])
+            total[close] = np.maximum(sampled.max(axis=(1, 2)), sup[close])
         return stored(total)
 
 

@@ -32,7 +32,7 @@ class Solver:
         """Without `rim`, only fields that do not need the exact solution can be had."""
         self.block, self.modes, self._rim = block, modes, rim
         self.mesh = time_grid(block, modes, rim.first_mesh() if rim else None)
-        self.order = block.i_bar[-1] + 12
+        self.order = block.i_bar[-1] + max(12, block.i_bar[-1] // 4)
         self.every_mode = slice(0, len(modes.numbers))
         self._memo: dict[Hashable, Any] = {}
         self._set_intervals(space_intervals(block, modes))

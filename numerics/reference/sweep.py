@@ -103,7 +103,7 @@ def _errors(truth: Truth, ledger: Ledger, at: tuple[int, ...]) -> None:
     total = max(sup, float_error)
     if total < math.inf:
         exact = error(sigma)[:, [xs.index(x) for x in NOISE_PLACES]] * float(error.unit)
-        total = max(np.abs(exact - noise[:, :-1]).max(), sup - float_error)
+        total = max(np.abs(exact - noise[:, :-1]).max(), sup)
     values["float_total_error"][at] = _number(total)
 
 
