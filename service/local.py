@@ -67,7 +67,7 @@ class Service(Jobs):
         placement = self._place(workers, scheduler, client, detach)
         spec = load_spec(spec)
         with ExitStack() as lock:
-            job = self._claim_for(spec, lock)
+            job = self._claim_for(spec, State.QUEUED if detach else State.RUNNING, lock)
             return self._start(job, lock, placement, client, detach, progress)
 
     def resume(
@@ -193,7 +193,7 @@ class Service(Jobs):
             )
         return Placement(workers, scheduler)
 
-    def _claim_for(self, spec: "Spec", lock: ExitStack) -> str:
+    def _claim_for(self, spec: "Spec", state: State, lock: ExitStack) -> str:
         """Claim this spec's unfinished job, or else a new one."""
         from .identity import fingerprint, reuse_key
 
@@ -207,8 +207,8 @@ class Service(Jobs):
                     catalogue.make_latest(twin.id)
                     lock.push(attempt.pop_all())
                     return twin.id
-        new = catalogue.create(spec.name, spec.cells, reuse_key(spec), fingerprint(spec), text)
-        return lock.enter_context(new)
+        keys = reuse_key(spec), fingerprint(spec)
+        return lock.enter_context(catalogue.create(spec.name, state, spec.cells, *keys, text))
 
     def _start(
         self,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from flatheat.store.catalogue import BusyError, Catalogue
 from flatheat.store.errors import StoreError, explained
-from flatheat.store.files import is_locked, try_lock
+from flatheat.store.files import try_lock
 from flatheat.workers.children import die_with_parent, spawn
 
 
@@ -20,13 +20,9 @@ def start(root: Path, *, tied: bool) -> subprocess.Popen[bytes]:
     return process
 
 
-def is_running(root: Path) -> bool:
-    return is_locked(root / "queue.lock")
-
-
 def drain(catalogue: Catalogue) -> None:
     # Looking again after the lock is released catches a job whose own runner found it held.
-    while catalogue.queue() and (lock := try_lock(catalogue.root / "queue.lock")):
+    while catalogue.queue() and (lock := try_lock(catalogue.queue_lock)):
         with lock:
             while queue := catalogue.queue():
                 _run(catalogue, queue[0].id)

@@ -1,5 +1,6 @@
 """The jobs of a store, their queue, and the locks that say who may write."""
 
+import math
 import os
 import secrets
 import shutil
@@ -29,6 +30,8 @@ class Placement:
     scheduler: str | None = None
 
 
+_START_SECONDS = 10
+_STALLED = "but nothing runs the queue; `flatheat resume --detach` or `flatheat serve` starts it"
 _NEW_RUN = {"cancel": 0, "computed": 0, "reused": 0, "failures": 0} | dict.fromkeys(
     ["phase", "error", "rate", "finished"]
 )
@@ -38,6 +41,7 @@ class Catalogue:
     def __init__(self, root: str | os.PathLike[str]) -> None:
         self.root = Path(root).expanduser().absolute()
         self.database = Database(self.root)
+        self.queue_lock = self.root / "queue.lock"
 
     def folder(self, job: str) -> Path:
         return self.root / "jobs" / job
@@ -62,7 +66,7 @@ class Catalogue:
 
     def queue(self) -> list[Job]:
         """The queued jobs, in the order in which they will run."""
-        return self._select("WHERE state = 'queued' ORDER BY queued, rowid")
+        return self._select("WHERE state = 'queued' ORDER BY urgent DESC, queued")
 
     def twins(self, fingerprint: str) -> list[Job]:
         """The jobs with this fingerprint, oldest first."""
@@ -94,7 +98,7 @@ class Catalogue:
 
     @contextmanager
     def create(
-        self, name: str, cells: int, key: str, fingerprint: str, spec: bytes
+        self, name: str, state: State, cells: int, key: str, fingerprint: str, spec: bytes
     ) -> Iterator[str]:
         """Add a job, and hold its lock. Yields its id."""
         self.database.read("SELECT 1")  # Refuse a newer store before touching it.
@@ -109,8 +113,8 @@ class Catalogue:
                     sync(folder.parent)
                 self.database.write(
                     "INSERT INTO jobs (id, name, key, fingerprint, state, cells, submitted)"
-                    " VALUES (?, ?, ?, ?, 'interrupted', ?, ?)",
-                    *(job, name, key, fingerprint, cells, time.time()),
+                    " VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    *(job, name, key, fingerprint, state, cells, time.time()),
                 )
             except Exception:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -142,8 +146,8 @@ class Catalogue:
 
     def enqueue(self, job: str, placement: Placement, *, first: bool = False) -> None:
         """Put a claimed job at the end of the queue, or at its head."""
-        queued = 0 if first else time.time()
-        self.update(job, state=State.QUEUED, queued=queued, **vars(placement), **_NEW_RUN)
+        run = _NEW_RUN | vars(placement)
+        self.update(job, state=State.QUEUED, queued=time.time(), urgent=first, **run)
 
     def dequeue(self, job: str) -> bool:
         """Mark a claimed job as running, unless it has left the queue meanwhile."""
@@ -163,11 +167,12 @@ class Catalogue:
     def delete(self, job: str) -> None:
         """Remove a job that is not running. Blocks that another job has linked stay with it."""
         with self.claim(job), explained(self.root):
-            # The blocks go first, to make room for SQLite's journal on a full disk.
+            # The data go first, to make room for SQLite's journal on a full disk.
             shutil.rmtree(self.folder(job) / "blocks", ignore_errors=True)
-            self.database.write("DELETE FROM jobs WHERE id = ?", job)
             if self.cube_path(job).exists():  # One rename, so that no half cube is left in view.
                 self.cube_path(job).rename(self.folder(job) / "deleted")
+            shutil.rmtree(self.folder(job) / "deleted", ignore_errors=True)
+            self.database.write("DELETE FROM jobs WHERE id = ?", job)
         with explained(self.root):
             shutil.rmtree(self.folder(job))
 
@@ -184,6 +189,16 @@ class Catalogue:
         with explained(self.root):
             return is_locked(self.folder(job) / "lock")
 
+    def _stall(self, row: sqlite3.Row) -> str | None:
+        """A queued job never starts if the queue's runner has died, as it does in a reboot."""
+        if (
+            row["state"] != State.QUEUED
+            or time.time() < (row["queued"] or math.inf) + _START_SECONDS
+        ):
+            return None
+        with explained(self.root):
+            return None if is_locked(self.queue_lock) else _STALLED
+
     def _snapshot(self, row: sqlite3.Row) -> Job:
         job, state, error = row["id"], State(row["state"]), row["error"]
         if state is State.RUNNING and not self._alive(job):
@@ -198,7 +213,7 @@ class Catalogue:
             id=job,
             state=state,
             error=error,
-            phase=row["phase"] if running else None,
+            phase=row["phase"] if running else self._stall(row),
             cube=str(self.cube_path(job)) if state is State.DONE else None,
             seconds_left=left / row["rate"] if running and row["rate"] else None,
             submitted=timestamp(row["submitted"]),

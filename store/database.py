@@ -30,6 +30,7 @@ CREATE TABLE jobs (
     disagreement REAL,
     submitted REAL NOT NULL,    -- times are in seconds since 1970
     queued REAL,
+    urgent INTEGER NOT NULL DEFAULT 0,
     finished REAL
 );
 CREATE TABLE blocks (

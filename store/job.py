@@ -27,7 +27,7 @@ class Job:
     name: str
     state: State
     phase: str | None
-    """What a running job is doing."""
+    """What a running job is doing, or why a queued one cannot start."""
     cube: str | None
     """The path or URL of the cube, once the job is done."""
     cells: int

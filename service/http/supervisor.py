@@ -14,10 +14,12 @@ from typing import Any, Self
 
 from flatheat.store import RequestError, StoreError
 from flatheat.store.catalogue import Placement
-from flatheat.store.job import State
+from flatheat.store.files import is_locked
+from flatheat.store.job import Job, State
 from flatheat.workers.sizing import default_workers
 
 from .. import runner
+from ..jobs import JobRef
 from ..local import Service
 
 FRUITLESS_CRASHES = 10
@@ -31,6 +33,7 @@ class Supervisor(Service):
         super().__init__(store)
         self._placement = self._place(placement.workers, placement.scheduler, None, False)
         self._crashes: Counter[str] = Counter()
+        self._recovering = threading.Lock()
         self._wake, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -45,6 +48,14 @@ class Supervisor(Service):
         self._stopping = True
         self._wake.set()
         self._thread.join()
+
+    def status(self, job: JobRef) -> Job:
+        """A client that follows a job must not give up on one that is about to be queued again."""
+        if (found := super().status(job)).state is not State.INTERRUPTED:
+            return found
+        with suppress(StoreError):
+            self._requeue_crashed()
+        return super().status(found)
 
     def options(self, workers: int | None) -> dict[str, Any]:
         """How to run a client's job. It may ask for fewer workers, and for nothing else."""
@@ -62,7 +73,7 @@ class Supervisor(Service):
             try:
                 self._requeue_crashed()
                 idle = process is None or process.returncode is not None
-                if idle and self._catalogue.queue() and not runner.is_running(self.root):
+                if idle and self._catalogue.queue() and not is_locked(self._catalogue.queue_lock):
                     process = runner.start(self.root, tied=True)
             except (StoreError, RequestError) as error:
                 if str(error) != complaint:
@@ -74,15 +85,19 @@ class Supervisor(Service):
             process.wait()
 
     def _requeue_crashed(self) -> None:
+        with self._recovering:
+            for job in self._catalogue.crashed():
+                with suppress(RequestError), self._catalogue.claim(job.id):
+                    self._requeue(job)
+
+    def _requeue(self, job: Job) -> None:
         catalogue = self._catalogue
-        for job in catalogue.crashed():
-            with suppress(RequestError), catalogue.claim(job.id):
-                if catalogue.find(job.id).state is not State.RUNNING:
-                    continue  # Someone else has dealt with it.
-                self._crashes[job.id] = 1 if job.computed else self._crashes[job.id] + 1
-                if catalogue.cancel_requested(job.id):
-                    catalogue.end(job.id, State.CANCELLED)
-                elif self._crashes[job.id] > FRUITLESS_CRASHES:
-                    catalogue.end(job.id, State.FAILED, "its coordinator keeps dying")
-                else:
-                    catalogue.enqueue(job.id, catalogue.placement(job.id), first=True)
+        if catalogue.find(job.id).state is not State.RUNNING:
+            return  # Another process dealt with it before it was claimed.
+        self._crashes[job.id] = 1 if job.computed else self._crashes[job.id] + 1
+        if catalogue.cancel_requested(job.id):
+            catalogue.end(job.id, State.CANCELLED)
+        elif self._crashes[job.id] > FRUITLESS_CRASHES:
+            catalogue.end(job.id, State.FAILED, "its coordinator keeps dying")
+        else:
+            catalogue.enqueue(job.id, self._placement, first=True)

@@ -210,6 +210,14 @@ def test_a_newer_format_is_refused_and_left_alone(service, client):
     assert contents(service.root) == before
 
 
+def test_a_queue_that_nothing_runs_says_so(service, client, monkeypatch):
+    monkeypatch.setattr(Service, "_wake_queue", lambda self: None)
+    monkeypatch.setattr("flatheat.store.catalogue._START_SECONDS", 0)
+    job = service.submit(spec(s=1.5), detach=True)
+    assert "nothing runs the queue" in service.status(job).phase
+    assert service.resume(job, client=client).state == "done"
+
+
 def test_the_queue_has_a_limit(service, monkeypatch):
     monkeypatch.setattr(Service, "_wake_queue", lambda self: None)
     monkeypatch.setattr(limits, "QUEUE_LENGTH", 2)

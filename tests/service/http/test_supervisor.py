@@ -21,7 +21,10 @@ def test_a_job_survives_the_death_of_its_coordinator_and_of_the_server(bench):
     assert RemoteService(url).status(job).state == "running"
     assert set(listening_addresses(family(server))) == {"127.0.0.1"}
 
-    psutil.Process(bench.held()[0]).parent().kill()
+    coordinator = psutil.Process(bench.held()[0]).parent()
+    coordinator.kill()
+    until(lambda: not alive(coordinator))
+    assert RemoteService(url).status(job).state.active
     until(lambda: len(set(bench.held())) == 2)
 
     processes = family(server)
