@@ -44,6 +44,7 @@ class Pool:
         self._counted = -1.0
         self._deaths_at_last_result = 0
         self._setbacks = 0
+        self._busy = False
 
     def __enter__(self) -> "Pool":
         return self
@@ -58,8 +59,8 @@ class Pool:
 
     @property
     def waiting(self) -> bool:
-        """Whether there is a cluster, but no worker in it."""
-        return self._client is not None and not self._threads
+        """Whether there are calls to run, but no worker."""
+        return self._busy and not self._threads
 
     def run(
         self,
@@ -85,10 +86,11 @@ class Pool:
                 launch(*call)
 
         try:
+            self._busy = True
             refill()
             while flying:
-                tick()
                 self._count_workers()
+                tick()
                 try:
                     future = landed.get(timeout=0.2)
                 except queue.Empty:
@@ -109,6 +111,7 @@ class Pool:
                 refill()
                 yield item, result
         finally:
+            self._busy = False
             for future in flying:
                 future.release()
 
@@ -164,7 +167,7 @@ class Pool:
     def _count_workers(self) -> None:
         assert self._client
         self._require_scheduler()
-        if time.monotonic() < self._counted + 1:
+        if self._threads and time.monotonic() < self._counted + 1:
             return
         with suppress(OSError, TimeoutError, CancelledError):
             threads = self._client.nthreads(callback_timeout=2)

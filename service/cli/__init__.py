@@ -1,6 +1,8 @@
 """The `flatheat` command. Nothing heavy is imported until a command needs it."""
 
+import io
 import signal
+import sys
 from typing import Annotated
 
 import typer
@@ -56,4 +58,6 @@ def main() -> None:
     # An eviction stops a job as Ctrl-C does, even one that a shell put in the background.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="flatheat")

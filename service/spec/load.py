@@ -83,7 +83,10 @@ def _parse(data: bytes, label: str) -> dict[str, Any]:
     try:
         table = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise SpecError(f"{label} is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        form, place = "JSON" if is_json else "TOML", re.search(r"line (\d+),? column", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        shown = f", in {line!r}" if 0 < len(line) < 100 else ""
+        raise SpecError(f"{label} is not valid {form}: {error}{shown}") from None
     if not isinstance(table, dict):
         raise SpecError(f"{label} must be one object, with the keys initial and axes")
     return table

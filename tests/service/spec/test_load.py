@@ -71,7 +71,7 @@ def test_a_bad_spec_names_the_field_and_stores_nothing(tmp_path, changes, words)
     ("data", "words"),
     [
         (b"", "is empty"),
-        (b"[axes]\ns = 1,6", "not valid TOML.*line 2"),
+        (b"[axes]\ns = 1,6", "not valid TOML.*line 2.*'s = 1,6'"),
         (b'{"name": "a", "name": "b"}', "'name' occurs twice"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "binary data"),
