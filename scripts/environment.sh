@@ -28,7 +28,9 @@ stamp=$({
 } | cksum)
 if [ "$stamp" != "$(cat .venv/stamp 2>/dev/null)" ] || [ ! -d build ]; then
     echo "Installing flatheat into .venv" >&2
+    # Compiling only the modules that get imported is much quicker, if Python may keep them.
     python -m pip install --quiet --disable-pip-version-check \
+        --no-compile ${PYTHONDONTWRITEBYTECODE:+--compile} \
         --editable ".[test]" --config-settings editable_mode=strict
     echo "$stamp" > .venv/stamp
 fi
