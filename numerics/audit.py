@@ -7,6 +7,7 @@ mpmath must give no more.
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from functools import partial
 
@@ -37,15 +38,14 @@ def audit_cell(
     """Compare the variables that are resolved, and that mpmath reaches within its budgets."""
     block = Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
     comparisons = []
-    with LOCK, mp.workprec(53):
+    with LOCK, mp.workprec(53), suppress(Unresolved):
         points = fast_block(state, block, False).worst_points
         for name, check in _checks(Truth(state, *astuple(cell)), points, seed):
             if not math.isnan(value := float(stored.get(name, math.nan))):
-                try:
+                with suppress(Unresolved):
                     true = check(mpf(min(max(value, SMALLEST), LARGEST)))
-                except Unresolved:
-                    continue
-                comparisons.append(Comparison(name, value, float(true), _disagreement(value, true)))
+                    gap = _disagreement(value, true)
+                    comparisons.append(Comparison(name, value, float(true), gap))
     return CellAudit(cell, tuple(comparisons))
 
 
@@ -58,21 +58,21 @@ def _checks(
     panels = random.integers(len(edges) - 1, size=PROBES)
     probes = [(random.uniform(*edges[p : p + 2]), random.random() ** 0.25) for p in panels]
 
-    def sup(name: str, rows: Callable[..., Rows], row: int, size: mpf) -> mpf:
+    def sup(name: str, rows: Callable[..., Rows], flux: bool, size: mpf) -> mpf:
         places = [points[name], *probes]
-        return max(abs(rows(sigma, [x], _DIGITS + 2, size)[row]) for sigma, x in places)
+        return max(abs(rows(at, [] if flux else [x], _DIGITS + 1, size)[0]) for at, x in places)
 
-    for name, rows, row in (
-        ("theta_error", truth.error, 0),
-        ("control_error", truth.error, 1),
-        ("delta_1", partial(truth.delta, 1), 0),
-        ("delta_2", partial(truth.delta, 2), 0),
-        ("delta_3", partial(truth.delta, 3), 0),
-        ("u_max", truth.truncated, 1),
-        ("exact_u_max", truth.exact, 1),
+    for name, rows, flux in (
+        ("theta_error", truth.error, False),
+        ("control_error", truth.error, True),
+        ("delta_1", partial(truth.delta, 1), False),
+        ("delta_2", partial(truth.delta, 2), False),
+        ("delta_3", partial(truth.delta, 3), False),
+        ("u_max", truth.truncated, True),
+        ("exact_u_max", truth.exact, True),
     ):
         if name in points:
-            yield name, partial(sup, name, rows, row)
+            yield name, partial(sup, name, rows, flux)
     yield "final_residual", lambda size: final_residual(truth, Accuracy(_DIGITS, size))
     if cell.i_bar <= AFFORDABLE / 2:
         yield "u_l2", lambda _: fit_over_time(truth, truth.truncated, (), False).l2(cell.r_prime)

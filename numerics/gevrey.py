@@ -32,11 +32,13 @@ def weighted_taylor(s: float, sigma: Floats, ratios: Floats) -> Floats:
 
     Neither factor has to fit in float64: only their product does.
     """
-    order, k = len(ratios), 1 / (s - 1)
+    order = len(ratios)
     left = sigma < 0.5
     delta = np.where(left, sigma, 1 - sigma)
-    moving = delta > (800 + 60 * order) ** (-1 / k)  # nearer the ends, everything underflows
-    mantissa, exponent = _flank(k, delta[moving], order)
+    level = flatness(s, delta.clip(0))
+    moving = level < 800 + 60 * order  # nearer the ends, everything underflows
+    with np.errstate(all="ignore"):
+        mantissa, exponent = _flank(1 / (s - 1), delta[moving], level[moving], order)
     weight, shift = running_product(ratios)
     result = np.zeros((order + 1, sigma.size))
     with np.errstate(over="ignore"):
@@ -45,6 +47,13 @@ def weighted_taylor(s: float, sigma: Floats, ratios: Floats) -> Floats:
     result[0, left] += 1
     result[1::2, ~left] *= -1
     return result
+
+
+def flatness(s: float, delta: Floats) -> Floats:
+    """v = δ^−k − (1−δ)^−k for 0 ≤ δ ≤ ½. At a distance δ from an end, φ_s is flat to e^−v."""
+    k = 1 / (s - 1)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.minimum(delta**-k, 1e300) * -np.expm1(-k * np.log1p((1 - 2 * delta) / delta))
 
 
 def running_product(factors: Floats) -> tuple[Floats, Exponents]:
@@ -64,35 +73,36 @@ def split_exp(power: Floats) -> tuple[Floats, Exponents]:
     return mantissa, exponent.astype(np.int64) + carry
 
 
-def _flank(k: float, delta: Floats, order: int) -> tuple[Floats, Exponents]:
-    """Taylor coefficients at δ ≤ ½ of ψ = e^g/(1 + e^g), where g = (1−δ)^−k − δ^−k ≤ 0.
+def _flank(k: float, delta: Floats, level: Floats, order: int) -> tuple[Floats, Exponents]:
+    """Taylor coefficients at δ ≤ ½ of ψ = e^g/(1 + e^g), where g = (1−δ)^−k − δ^−k = −level.
 
     They come from the recurrences for exp and for division, in O(order²). The value e^g is
     factored out, and the variable is (w − δ)/ρ, with ρ = 2^log_rho retuned for each point
     whenever its coefficients drift toward the ends of float64's range.
     """
     near, far = delta**-k, (1 - delta) ** -k
-    size, size_exponent = split_exp(far - near)
+    size, size_exponent = split_exp(-level)
     small = np.ldexp(size, size_exponent)
-    log_rho = np.floor(np.log2(delta / (k * near)))
-    slope, exp, psi = np.zeros((3, order + 1, delta.size))  # j·g_j, e^(g−g₀), ψ·e^−g₀
+    log_rho = np.floor((k + 1) * np.log2(delta) - np.log2(k))
+    # The coefficients times ρ^j of: g, times j; e^(g−g₀); e^g; ψ·e^−g₀.
+    slope, exp, whole, psi = np.zeros((4, order + 1, delta.size))
     exp[0], psi[0] = 1, 1 / (1 + small)
     for j in range(1, order + 1):
         growth = np.exp2(log_rho) * ((k + j - 1) / j)
         near, far = -near * growth / delta, far * growth / (1 - delta)
         slope[j] = j * (far - near)
         exp[j] = np.einsum("jt,jt->t", slope[1 : j + 1], exp[j - 1 :: -1]) / j
-        carried = np.einsum("jt,jt->t", exp[1 : j + 1], psi[j - 1 :: -1])
-        psi[j] = (exp[j] - small * carried) * psi[0]
+        whole[j] = small * exp[j]
+        psi[j] = (exp[j] - np.einsum("jt,jt->t", whole[1 : j + 1], psi[j - 1 :: -1])) * psi[0]
         drift = np.log2(np.abs(psi[j - 1 : j + 1]).max(axis=0))
         if (off := np.abs(drift) > 200).any():
             change = np.round(-drift[off] / j * 1024) / 1024
             factor = np.exp2(np.arange(j + 1)[:, None] * change)
-            for series in (slope, exp, psi):
+            for series in (slope, exp, whole, psi):
                 series[: j + 1, off] *= factor
             near[off] *= factor[j]
             far[off] *= factor[j]
             log_rho[off] += change
     unscale = -np.arange(order + 1)[:, None] * log_rho
-    whole = np.floor(unscale)
-    return psi * size * np.exp2(unscale - whole), whole.astype(np.int64) + size_exponent
+    shift = np.floor(unscale)
+    return psi * size * np.exp2(unscale - shift), shift.astype(np.int64) + size_exponent

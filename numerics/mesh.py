@@ -10,6 +10,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from .blocks import Floats
+from .gevrey import flatness
 from .problem import Unresolved
 
 NODES = 16
@@ -98,16 +99,17 @@ def panel_points(panel: tuple[float, float]) -> Floats:
 
 def graded(innermost: float, central: float) -> Mesh:
     """Panels that halve toward the ends down to one width, and toward ½ down to another."""
+    if central < 1e-11:
+        raise Unresolved("the step is too steep for times in float64; try an s further from 1")
     ends = [0.5**level for level in range(1, 1 + max(2, int(np.ceil(-np.log2(innermost)))))]
     middle = [0.5 - 0.5**level for level in range(3, 1 + int(np.ceil(-np.log2(central))))]
     return Mesh(tuple(sorted([0.0, *ends, *middle])))
 
 
 def spaced(mesh: Mesh, s: float, live: float, ruler: Callable[[Floats], Floats]) -> Mesh:
-    """Bisect until no panel that reaches v = δ^−k ≤ live spans more than one unit of the ruler."""
+    """Bisect until no panel that reaches a flatness v ≤ live spans more than one unit of the ruler."""
     while True:
-        with np.errstate(divide="ignore", over="ignore"):
-            v = np.minimum(np.array(mesh.edges) ** (1 / (1 - s)), 1e300)
+        v = flatness(s, np.array(mesh.edges))
         wide = (v[1:] <= live) & (-np.diff(ruler(v)) > 1)
         if not wide.any():
             return mesh

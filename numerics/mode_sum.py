@@ -24,10 +24,11 @@ class ModeSum:
 
     def __init__(self, rim: Rim, modes: ArrayLike, signs: Floats, log_sizes: Floats) -> None:
         """The amplitude at τ of the mode numbered modes[j] is signs[j]·e^log_sizes[j]."""
-        self.rim, self.first_mesh = rim, rim.first_mesh()
+        self.first_mesh = rim.first_mesh()
         if not signs.size:
             modes, signs, log_sizes = np.zeros((3, 1))
         modes = np.asarray(modes, dtype=float)
+        self.rim = rim = rim.for_mode(int(modes[0]))
         size = log_sizes + rim.log_scale((np.pi * modes) ** 2 * rim.r_prime)
         self.log_unit = float(size.max())
         kept = size > self.log_unit - 45
@@ -48,15 +49,17 @@ class ModeSum:
             return np.ldexp(values * np.exp(self.log_unit - whole * np.log(2)), whole)
 
     def norms(self) -> Norms:
-        mesh, u = self.resolved_flux
+        mesh, u, error = self.resolved_flux
         peak = self.peak[0]
+        if not error <= 1e-6 * peak:
+            raise Unresolved("the exact flux is lost in the round-off of its contour integral")
         l2 = peak and peak * np.sqrt(self.rim.r_prime * mesh.weights @ (u / peak) ** 2)
         return Norms(*self.physical(np.array([l2, peak])).tolist())
 
     @cached_property
     def peak(self) -> tuple[float, float]:
         """max|u| in this sum's unit, and the σ at which it is reached."""
-        mesh, u = self.resolved_flux
+        mesh, u, _ = self.resolved_flux
         panels, places = u.reshape(-1, NODES), np.linspace(0, 1, 1001)
         tall = np.flatnonzero(np.abs(panels).max(axis=1) >= 0.7 * np.abs(u).max())
         fine = np.abs(panels[tall] @ interpolation(places).T)
@@ -64,8 +67,8 @@ class ModeSum:
         return fine[p, j], mesh.breakpoints[tall[p]] + places[j] * mesh.widths[tall[p]]
 
     @cached_property
-    def resolved_flux(self) -> tuple[Mesh, Floats]:
-        """A mesh bisected until it resolves u, and u on it."""
+    def resolved_flux(self) -> tuple[Mesh, Floats, float]:
+        """A mesh bisected until it resolves u; u on it; and u's estimated error."""
         mesh, error = self.first_mesh, 0.0
         known: dict[tuple[float, float], Floats] = {}
         while True:
@@ -79,8 +82,5 @@ class ModeSum:
             peak = np.abs(u).max()
             rough = roughness(u) > 3e-6 * peak + 10 * error
             if not rough.any():
-                break
+                return mesh, u, error
             mesh = mesh.bisected(rough, "the exact flux")
-        if not error <= 1e-6 * peak:
-            raise Unresolved("the exact flux is lost in the round-off of its contour integral")
-        return mesh, u

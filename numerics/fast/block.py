@@ -38,11 +38,10 @@ def fast_block(state: InitialState, block: Block, worst_case: bool) -> Ledger:
         with ledger.excusing():
             candidate = Rim.of(block.s, block.r_prime)
             exact = ModeSum(candidate, modes.numbers, modes.signs, modes.log_sizes)
-            norms, ledger.worst_points["exact_u_max"] = exact.norms(), (exact.peak[1], 1.0)
-            ledger.values["exact_u_l2"][()], ledger.values["exact_u_max"][()] = stored(
-                np.array(norms)
-            )
-            rim = candidate
+            ledger.worst_points["exact_u_max"] = exact.peak[1], 1.0
+            rim = candidate  # a grid within the budget resolves the exact solution
+            l2, peak = stored(np.array(exact.norms()))
+            ledger.values["exact_u_l2"][()], ledger.values["exact_u_max"][()] = l2, peak
         pending = _passes(block, modes, rim, worst_case)
         while pending:
             orders = pending.pop()
@@ -129,17 +128,17 @@ class _Pass:
             self.write("float_total_error", at, total)
 
     def flux_norms(self, at: Place, kept: slice, k_bar: int) -> None:
-        solver, flux = self.solver, []
+        solver, root = self.solver, self.block.r_prime**0.5
 
         def measure(limbs: int) -> list[Peaks]:
-            flux[:] = [solver.series.sums(Part.KEPT, kept, k_bar, (), limbs)]
-            return [flux_peaks(flux[0])]
+            flux = solver.series.sums(Part.KEPT, kept, k_bar, (), limbs)
+            peaks = flux_peaks(flux)
+            u = flux.values.reshape(peaks.size.size, -1) / peaks.size.clip(1e-300)[:, None]
+            mean = np.sqrt((u * u) @ solver.mesh.weights) * peaks.size
+            return [peaks, replace(peaks, size=mean * root, error=peaks.error * root)]
 
-        (peaks,) = solver.resolve(measure)
+        peaks, l2 = solver.resolve(measure)
         self.record("u_max", at, peaks)
-        u = flux[0].values.reshape(peaks.size.size, -1) / peaks.size.clip(1e-300)[:, None]
-        mean = np.sqrt(self.block.r_prime * (u * u) @ solver.mesh.weights)
-        l2 = replace(peaks, size=mean * peaks.size, error=peaks.error * self.block.r_prime**0.5)
         self.write("u_l2", at, l2.stored())
 
     def worst_case(self) -> None:

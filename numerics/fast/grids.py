@@ -10,7 +10,7 @@ from .modes import Modes
 
 
 def quiet_level(s: float, order: int) -> float:
-    """The v = δ^−k past which derivatives up to `order` are below 1e-40 of their largest values."""
+    """The flatness past which derivatives up to `order` are below 1e-40 of their largest values."""
     return 3 * s * order + 100
 
 

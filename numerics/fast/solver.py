@@ -32,7 +32,7 @@ class Solver:
         """Without `rim`, only fields that do not need the exact solution can be had."""
         self.block, self.modes, self._rim = block, modes, rim
         self.mesh = time_grid(block, modes, rim.first_mesh() if rim else None)
-        self.order = block.i_bar[-1] + max(12, block.i_bar[-1] // 4)
+        self.order = block.i_bar[-1] + min(max(12, block.i_bar[-1] // 4), 48)
         self.every_mode = slice(0, len(modes.numbers))
         self._memo: dict[Hashable, Any] = {}
         self._set_intervals(space_intervals(block, modes))
@@ -67,10 +67,19 @@ class Solver:
     def response(self) -> Response:
         return self.remember("response", lambda: Response(self.mesh, self.block.r_prime))
 
-    def exact(self, band: slice) -> Field:
-        """θ of the band's modes."""
-        assert self._table is not None
-        return self._table.field(self.mesh, band)
+    def exact(self, band: slice, limbs: int = 1, first: int | None = None) -> Field:
+        """θ of the band's modes. With more limbs, on a contour made for those from `first` up."""
+        assert self._rim is not None
+        if limbs == 1 or band.start == band.stop:
+            first = 0
+        elif first is None:
+            first = band.start
+        if first not in self._tables:
+            modes = Modes(self.modes.numbers[first:], self.modes.amplitudes[first:])
+            rim = self._rim.for_mode(min(modes.numbers, default=0))
+            self._tables = {key: table for key, table in self._tables.items() if key == 0}
+            self._tables[first] = ExactTable(rim, modes, len(self.rows) - 1)
+        return self._tables[first].field(self.mesh, slice(band.start - first, band.stop - first))
 
     def sums(self, part: Part, band: slice, k_bar: int, limbs: int) -> Field:
         return self.series.sums(part, band, k_bar, self.rows, limbs)
@@ -99,12 +108,12 @@ class Solver:
         """
         base = self.remember(
             ("base", kept.start, kept.stop, dropped.stop, limbs),
-            lambda: self.delta_1(kept, limbs) + self.exact(dropped),
+            lambda: self.delta_1(kept, limbs) + self.exact(dropped, limbs),
         )
         field = base + self.sums(Part.DROPPED, kept, k_bar, limbs)
         if limbs == 1:
             return field
-        whole = self.exact(kept) + self.exact(dropped)
+        whole = self.exact(slice(kept.start, max(kept.stop, dropped.stop)))
         return field.or_better(whole - self.sums(Part.KEPT, kept, k_bar, limbs))
 
     def applied(self, error: Field) -> Field:
@@ -128,7 +137,7 @@ class Solver:
         if count > MAX_INTERVALS:
             raise Unresolved(f"a field needs more than the budget of {MAX_INTERVALS} points in x")
         self.rows: Rows = tuple(Fraction(j, count) for j in range(count + 1))
-        self._table = ExactTable(self._rim, self.modes, count) if self._rim else None
+        self._tables: dict[int, ExactTable] = {}
 
 
 def theta_peaks(field: Field) -> Peaks:

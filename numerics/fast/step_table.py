@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..gevrey import flatness
 from ..mesh import NODES, Mesh
 from .balls import NO_EXPONENT, Scaled
 from .flank import flank
@@ -10,14 +11,15 @@ from .flank import flank
 def step_table(s: float, mesh: Mesh, order: int, limbs: int, quiet: float) -> Scaled:
     """φ_s^(j)(σ)/j! for j ≤ order, indexed [panel, j, point].
 
-    On a panel where δ^−k exceeds `quiet`, φ_s is taken to be constant.
+    On a panel where its flatness exceeds `quiet`, φ_s is taken to be constant.
     """
     count = len(mesh.panels)
     mantissa = np.zeros((2 * count, order + 1, NODES, limbs))
     exponent = np.full(mantissa.shape[:-1], NO_EXPONENT)
     sign = (-1.0) ** np.arange(order + 1)[:, None, None]
+    still = flatness(s, np.array(mesh.edges[1:])) > quiet
     for p, panel in enumerate(mesh.panels):
-        if panel[1] < quiet ** (1 - s):
+        if still[p]:
             mantissa[p, 0, :, 0], exponent[p, 0] = 1, 0
             continue
         table = flank(s, panel, order, max(limbs, 2))

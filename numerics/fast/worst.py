@@ -45,12 +45,14 @@ class WorstCase:
             error = solver.error(slice(n, n + 1), slice(0, 0), k_bar, limbs)
             sums = [_sum([*sums, self._squares(error)])]
         latest[limbs] = k_bar, count, sums
-        return _sum(sums + solver.remember(("dropped", count), lambda: self._dropped(count)))
+        key = "dropped", count, limbs
+        return _sum(sums + solver.remember(key, lambda: self._dropped(count, limbs)))
 
-    def _dropped(self, count: int) -> list[Pair]:
+    def _dropped(self, count: int, limbs: int) -> list[Pair]:
         solver, sums = self._solver, []
         for n in range(count, solver.every_mode.stop):
-            sums = [_sum([*sums, self._squares(solver.exact(slice(n, n + 1)))])]
+            whole = solver.exact(slice(n, n + 1), limbs, first=count)
+            sums = [_sum([*sums, self._squares(whole)])]
         return sums
 
     def _squares(self, error: Field) -> Pair:

@@ -13,6 +13,8 @@ from ..blocks import Floats
 from ..problem import Unresolved
 
 MAX_PANELS = 1000
+FAINT = 0.1
+"""A flux below this share of θ is resolved only as well as θ is."""
 _ROOTS, _WEIGHTS = legendre.leggauss(20)
 _ANALYSE = np.linalg.inv(legendre.legvander(_ROOTS, 19))
 
@@ -94,6 +96,7 @@ def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | floa
                 values.append(rows := sample(sigma, min((s for s in sizes if s), default=mpf(0))))
                 sizes = [max([sizes[0], *map(abs, rows[:-1])]), max(sizes[1], abs(rows[-1]))]
             panels[low, high] = np.array(values, dtype=object)
+        sizes[1] = max(sizes[1], sizes[0] * FAINT)
         unit = max(*sizes, mpf("1e-305"))
         limits = [tolerance * float(max(size, mpf("1e-303")) / unit) for size in sizes]
         series = {p: _ANALYSE @ (values / unit).astype(float) for p, values in panels.items()}

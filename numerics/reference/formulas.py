@@ -66,7 +66,7 @@ def phi(s: mpf, sigma: mpf) -> mpf:
 def phi_jet(s: mpf, sigma: mpf, order: int) -> Jet:
     """The jet of φ_s = e^g/(1 + e^g), g = σ^−k − (1−σ)^−k. For σ < ½, φ_s(σ) = 1 − φ_s(1−σ)."""
     k, sign = 1 / (s - 1), -1 if sigma < 0.5 else 1
-    if not 0 < sigma < 1 or min(sigma, 1 - sigma) ** -k > 1e12:
+    if not 0 < sigma < 1 or abs(sigma**-k - (1 - sigma) ** -k) > 1e12:
         return [mpf(sigma < 0.5)] + [mpf(0)] * order
     a, b, slope = sigma**-k, (1 - sigma) ** -k, []
     exp = [mp.exp(sign * (a - b))]

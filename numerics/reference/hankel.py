@@ -58,10 +58,12 @@ def corner(s: float, r_prime: float) -> complex:
     angle = math.pi / (2 * k + 2)
     with mp.workprec(53):
         low, high = mpf(0), mp.tan(angle) / 2
-        while high - low > 1e-9 * high:
+        for _ in range(80):
             middle = (low + high) / 2
             below = 2 * (mpc(0.5, -middle) ** -k).imag < mp.pi
             low, high = (middle, high) if below else (low, middle)
+    if low < 1e-11:
+        raise Unresolved("the step is too steep for times in float64; try an s further from 1")
     height = float(low) * (1 - min(0.25, 20 * float(low) * r_prime))
     return complex(height / math.tan(angle), height)
 
@@ -83,12 +85,12 @@ def _path(s: mpf, r_prime: mpf, sigma: mpf, quiet: mpf) -> list[mpc]:
 
 @lru_cache(maxsize=64)
 def flank(s: float) -> list[tuple[float, float]]:
-    """Along the trapezium's left half, (ln Im w, ln|1 − φ_s(w)|), down to Im w = 1e-30."""
+    """Along the trapezium's left half, (ln Im w, ln|1 − φ_s(w)|), down to where the step is utterly flat."""
     k, top = 1 / (s - 1), corner(s, 1.0)
     points = [complex(0.5, top.imag)] + [top * math.exp(-j / (16 * k)) for j in range(1100)]
     found = []
     for w in points:
-        g = (1 - w) ** -k - w**-k
+        g = (1 - w) ** -k - w**-k if -k * math.log(abs(w)) < 600 else complex(-1e260)
         found.append((math.log(w.imag), g.real - math.log(abs(1 + cmath.exp(g)))))
     return found
 
@@ -103,8 +105,9 @@ def still_distance(s: float, r_prime: float, i_bar: int, exact: bool) -> float:
     """Within this of the ends, neither the first ī terms nor (if asked) θ feel the step."""
     distance = (4 * s * i_bar + 100) ** (1 - s)
     if exact:
-        felt = [h for h, size in flank(s) if size + math.exp(-h) / (8 * r_prime) > -40]
-        if math.exp(-min(felt, default=0)) / r_prime > 2e5:
+        levels = [(h, size + math.exp(-h) / (8 * r_prime)) for h, size in flank(s)]
+        felt = [h for h, level in levels if level > -40]
+        if math.exp(-min(felt, default=0)) / r_prime > 2e4 or max(v for _, v in levels) > 700:
             raise Unresolved("the exact solution oscillates too fast for mpmath's budget")
         distance = min(distance, math.exp(min(felt, default=0)) / 4)
     return distance

@@ -14,7 +14,7 @@ from ..control import Control
 from ..ledger import Ledger
 from ..noise_grid import NOISE_PLACES, noise_grid, sampled_panels
 from ..states import InitialState, fourier
-from .fit import Fit, dense, fit, graded_edges
+from .fit import FAINT, Fit, dense, fit, graded_edges
 from .hankel import corner, still_distance
 from .precision import Accuracy
 from .residual import final_residual
@@ -84,6 +84,15 @@ def fit_over_time(
     return fit(lambda sigma, scale: rows(sigma, xs, digits, scale), edges, tolerance)
 
 
+def _theta_and_flux(truth: Truth, rows: Callable[..., Rows], xs: tuple[float, ...]) -> list[Fit]:
+    both = fit_over_time(truth, rows, xs, True)
+    theta, flux = both.rows(slice(-1)), both.rows(slice(-1, None))
+    return [
+        theta,
+        fit_over_time(truth, rows, (), True) if flux.sup() < FAINT * theta.sup() else flux,
+    ]
+
+
 def _errors(truth: Truth, ledger: Ledger, at: tuple[int, ...]) -> None:
     """The errors of θ̄, with and without round-off."""
     cell, values = truth.cell, ledger.values
@@ -95,11 +104,11 @@ def _errors(truth: Truth, ledger: Ledger, at: tuple[int, ...]) -> None:
         math.inf if overflowed else np.abs(noise[:, -1]).max()
     )
     xs = places(cell)
-    error = fit_over_time(truth, truth.error, xs, True)
-    values["theta_error"][at] = sup = _number(error.rows(slice(-1)).sup())
-    values["control_error"][at] = _number(error.rows(slice(-1, None)).sup())
-    applied = error.response(cell.r_prime, dense(error.edges, 120))
-    values["applied_error"][at] = _number(error.unit * float(np.abs(applied).max()))
+    error, flux = _theta_and_flux(truth, truth.error, xs)
+    values["theta_error"][at] = sup = _number(error.sup())
+    values["control_error"][at] = _number(flux.sup())
+    applied = flux.response(cell.r_prime, dense(flux.edges, 120))
+    values["applied_error"][at] = _number(flux.unit * float(np.abs(applied).max()))
     total = max(sup, float_error)
     if total < math.inf:
         exact = error(sigma)[:, [xs.index(x) for x in NOISE_PLACES]] * float(error.unit)
@@ -124,30 +133,33 @@ def _noise(truth: Truth) -> tuple[Floats, Floats]:
     return mesh.sigma[on], np.array(noise)
 
 
-def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> Fit:
-    """θ − θ̄ for the n-th orthonormal mode as θ₀."""
+def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> list[Fit]:
+    """θ − θ̄ and u − ū for the n-th orthonormal mode as θ₀."""
     state = fourier([0] * n + [1])
     truth = Truth(state, *astuple(cell))
-    error = fit_over_time(truth, truth.error if n <= cell.n_bar else truth.exact, xs, True)
-    return replace(error, unit=error.unit / state.l2)
+    fits = _theta_and_flux(truth, truth.error if n <= cell.n_bar else truth.exact, xs)
+    return [replace(each, unit=each.unit / state.l2) for each in fits]
 
 
-def _worst_case(cell: Cell, unit_error: Callable[..., Fit]) -> tuple[float, float]:
+def _worst_case(cell: Cell, unit_error: Callable[..., list[Fit]]) -> tuple[float, float]:
     """The ℓ² norm over the modes, at each point; then the sup."""
-    fits: list[Fit] = []
+    thetas: list[Fit] = []
+    fluxes: list[Fit] = []
     for n in count():
-        fits.append(unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, places(cell)))
-        unit = max(each.unit for each in fits)
-        past = n > cell.n_bar or (math.pi * n) ** 2 * cell.tau > 2 * max(cell.i_bar, cell.k_bar) + 4
-        if past and fits[-1].unit < 1e-6 * unit:
+        theta, flux = unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, places(cell))
+        thetas, fluxes = [*thetas, theta], [*fluxes, flux]
+        crested = (math.pi * n) ** 2 * cell.tau > 2 * max(cell.i_bar, cell.k_bar) + 4
+        faded = all(fits[-1].unit <= 1e-3 * max(f.unit for f in fits) for fits in (thetas, fluxes))
+        if faded and (n > cell.n_bar or crested):
             break
+    return _norm(thetas, Fit.__call__), _norm(fluxes, lambda f, at: f.response(cell.r_prime, at))
+
+
+def _norm(fits: list[Fit], evaluate: Callable[[Fit, Floats], Floats]) -> float:
     sigma = dense(np.unique(np.concatenate([each.edges for each in fits])), 120)
-    theta = applied = np.zeros(1)
-    for each in fits:
-        weight = float(each.unit / unit)
-        theta = theta + (weight * each(sigma)[:, :-1]) ** 2
-        applied = applied + (weight * each.response(cell.r_prime, sigma)) ** 2
-    return _number(unit * math.sqrt(theta.max())), _number(unit * math.sqrt(applied.max()))
+    unit = max(each.unit for each in fits)
+    squares = sum((float(each.unit / unit) * evaluate(each, sigma)) ** 2 for each in fits)
+    return _number(unit * math.sqrt(np.max(squares)))
 
 
 def _number(value: mpf | float) -> float:
