@@ -57,8 +57,10 @@ def until(condition, seconds=90):
 
 
 def alive(process):
+    """A process shows as a zombie while its other threads, and so its locks, still linger."""
     try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        ended = process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
+        return process.is_running() and not ended
     except psutil.NoSuchProcess:
         return False
 
