@@ -1,4 +1,4 @@
-"""Explicit constants from the lower orders, tested on the higher ones.
+"""Explicit constants for an envelope, from the lower orders.
 
 An envelope with C₁ just under 2 − s and C fitted at small ī is exceeded at every ī within reach.
 So each term is measured on the lower half of its axis and continued by its expected shape, and
@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import gammaln
 
-from ..blocks import LARGEST, Floats
+from ..blocks import LARGEST, SMALLEST, Floats
 from .directions import Direction, exponent, logarithm
-from .fits import MIN_POINTS
 from .profiles import edge_profile, sup_profile
 from .results import Envelope, Verdict
 
@@ -40,86 +39,16 @@ def ln_envelope(envelope: Envelope, orders: Sequence[Floats]) -> Floats | None:
     return np.log(envelope.C) + _ln_sum(rates, orders)
 
 
-def judge_envelope(
+def fit_envelope(
     directions: Sequence[Direction],
     orders: Sequence[Floats],
     error: Floats,
     terms: Sequence[Floats] | None,
-    inconsistent: NDArray[np.bool_],
-    inequality: str,
 ) -> Envelope:
-    """Fit and test one envelope. `error` and `terms` (Δ₁, Δ₂, Δ₃, if known) are for ‖θ₀‖ = 1.
+    """The constants, as yet untested, from `error` and `terms` on the lowest of `orders` alone.
 
-    `inconsistent` marks the cells that break `inequality`, which holds whatever the constants.
+    Both are for ‖θ₀‖ = 1. `terms` are Δ₁, Δ₂ and Δ₃, or None where they are not known.
     """
-    if not directions[0].in_theorem:
-        return Envelope(Verdict.OUTSIDE_THEOREM, "The proof needs R' < τ.")
-    if not directions[0].most.coefficients.any():
-        wrong = int((error > 0).sum())
-        if wrong:
-            return Envelope(
-                Verdict.VIOLATED, "θ₀ is zero, and the error is not.", inconsistent=wrong
-            )
-        return Envelope(Verdict.EXACT, "θ₀ is zero, and so is the error.")
-    box = tuple(slice((axis.size + 1) // 2) for axis in orders)
-    held_out = ~np.isnan(error)
-    held_out[box] = False
-    lower_terms = terms and [term[box[: term.ndim]] for term in terms]
-    result = _fit(directions, orders, error[box], lower_terms)
-
-    above = np.zeros_like(held_out)
-    if (bound := ln_envelope(result, orders)) is not None:
-        ln_ratio = bound - logarithm(error)
-        above = held_out & (ln_ratio < 0)
-        result = replace(result, held_out=int(held_out.sum()), above_envelope=int(above.sum()))
-        if (ln_ratio := ln_ratio[held_out & np.isfinite(ln_ratio)]).size:
-            ratios = np.exp(np.minimum(np.quantile(ln_ratio, [0, 0.5, 1]), np.log(LARGEST)))
-            least, median, worst = map(float, ratios)
-            result = replace(
-                result, looseness_least=least, looseness_median=median, looseness_worst=worst
-            )
-        result = replace(result, violations=int((above | (held_out & inconsistent)).sum()))
-    result = replace(result, inconsistent=int(inconsistent.sum()))
-
-    if inconsistent.any():
-        reason = f"Cells that break {inequality}: {result.inconsistent:,}."
-        return replace(result, verdict=Verdict.VIOLATED, reason=reason)
-    if above.any():
-        reason = f"Held-out cells above the envelope: {above.sum():,} of {held_out.sum():,}."
-        return replace(result, verdict=Verdict.VIOLATED, reason=reason)
-    if doubt := result.reason or _doubt(directions, orders, held_out):
-        return replace(result, reason=doubt)
-    return replace(result, verdict=Verdict.CONSISTENT, reason="No held-out cell is above it.")
-
-
-def _doubt(
-    directions: Sequence[Direction], orders: Sequence[Floats], held_out: NDArray[np.bool_]
-) -> str | None:
-    """Why passing the test would show too little, or None."""
-    short = [
-        d.symbol
-        for d, x in zip(directions, orders, strict=True)
-        if np.moveaxis(held_out, d.axis, 0).any(axis=(1, 2)).sum() < MIN_POINTS
-        and d.expected(x[-1:], least=True)[0] > -np.inf
-    ]
-    if short or not held_out.any():
-        names = " and ".join(short) or "each order"
-        return f"Too few orders to test it: sweep at least {MIN_POINTS} values of {names}."
-    if (peak := directions[0].hump[0]) > orders[0][-1]:
-        return (
-            "These constants cover only the swept ī. The error is expected to grow until "
-            f"ī ≈ {float(f'{peak:.2g}'):,.0f}: sweep beyond that."
-        )
-    return None
-
-
-def _fit(
-    directions: Sequence[Direction],
-    orders: Sequence[Floats],
-    error: Floats,
-    terms: Sequence[Floats] | None,
-) -> Envelope:
-    """The constants, from `error` and `terms` on the lower orders alone."""
     lower = [axis[:size] for axis, size in zip(orders, error.shape, strict=True)]
     if terms:
         profiles = [sup_profile(term) for term in terms]
@@ -131,7 +60,7 @@ def _fit(
 
     # Δ₂ and Δ₃ pass through the series in i too, so they grow with whatever is left of its hump.
     ahead = [_orders_to_cover(d, x, orders[d.axis]) for d, x in zip(directions, lower, strict=True)]
-    growth = (1 + SLACK) * _hump_ahead(directions[0], lower[0], ahead[0])
+    growth = (1 + SLACK) * _hump_ahead(directions[0], lower[0], ahead[0], orders[1][-1])
     curves = []
     for d, x, profile in zip(directions, lower, profiles, strict=True):
         measured = replace(d, k_bar=lower[1] if terms else lower[1][-1:])
@@ -139,7 +68,7 @@ def _fit(
         lift = MARGIN + gain + (growth if d.axis else 0)
         curves.append(Curve(curve.exponents, curve.ln_error + lift))
 
-    least = max(curve.ln_error.max(initial=np.log(1 / LARGEST)) for curve in curves)
+    least = max(curve.ln_error.max(initial=np.log(SMALLEST)) for curve in curves)
     if least < np.log(LARGEST) - 100:
         ln_c, rates = _lowest_envelope(least, curves, directions, orders)
         ln_c = max(ln_c, np.nanmax(logarithm(error) - _ln_sum(rates, lower)) + 0.01)
@@ -157,18 +86,20 @@ def _orders_to_cover(direction: Direction, lower: Floats, swept: Floats) -> Floa
     ahead = swept[swept > lower[-1]]
     if direction.axis == 0 and direction.hump[0] > swept[-1]:
         return ahead
-    if direction.axis == 2:  # higher k̄ raise Δ₃ at the lower n̄ as well
-        ahead = swept
     return np.concatenate([ahead, direction.onward(lower[-1])])
 
 
-def _hump_ahead(direction: Direction, lower: Floats, ahead: Floats) -> float:
-    """ln of the growth in ī that is still to come, for this state or for φ_s by itself."""
-    constant = replace(direction.most, coefficients=np.array([1.0, 0.0]))
-    return max(
-        float(d.expected(np.append(lower, ahead)).max() - d.expected(lower).max())
-        for d in (direction, replace(direction, most=constant))
+def _hump_ahead(direction: Direction, lower: Floats, ahead: Floats, k_top: float) -> float:
+    """ln of the growth in ī still to come: for this state or φ_s alone, and for (t − τ)^k̄."""
+    every = np.append(lower, ahead)
+    constant = replace(direction, most=replace(direction.most, coefficients=np.array([1.0, 0.0])))
+    # The factor 2 per derivative is for Leibniz's rule, since the power multiplies φ_s.
+    power = every * np.log(2 * (k_top + 1) / direction.most.r_prime) - gammaln(2 * every + 1)
+    own, alone, monomial = (
+        float(terms.max() - terms[: lower.size].max())
+        for terms in (direction.expected(every), constant.expected(every), power)
     )
+    return max(own, alone) + monomial
 
 
 def _gain(error: Floats, terms: Sequence[Floats]) -> float:
@@ -190,17 +121,22 @@ def _continue(
     A total error overstates the one term wherever another is larger, so unless the term is
     `isolated` the shape goes through the lowest point instead of the highest recent one.
     """
-    fitted = direction.expected(lower)
-    usable = np.isfinite(ln_error) & np.isfinite(fitted)
-    x, y = lower[~np.isnan(ln_error)], ln_error[~np.isnan(ln_error)]
-    if usable.any():
-        offsets = ln_error[usable] - fitted[usable]
-        offset = offsets[(offsets.size - 1) // 2 :].max() if isolated else offsets.min()
-        expected = replace(direction, k_bar=None).expected(ahead)
-        ahead, expected = ahead[np.isfinite(expected)], expected[np.isfinite(expected)]
-        travelled = np.abs(expected - fitted[usable][-1]) * (ahead > lower[-1])
-        x, y = np.append(x, ahead), np.append(y, expected + offset + SLACK * travelled)
-    return Curve(exponent(direction.axis, x), y)
+    known = ~np.isnan(ln_error)
+    x, y = lower[known], ln_error[known]
+    shape = direction.expected(x)
+    usable = np.isfinite(y) & np.isfinite(shape)
+    if not usable.any():
+        return Curve(exponent(direction.axis, x), y)
+    offsets = y[usable] - shape[usable]
+    offset = offsets[(offsets.size - 1) // 2 :].max() if isolated else offsets.min()
+
+    # A higher k̄ raises Δ₃ at the lower n̄ as well, so the curve is for the worst k̄ of all.
+    any_k = replace(direction, k_bar=None)
+    y[usable] = np.maximum(y[usable], any_k.expected(x[usable]) + np.minimum(offsets, offset))
+    expected = any_k.expected(ahead)
+    ahead, expected = ahead[np.isfinite(expected)], expected[np.isfinite(expected)]
+    beyond = expected + offset + SLACK * np.abs(expected - shape[usable][-1])
+    return Curve(exponent(direction.axis, np.append(x, ahead)), np.append(y, beyond))
 
 
 def _lowest_envelope(

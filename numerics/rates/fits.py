@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from ..blocks import Floats
@@ -31,9 +32,13 @@ def fit_superlinear(orders: Floats, ln_error: Floats) -> Fit | None:
     """
     if orders.size < 4:
         return None
+    return min(superlinear_fits(orders, ln_error), key=lambda fit: fit.uncertainty)
+
+
+def superlinear_fits(orders: Floats, ln_error: Floats) -> list[Fit]:
+    """The fit on each of those windows, the widest first."""
     starts = {_window_start(orders, share) for share in (1 / 3, 1 / 2, 2 / 3)}
-    fits = [_fit_with_drift(orders[start:], ln_error[start:]) for start in sorted(starts)]
-    return min(fits, key=lambda fit: fit.uncertainty)
+    return [_fit_with_drift(orders[start:], ln_error[start:]) for start in sorted(starts)]
 
 
 def fit_upper_line(orders: Floats, ln_error: Floats, power: int) -> Fit | None:
@@ -44,11 +49,10 @@ def fit_upper_line(orders: Floats, ln_error: Floats, power: int) -> Fit | None:
     """
     if orders.size < 2:
         return None
-    start = _window_start(orders, 1 / 3)
-    orders, y = orders[start:], ln_error[start:]
-    corner = np.append(np.abs(np.diff(y)) > 1e-9, True)
-    if corner.sum() >= 2:
-        orders, y = orders[corner], y[corner]
+    corners = _corners(ln_error)
+    start = np.searchsorted(corners, _window_start(orders, 1 / 3))
+    used = corners[max(0, min(start, corners.size - 3)) :]
+    orders, y = orders[used], ln_error[used]
     x = orders**power
     hull = _upper_hull(x, y)
     slopes = np.diff(y[hull]) / np.diff(x[hull])
@@ -90,6 +94,15 @@ def _fit_with_drift(orders: Floats, ln_error: Floats) -> Fit:
 def _window_start(orders: Floats, share: float) -> int:
     start = int(np.searchsorted(orders, share * orders[-1]))
     return max(0, min(start, orders.size - MIN_POINTS))
+
+
+def _corners(y: Floats) -> NDArray[np.intp]:
+    """The last point of each tread, leaving out a final tread that the sweep has cut short."""
+    ends = np.flatnonzero(np.append(np.abs(np.diff(y)) > 1e-6, True))
+    if ends.size < 2:
+        return np.arange(y.size)
+    treads = np.diff(ends)
+    return ends[:-1] if ends.size > 3 and treads[-1] < treads[-2] else ends
 
 
 def _upper_hull(x: Floats, y: Floats) -> list[int]:

@@ -5,16 +5,18 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..blocks import SMALLEST, WORST_CASE, Block, Floats
+from ..blocks import LARGEST, SMALLEST, WORST_CASE, Block, Floats
 from ..coefficients import cosine_coefficients
 from ..states import InitialState
-from .directions import Direction, modes_needed, orders_of
-from .envelope import judge_envelope, ln_envelope, sum_of_terms
+from .directions import SYMBOLS, Direction, modes_needed, orders_of
+from .envelope import ln_envelope, sum_of_terms
 from .fits import STORED_ERROR
-from .profiles import isolated_profile, sup_profile
+from .holdout import Statement, judge_envelope
+from .profiles import edge_profile, isolated_profile, sup_profile
 from .rate import judge_rate
-from .results import Judgement, WorstCase
+from .results import Judgement, Rate, Verdict, WorstCase
 from .roundoff import judge_round_off
 from .shapes import Shapes
 
@@ -37,21 +39,20 @@ def judge(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Ju
     with np.errstate(over="ignore"):
         unit_terms = [term / norm for term in terms]
         unit_theta, unit_applied = theta / norm, applied / norm
-    theorem = judge_envelope(
-        directions,
-        orders,
-        unit_theta,
-        unit_terms,
-        _exceeds(theta, sum_of_terms(terms)),
+    triangle = (
         "the triangle inequality |θ − θ̄| ≤ Δ₁ + Δ₂ + Δ₃",
+        _exceeds(theta, sum_of_terms(terms)),
     )
-    corollary = judge_envelope(
-        directions,
-        orders,
-        unit_applied,
-        unit_terms,
-        _exceeds(applied, (block.r_prime + 1 / 3) * values["control_error"]),
+    kernel = (
         "the heat kernel's bound |θ − θ̂| ≤ (R' + ⅓) sup|u − ū|",
+        _exceeds(applied, (block.r_prime + 1 / 3) * values["control_error"]),
+    )
+    theorem, corollary = (
+        judge_envelope(directions, orders, statement)
+        for statement in (
+            Statement(unit_theta, *triangle, unit_terms, termwise=True),
+            Statement(unit_applied, *kernel, unit_terms),
+        )
     )
     worst = None
     if all(name in values for name in WORST_CASE):
@@ -72,21 +73,32 @@ def _judge_worst_case(
     orders, every_mode = orders_of(block), np.ones(modes_needed(block))
     directions = _directions(block, every_mode, every_mode)
     errors = [values[name] for name in WORST_CASE]
-    c1, c2, c3 = (
-        judge_rate(replace(d, k_bar=orders[1][-1:]), x, isolated_profile(errors[0], d.axis))
-        for d, x in zip(directions, orders, strict=True)
-    )
+    c1, c2, c3 = (_worst_rate(d, orders, errors[0]) for d in directions)
     inequality = "the rule that no θ₀ does worse than the worst case"
     theorem, corollary = (
-        judge_envelope(directions, orders, worst, None, _exceeds(own, worst), inequality)
+        judge_envelope(directions, orders, Statement(worst, inequality, _exceeds(own, worst)))
         for worst, own in zip(errors, (theta, applied), strict=True)
     )
     return WorstCase(c1, c2, c3, theorem, corollary)
 
 
-def _exceeds(left: Floats, right: Floats) -> np.ndarray:
+def _worst_rate(direction: Direction, orders: list[Floats], error: Floats) -> Rate:
+    profile = isolated_profile(error, direction.axis)
+    rate = judge_rate(replace(direction, k_bar=orders[1][-1:]), orders[direction.axis], profile)
+    hidden = np.isnan(profile) & ~np.isnan(edge_profile(error, direction.axis))
+    if rate.verdict is not Verdict.PRE_ASYMPTOTIC or not hidden.any():
+        return rate
+    others = " and ".join(symbol for symbol in SYMBOLS if symbol != direction.symbol)
+    reason = (
+        f"The other truncations hide this term at {hidden.sum()} of {hidden.size} orders. "
+        f"Sweep {others} higher."
+    )
+    return replace(rate, reason=reason, suggested_range=None)
+
+
+def _exceeds(left: Floats, right: Floats) -> NDArray[np.bool_]:
     """Whether left > right by more than the accuracy and range of stored values can explain."""
-    return np.minimum(left, 1 / SMALLEST / 10) / (1 + 3 * STORED_ERROR) > right + 10 * SMALLEST
+    return np.minimum(left, LARGEST) / (1 + 3 * STORED_ERROR) > right + 10 * SMALLEST
 
 
 def _directions(block: Block, least: Floats, most: Floats) -> list[Direction]:

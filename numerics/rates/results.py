@@ -43,8 +43,10 @@ class Envelope:
     """The fit saw no cell with a higher ī, k̄ or n̄ than these."""
     held_out: int = 0
     violations: int = 0
-    """Held-out cells that are above the envelope, or inconsistent, or both."""
+    """Held-out cells that fail in any of the next three ways."""
     above_envelope: int = 0
+    above_own_term: int = 0
+    """Held-out cells where a Δ exceeds the term that Theorem 4's proof bounds it by."""
     inconsistent: int = 0
     """Cells, held out or not, that break an inequality which needs no constants."""
     looseness_median: float | None = None

@@ -88,10 +88,9 @@ def label_decades(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 4, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda v, _: power_of_ten(v)))
         return
-    span = MaxNLocator(4).tick_values(1, 10 ** (high - low)) * 10**low
-    round_ones = np.outer(10.0 ** np.arange(np.floor(low), high), [1, 2, 5]).ravel()
-    ticks = decades(round_ones if high - low > 0.8 else [float(f"{v:.2g}") for v in span if v > 0])
-    ticks = np.unique(ticks[(ticks >= low) & (ticks <= high)])
+    digits = [1, 2, 5] if high - low > 0.8 else [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8]
+    ticks = np.add.outer(np.arange(np.floor(low), high), np.log10(digits)).ravel()
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
     axis.set_ticks(ticks, [f"{10**tick:.3g}" for tick in ticks])
 
 
@@ -120,10 +119,10 @@ def finish(axes: Axes, *drawn: Floats, empty: str = "zero, overflowed or unresol
     axes.grid(alpha=0.25, linewidth=0.5)
 
 
-def shared_legend(figure: Figure, columns: int = 7) -> None:
-    entries = {}
+def shared_legend(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))

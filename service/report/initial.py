@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from flatheat.numerics import InitialState
 from flatheat.store import RequestError
 
-from ..spec import Spec
+from ..spec.model import Fourier, Piecewise, Ramp, Step
 
 
 def initial_state(cube: xr.Dataset) -> InitialState:
@@ -20,6 +20,8 @@ def initial_state(cube: xr.Dataset) -> InitialState:
                 "this cube keeps its long initial state in a subgroup, and the dataset does not "
                 'say where it came from; set cube.encoding["source"] to the path of the cube'
             )
-        lists = xr.open_zarr(cube.encoding["source"], group="initial", chunks=None)
+        lists = xr.open_zarr(
+            cube.encoding["source"], group="initial", chunks=None, consolidated=False
+        )
         initial = initial | {name: column.values for name, column in lists.items()}
-    return TypeAdapter(Spec.model_fields["initial"].annotation).validate_python(initial).state
+    return TypeAdapter(Step | Ramp | Fourier | Piecewise).validate_python(initial).state

@@ -68,8 +68,8 @@ def paper_pictures() -> list[d.Picture]:
 
 def _temperature() -> Figure:
     end = TAU + EXAMPLE.r_prime
-    t = np.append(TAU * np.linspace(0, 1, 50, endpoint=False) ** 2, np.linspace(TAU, end, 130))
-    t, x = np.meshgrid(t, np.linspace(0, 1, 60))
+    times = np.append(TAU * np.linspace(0, 1, 50, endpoint=False) ** 2, np.linspace(TAU, end, 130))
+    t, x = np.meshgrid(times, np.linspace(0, 1, 60))
     theta = EXAMPLE.theta(t, x)
     figure = Figure(figsize=(5.2, 4))
     axes = figure.add_subplot(projection="3d", elev=24, azim=-56)

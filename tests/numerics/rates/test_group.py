@@ -1,0 +1,61 @@
+"""The checker on the engine's own values: it must never call the true theorem false."""
+
+import numpy as np
+import pytest
+from error_data import BLOCK, computed
+
+from flatheat.numerics import fourier, ramp, step
+from flatheat.numerics.blocks import Block
+from flatheat.numerics.rates import Verdict, judge
+
+
+def judged(state, block):
+    return judge(state, block, computed(block, state, worst_case=False))
+
+
+@pytest.mark.parametrize(("s", "r_prime"), [(1.5, 0.2), (1.6, 0.2), (1.7, 0.25)])
+def test_the_rate_in_i_is_the_proved_one(s, r_prime):
+    c1 = judged(step(), Block(s, r_prime, 0.3, tuple(range(100, 291, 38)), (0,), (0,))).c1
+    assert c1.fitted == pytest.approx(2 - s, rel=0.05)
+    assert abs(c1.fitted - (2 - s)) < 2 * c1.uncertainty < 0.05 * (2 - s)
+    assert c1.verdict is Verdict.CONSISTENT
+
+
+@pytest.mark.parametrize("s", [1.5, 1.6, 1.7, 1.8, 1.9])
+@pytest.mark.parametrize("r_prime", [0.15, 0.2, 0.25])
+def test_no_group_of_the_papers_grid_is_violated(s, r_prime):
+    orders = tuple(range(6, 49, 6)), tuple(range(5, 36, 6)), (0, 1, 3, 5, 7)
+    judgement = judged(step(), Block(s, r_prime, 0.3, *orders))
+    assert judgement.verdict in (Verdict.CONSISTENT, Verdict.PRE_ASYMPTOTIC)
+    assert judgement.theorem_4.held_out > 0
+    if (s, r_prime) == (1.9, 0.15):
+        assert judgement.c1.verdict is Verdict.PRE_ASYMPTOTIC
+        assert judgement.c1.suggested_range[1] > 1e5
+
+
+@pytest.mark.parametrize(
+    ("state", "group"),
+    [
+        pytest.param(step(), (1.6, 0.2, 0.3), id="the paper's example"),
+        pytest.param(ramp(), (1.6, 0.9, 1), id="a deep trough in k"),
+        pytest.param(step(), (1.6, 0.08, 0.1), id="many modes"),
+        pytest.param(fourier([0, 0, 0, 0, 0, 3]), (1.6, 0.2, 1), id="a late hump in k"),
+    ],
+)
+def test_no_part_of_a_true_sweep_is_violated(state, group):
+    orders = BLOCK.i_bar, BLOCK.k_bar, BLOCK.n_bar
+    values = computed(Block(*group, *orders), state, worst_case=False)
+    random = np.random.default_rng(0)
+    for _ in range(25):
+        kept = [np.unique(random.integers(len(x), size=random.integers(1, 20))) for x in orders]
+        part = Block(*group, *(tuple(np.array(x)[j]) for x, j in zip(orders, kept, strict=True)))
+        cut = {name: v[np.ix_(*kept[: v.ndim])] for name, v in values.items()}
+        assert judge(state, part, cut).verdict is not Verdict.VIOLATED, part
+
+
+def test_the_worst_case_has_the_proved_rate_where_its_term_stands_clear():
+    worst = judge(step(), BLOCK, computed()).worst_case
+    assert worst.c1.verdict is Verdict.CONSISTENT
+    assert worst.c1.fitted == pytest.approx(0.4, rel=0.1)
+    assert worst.c3.verdict is Verdict.PRE_ASYMPTOTIC
+    assert "Sweep ī and k̄ higher" in worst.c3.reason
