@@ -32,13 +32,11 @@ _SETTINGS: dict[str, object] = {
 @contextmanager
 def quiet_logs() -> Iterator[None]:
     """Dask logs a lost worker at length; a job counts it, and reports what is fatal."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ["distributed", "distributed.client"]):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         yield
-    finally:
-        logger.setLevel(level)
 
 
 @contextmanager
