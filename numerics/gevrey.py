@@ -91,9 +91,9 @@ def _flank(k: float, delta: Floats, level: Floats, order: int) -> tuple[Floats, 
         growth = np.exp2(log_rho) * ((k + j - 1) / j)
         near, far = -near * growth / delta, far * growth / (1 - delta)
         slope[j] = j * (far - near)
-        exp[j] = np.einsum("jt,jt->t", slope[1 : j + 1], exp[j - 1 :: -1]) / j
+        exp[j] = (slope[1 : j + 1] * exp[j - 1 :: -1]).sum(axis=0) / j
         whole[j] = small * exp[j]
-        psi[j] = (exp[j] - np.einsum("jt,jt->t", whole[1 : j + 1], psi[j - 1 :: -1])) * psi[0]
+        psi[j] = (exp[j] - (whole[1 : j + 1] * psi[j - 1 :: -1]).sum(axis=0)) * psi[0]
         drift = np.log2(np.abs(psi[j - 1 : j + 1]).max(axis=0))
         if (off := np.abs(drift) > 200).any():
             change = np.round(-drift[off] / j * 1024) / 1024

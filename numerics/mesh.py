@@ -99,15 +99,13 @@ def panel_points(panel: tuple[float, float]) -> Floats:
 
 def graded(innermost: float, central: float) -> Mesh:
     """Panels that halve toward the ends down to one width, and toward ½ down to another."""
-    if central < 1e-11:
-        raise Unresolved("the step is too steep for times in float64; try an s further from 1")
     ends = [0.5**level for level in range(1, 1 + max(2, int(np.ceil(-np.log2(innermost)))))]
     middle = [0.5 - 0.5**level for level in range(3, 1 + int(np.ceil(-np.log2(central))))]
     return Mesh(tuple(sorted([0.0, *ends, *middle])))
 
 
 def spaced(mesh: Mesh, s: float, live: float, ruler: Callable[[Floats], Floats]) -> Mesh:
-    """Bisect until no panel that reaches a flatness v ≤ live spans more than one unit of the ruler."""
+    """Bisect until no panel that reaches a flatness v ≤ live spans more than 1 on the ruler."""
     while True:
         v = flatness(s, np.array(mesh.edges))
         wide = (v[1:] <= live) & (-np.diff(ruler(v)) > 1)

@@ -15,6 +15,7 @@ import numpy as np
 
 from .blocks import Floats
 from .mesh import MAX_PANELS, Mesh, graded, too_many_panels
+from .problem import Unresolved
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,10 @@ class Rim:
 def pole_height(k: float) -> float:
     """Im w of φ_s's first pole on Re w = ½, or of the rhombus's apex if that is lower."""
     low, high = 0.0, math.pi / (2 * k + 2)
-    for _ in range(200):
+    for _ in range(80):
         angle = (low + high) / 2
         below = k * math.log(2 * math.cos(angle)) + math.log(2 * math.sin(k * angle) / math.pi) < 0
         low, high = (angle, high) if below else (low, angle)
+    if low < 1e-11:
+        raise Unresolved("the step is too steep for times in float64; try an s further from 1")
     return math.tan(low) / 2

@@ -14,7 +14,7 @@ from ..blocks import Floats
 from ..mesh import NODES, panel_points
 from ..problem import Unresolved
 from .balls import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
-from .lanes import binary_exponent, load, maximum, power_of_two, spread, store
+from .lanes import binary_exponent, helper, load, maximum, power_of_two, spread, store
 from .limbs import add_product, clear, normalise, rescale
 
 MAX_LIMBS = 18
@@ -92,7 +92,7 @@ def _recur(seeds: Floats, constants: Floats) -> Floats:
     return psi
 
 
-@njit(cache=True, _nrt=False)
+@helper
 def _dot(
     out: Floats, i: int, a: Floats, j: int, b: Floats, k: int, count: int, stride: int
 ) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..blocks import Floats
 from ..mesh import NODES
-from .lanes import fma, largest, load, spread, store
+from .lanes import fma, helper, largest, load, spread, store
 from .limbs import add_pair_product, add_product, clear, normalise, rescale
 
 Integers = NDArray[np.int64]
@@ -112,7 +112,7 @@ def partial_sums(
             _accumulate(weights[row], terms, orders, tail, running, out, p, row)
 
 
-@njit(cache=True, _nrt=False)
+@helper
 def _leibniz(step: Floats, jet: Floats, balance: Floats, first: int, terms: Floats) -> None:
     limbs, depth = jet.shape[1], step.shape[0] - 1
     while depth > 0 and largest(load(step, (depth, 0))) == 0:
@@ -135,7 +135,7 @@ def _leibniz(step: Floats, jet: Floats, balance: Floats, first: int, terms: Floa
                 add_product(terms, i, step, i - m, jet, m, balance[i, m], limbs)
 
 
-@njit(cache=True, _nrt=False)
+@helper
 def _accumulate(
     weight: Floats,
     terms: Floats,

@@ -9,11 +9,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from ..mesh import NODES
+
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+_njit: Callable[..., Any] = njit
+helper = _njit(cache=True, _nrt=False)
+"""For functions called in hot loops that allocate nothing: no reference counting of arrays."""
+inlined = _njit(cache=True, _nrt=False, forceinline=True)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), NODES)
 _BITS = ir.VectorType(ir.IntType(64), NODES)

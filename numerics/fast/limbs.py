@@ -8,16 +8,11 @@ table of scalars, [row, limb].
 
 from typing import Any
 
-from numba import njit
-
 from ..blocks import Floats
-from .lanes import fma, load, store
+from .lanes import fma, helper, inlined, load, store
 
 LADDER = (1, 2, 3, 4, 6, 9, 14)
 """The precisions that are tried in turn, in limbs."""
-
-inlined = njit(cache=True, forceinline=True, _nrt=False)
-"""For helpers in hot loops: no call, and no reference counting of their arrays."""
 
 
 def unit_error(limbs: int, operations: int) -> float:
@@ -52,7 +47,7 @@ def add_pair_product(
     return high, low + (fma(load(a, (j, 1)) * scale, right, rest) + error)
 
 
-@njit(cache=True, _nrt=False)
+@helper
 def _add_long_product(
     out: Floats, i: int, a: Floats, j: int, b: Floats, k: int, scale: Any, limbs: int
 ) -> None:

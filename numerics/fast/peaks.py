@@ -10,7 +10,7 @@ from ..blocks import SMALLEST, Floats, stored
 from ..gevrey import Exponents
 from ..mesh import NODES, TO_LEGENDRE, interpolation
 from .balls import ldexp
-from .lanes import fma, larger, largest, load, spread, store, total
+from .lanes import fma, helper, larger, largest, load, spread, store, total
 
 ROUNDING = 1e-3
 """The largest estimate of rounding and truncation that is accepted, relative to the sup."""
@@ -105,7 +105,7 @@ def _search(
     return coarse
 
 
-@njit(cache=True, _nrt=False)
+@helper
 def _between_points(
     values: Floats, o: int, p: int, row: int, upsample: Floats, fine: Floats, best: float
 ) -> tuple[float, float]:
@@ -117,22 +117,26 @@ def _between_points(
             curve = fma(values[o, p, row, j], load(upsample, (j, part)), curve)
         store(fine, (part,), curve)
         top = larger(top, curve)
-    peak = largest(top)
-    if peak < 0.98 * best:
-        return peak, 0.0
-    j = 0
-    while abs(fine[j // NODES, j % NODES]) < peak:
-        j += 1
-    shift = 0.0
-    if 0 < j < _FINE - 1:
-        before = abs(fine[(j - 1) // NODES, (j - 1) % NODES])
-        after = abs(fine[(j + 1) // NODES, (j + 1) % NODES])
-        shift = (after - before) / (2 * (2 * peak - before - after))
-        peak += shift * (after - before) / 4
-    return peak, (1 - np.cos((j + shift) * np.pi / (_FINE - 1))) / 2
+    sampled = largest(top)
+    if sampled < 0.97 * best:
+        return sampled, 0.0
+    peak = place = 0.0
+    for j in range(_FINE):  # a parabola through each crest that may be the highest
+        here, shift = abs(fine[j // NODES, j % NODES]), 0.0
+        if here < 0.97 * sampled:
+            continue
+        if 0 < j < _FINE - 1:
+            rise = here - abs(fine[(j - 1) // NODES, (j - 1) % NODES])
+            fall = here - abs(fine[(j + 1) // NODES, (j + 1) % NODES])
+            if rise > 0 and fall >= 0:
+                shift = (rise - fall) / (2 * (rise + fall))
+                here += shift * (rise - fall) / 4
+        if here > peak:
+            peak, place = here, j + shift
+    return peak, (1 - np.cos(place * np.pi / (_FINE - 1))) / 2
 
 
-@njit(cache=True, _nrt=False)
+@helper
 def _between_rows(values: Floats, o: int, p: int, row: int, last: int) -> float:
     """How far a parabola in x rises above this row, at the row's largest point on the panel."""
     j = 0

@@ -6,6 +6,7 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from flint import arb, fmpq
+from scipy.linalg import toeplitz
 
 from ..blocks import Block, Floats
 from ..mesh import NODES, Mesh
@@ -50,8 +51,9 @@ class Series:
         self.block, self.modes, self.mesh, self.order = block, modes, mesh, order
         self.orders = np.array(block.i_bar)
         self._shift = _weights(block.r_prime, order, 1).exponent
-        i, m = np.ogrid[: order + 1, : order + 1]
-        self._balance = ldexp(1.0, self._shift[i] - self._shift[abs(i - m)] - self._shift[m])
+        self._balance = ldexp(
+            1.0, np.subtract.outer(self._shift, self._shift) - toeplitz(self._shift)
+        )
         self._tables = cache(self._build_tables)
 
     def sums(self, part: Part, band: slice, k_bar: int, rows: Rows, limbs: int) -> Field:

@@ -35,6 +35,7 @@ class Solver:
         self.order = block.i_bar[-1] + min(max(12, block.i_bar[-1] // 4), 48)
         self.every_mode = slice(0, len(modes.numbers))
         self._memo: dict[Hashable, Any] = {}
+        self._tables: dict[int, ExactTable] = {}
         self._set_intervals(space_intervals(block, modes))
 
     def resolve(self, measure: Callable[[int], list[Peaks]]) -> list[Peaks]:
@@ -137,7 +138,7 @@ class Solver:
         if count > MAX_INTERVALS:
             raise Unresolved(f"a field needs more than the budget of {MAX_INTERVALS} points in x")
         self.rows: Rows = tuple(Fraction(j, count) for j in range(count + 1))
-        self._tables: dict[int, ExactTable] = {}
+        self._tables = {}
 
 
 def theta_peaks(field: Field) -> Peaks:

@@ -49,7 +49,8 @@ class WorstCase:
         return _sum(sums + solver.remember(key, lambda: self._dropped(count, limbs)))
 
     def _dropped(self, count: int, limbs: int) -> list[Pair]:
-        solver, sums = self._solver, []
+        solver = self._solver
+        sums: list[Pair] = []
         for n in range(count, solver.every_mode.stop):
             whole = solver.exact(slice(n, n + 1), limbs, first=count)
             sums = [_sum([*sums, self._squares(whole)])]

@@ -4,9 +4,9 @@ A "jet" is the list of Taylor coefficients f^(j)/j! of a function at a point, an
 A list of "modes" holds pairs (λ_n, a_n), with λ_n = n²π² and a_n = √2 c_n e^(−λ_n τ).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, count, pairwise, repeat
 
 from mpmath import mp, mpf
 
@@ -63,20 +63,24 @@ def phi(s: mpf, sigma: mpf) -> mpf:
     return falling / (falling + rising)
 
 
-def phi_jet(s: mpf, sigma: mpf, order: int) -> Jet:
-    """The jet of φ_s = e^g/(1 + e^g), g = σ^−k − (1−σ)^−k. For σ < ½, φ_s(σ) = 1 − φ_s(1−σ)."""
+def phi_jet(s: mpf, sigma: mpf) -> Iterator[mpf]:
+    """The endless jet of φ_s = e^g/(1 + e^g), where g = σ^−k − (1−σ)^−k.
+
+    For σ < ½ it is taken from 1 − φ_s, which has −g in place of g, so that e^g stays small.
+    """
     k, sign = 1 / (s - 1), -1 if sigma < 0.5 else 1
     if not 0 < sigma < 1 or abs(sigma**-k - (1 - sigma) ** -k) > 1e12:
-        return [mpf(sigma < 0.5)] + [mpf(0)] * order
+        yield from chain([mpf(sigma < 0.5)], repeat(mpf(0)))
     a, b, slope = sigma**-k, (1 - sigma) ** -k, []
     exp = [mp.exp(sign * (a - b))]
     jet = [exp[0] / (1 + exp[0])]
-    for j in range(1, order + 1):
+    yield jet[0] if sign > 0 else 1 - jet[0]
+    for j in count(1):
         a, b = a * (1 - k - j) / (j * sigma), b * (k + j - 1) / (j * (1 - sigma))
         slope.append(sign * j * (a - b))
         exp.append(mp.fdot(slope, reversed(exp)) / j)
         jet.append((exp[j] - mp.fdot(exp[1:], reversed(jet))) / (1 + exp[0]))
-    return jet if sign > 0 else [1 - jet[0]] + [-value for value in jet[1:]]
+        yield sign * jet[j]
 
 
 def y_k(modes: Modes, k: int) -> mpf:
@@ -114,11 +118,9 @@ def taylor_tail_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
 
 def series_terms(step: Jet, r_prime: mpf, factor: Jet, orders: range) -> list[mpf]:
     """y^(i)/(2i)! for i in `orders`, where y = φ_s((t−τ)/R') × factor: Leibniz's rule."""
-    factor = [value * r_prime**m for m, value in enumerate(factor)]
-    return [
-        mp.fdot(factor, step[i::-1]) * mp.factorial(i) / (mp.factorial(2 * i) * r_prime**i)
-        for i in orders
-    ]
+    scale = _powers_of(r_prime, len(factor), mp.prec)
+    factor = [value * power for value, power in zip(factor, scale, strict=True)]
+    return [mp.fdot(factor, step[i::-1]) * _weight(i, r_prime, mp.prec) for i in orders]
 
 
 def theta(terms: list[mpf], orders: range, x: mpf) -> mpf:
@@ -134,6 +136,16 @@ def u(terms: list[mpf], orders: range) -> mpf:
 def _powers(z: mpf, order: int) -> list[mpf]:
     """z^j/j! for j ≤ order."""
     return list(accumulate(range(1, order + 1), lambda term, j: term * z / j, initial=mpf(1)))
+
+
+@lru_cache(maxsize=256)
+def _powers_of(z: mpf, length: int, bits: int) -> list[mpf]:
+    return [z**m for m in range(length)]
+
+
+@lru_cache(maxsize=8192)
+def _weight(i: int, r_prime: mpf, bits: int) -> mpf:
+    return mp.factorial(i) / (mp.factorial(2 * i) * r_prime**i)
 
 
 @lru_cache(maxsize=2048)

@@ -85,7 +85,7 @@ def _path(s: mpf, r_prime: mpf, sigma: mpf, quiet: mpf) -> list[mpc]:
 
 @lru_cache(maxsize=64)
 def flank(s: float) -> list[tuple[float, float]]:
-    """Along the trapezium's left half, (ln Im w, ln|1 − φ_s(w)|), down to where the step is utterly flat."""
+    """(ln Im w, ln|1 − φ_s(w)|) along the trapezium's left half."""
     k, top = 1 / (s - 1), corner(s, 1.0)
     points = [complex(0.5, top.imag)] + [top * math.exp(-j / (16 * k)) for j in range(1100)]
     found = []

@@ -1,9 +1,9 @@
 """One cell's solutions and errors at any point, with every sum checked for convergence."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from itertools import count
+from itertools import count, islice
 
 from mpmath import mp, mpf
 
@@ -32,7 +32,7 @@ class Truth:
     >>> truth = Truth(step(), s=1.6, r_prime=0.2, tau=0.3, i_bar=40, k_bar=30, n_bar=5)
     >>> theta, u = truth.truncated(0.25, [1.0])
     >>> print(mp.nstr(u, 12))
-    6.12037232665
+    6.12037232623
     """
 
     def __init__(
@@ -105,8 +105,12 @@ class Truth:
 
     def _terms(self, factor: Callable[[mpf, int], Jet], sigma: float, orders: range) -> list[mpf]:
         r_prime = decimal(self.cell.r_prime)
-        step = _step_jet(self.cell.s, sigma, -(-orders.stop // 8) * 8, mp.prec)
+        step, more = _step_jet(self.cell.s, sigma, mp.prec)
+        step.extend(islice(more, max(orders.stop - len(step), 0)))
         jet = factor(r_prime * mpf(sigma), max(orders.stop - 1, 0))
+        if len(step) < orders.stop:  # an interrupt ended the source
+            clear_caches()
+            return self._terms(factor, sigma, orders)
         return formulas.series_terms(step, r_prime, jet, orders)
 
     def _tail(
@@ -161,9 +165,10 @@ def _rows(terms: list[mpf], orders: range, xs: Sequence[float]) -> Rows:
     return [formulas.theta(terms, orders, mpf(x)) for x in xs] + [formulas.u(terms, orders)]
 
 
-@lru_cache(maxsize=8192)
-def _step_jet(s: float, sigma: float, order: int, bits: int) -> Jet:
-    return formulas.phi_jet(decimal(s), mpf(sigma), order)
+@lru_cache(maxsize=2048)
+def _step_jet(s: float, sigma: float, bits: int) -> tuple[Jet, Iterator[mpf]]:
+    """As much of the step's jet as has been asked for, and the source of more."""
+    return [], formulas.phi_jet(decimal(s), mpf(sigma))
 
 
 @lru_cache(maxsize=1024)

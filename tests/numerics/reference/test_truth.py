@@ -1,0 +1,83 @@
+from itertools import islice
+
+import pytest
+from cells import one_cell
+from mpmath import mp, mpf
+
+from flatheat.numerics import Unresolved, ramp, step
+from flatheat.numerics.reference import Truth, formulas
+from flatheat.numerics.reference.hankel import exact_rows
+from flatheat.numerics.reference.precision import Accuracy, accurately
+
+
+@pytest.mark.parametrize("sigma", ["0.2", "0.5", "0.9"])
+def test_the_steps_jet_matches_numerical_differentiation(sigma):
+    with mp.workdps(60):
+        s, sigma = mpf("1.7"), mpf(sigma)
+        numerical = mp.taylor(lambda w: formulas.phi(s, w), sigma, 15)
+        for mine, true in zip(islice(formulas.phi_jet(s, sigma), 16), numerical, strict=True):
+            assert mp.almosteq(mine, true, 1e-40, 1e-40)
+
+
+def test_the_closed_form_is_the_papers_sum_over_k():
+    with mp.workdps(50):
+        modes, h = Truth(ramp(), 1.6, 0.2, 0.3, 0, 150, 0).modes(0), mpf("0.1")
+        terms = [formulas.y_k(modes, k) * h**k / mp.factorial(k) for k in range(150)]
+        assert mp.almosteq(formulas.whole_jet(modes, h, 0)[0], mp.fsum(terms), 1e-40)
+        assert mp.almosteq(formulas.taylor_jet(modes, h, 7, 0)[0], mp.fsum(terms[:8]), 1e-40)
+        assert mp.almosteq(formulas.taylor_tail_jet(modes, h, 7, 0)[0], mp.fsum(terms[8:]), 1e-40)
+
+
+@pytest.mark.parametrize("sigma", [0.07, 0.45, 0.9])
+def test_the_series_and_the_contour_agree_to_20_digits(sigma):
+    truth = Truth(ramp(), 1.6, 0.25, 0.3, 0, 0, 0)
+    assert truth.terms_needed(-1, 1e-22) < 300  # so `exact` takes the series
+    series = truth.exact(sigma, [0, 0.5, 1], digits=22, scale=1)
+    with mp.workdps(35):
+        xs = [mpf(0), mpf(0.5), mpf(1)]
+        contour = exact_rows(truth.modes(0), mpf("1.6"), mpf("0.25"), mpf(sigma), xs, mpf("1e-22"))
+        assert max(abs(a - b) for a, b in zip(series, contour, strict=True)) < 1e-20
+
+
+def test_terms_that_fall_and_later_grow_are_not_taken_for_convergence():
+    truth = Truth(step(), 1.9, 0.15, 0.3, 60, 60, 5)
+    (stopped,) = truth.truncated(0.0006, [])
+    (exact,) = truth.exact(0.0006, [], digits=4)
+    assert abs(stopped) < 1e-20
+    assert abs(exact) > 1e5
+
+
+def test_the_three_terms_add_up_to_the_error():
+    truth = Truth(ramp(), 1.65, 0.2, 0.1, 25, 12, 2)
+    with mp.workdps(30):
+        parts = [truth.delta(term, 0.8, [0.9]) for term in (1, 2, 3)]
+        exact, truncated = truth.exact(0.8, [0.9]), truth.truncated(0.8, [0.9])
+        for row, error in enumerate(truth.error(0.8, [0.9])):
+            assert abs(error - sum(part[row] for part in parts)) < 1e-11
+            assert abs(error - (exact[row] - truncated[row])) < 1e-11
+
+
+def test_precision_rises_with_cancellation_and_then_gives_up():
+    def exp(x):
+        return [mp.fsum(mpf(x) ** k / mp.factorial(k) for k in range(1200))]
+
+    assert mp.almosteq(accurately(lambda: exp(-200), Accuracy())[0] * mp.exp(200), 1, 1e-14)
+    with pytest.raises(Unresolved, match="bits"):
+        accurately(lambda: [mpf(mp.prec)], Accuracy())
+
+
+def test_a_whole_cell_agrees_between_the_engines():
+    cell = 1.6, 0.5, 0.4, 3, 2, 0
+    slow, fast = (one_cell(ramp(), cell, engine=e, worst_case=True) for e in ("mpmath", "fast"))
+    assert slow.pop("reasons") == fast.pop("reasons") == ()
+    assert slow == pytest.approx(fast, rel=2e-3, abs=0)
+
+
+def test_past_its_budget_the_engine_keeps_what_it_can():
+    values = one_cell(step(), (1.99, 0.15, 0.3, 2, 2, 1), engine="mpmath")
+    assert values["status"] == 3
+    assert "budget" in values["reasons"][0]
+    assert values["theta_error"] != values["theta_error"]
+    assert values["u_max"] == pytest.approx(
+        one_cell(step(), (1.99, 0.15, 0.3, 2, 2, 1))["u_max"], 2e-3
+    )
