@@ -60,7 +60,7 @@ def fit_upper_line(orders: Floats, ln_error: Floats, power: int) -> Fit | None:
     early, slope, late = slopes[np.searchsorted(x[hull[1:-1]], probes)]
     gaps = (y - slope * x).max() - (y - slope * x)
     scatter = (2 * STORED_ERROR + np.median(gaps)) / np.ptp(x)
-    return Fit(float(-slope), float(np.hypot(scatter, (early - late) / 2)), orders)
+    return Fit(float(0 - slope), float(np.hypot(scatter, (early - late) / 2)), orders)
 
 
 def least_squares_rate(orders: Floats, ln_error: Floats) -> tuple[float, float]:

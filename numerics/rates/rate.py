@@ -45,7 +45,8 @@ def judge_rate(direction: Direction, orders: Floats, error: Floats) -> Rate:
             return replace(rate, verdict=Verdict.CONSISTENT, reason="It reaches the proved rate.")
         doubt = doubt or "The term exceeds 1e300."
     else:
-        doubt = f"Usable orders: {x.size} of {orders.size}, and a verdict needs {MIN_POINTS}."
+        doubt = f"A verdict needs {MIN_POINTS} orders, and this has {x.size}"
+        doubt += "." if usable.all() else "; the others are zero, above 1e300 or unresolved."
 
     if np.isnan(error).all():
         return replace(rate, reason="Every value is unresolved; the cube records why.")

@@ -22,12 +22,13 @@ from flatheat.numerics.rates import Verdict
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, GREY = "#cc79a7", "#56b4e9", "#8c8c8c"
 VERDICT_STYLES = {
+    Verdict.OUTSIDE_THEOREM: (GREY, "D"),
+    Verdict.EXACT: (BLUE, "s"),
     Verdict.CONSISTENT: (GREEN, "o"),
     Verdict.PRE_ASYMPTOTIC: (ORANGE, "^"),
     Verdict.VIOLATED: (RED, "X"),
-    Verdict.EXACT: (BLUE, "s"),
-    Verdict.OUTSIDE_THEOREM: (GREY, "D"),
 }
+"""In the order of drawing, so that what needs attention lies on top."""
 ORDER_LABELS = (r"$\bar\imath$", r"$\bar k$", r"$\bar n$")
 GROUP_LABELS = {"s": "$s$", "r_prime": "$R'$", "tau": r"$\tau$"}
 

@@ -15,7 +15,7 @@ from . import drawing as d
 from .study import Group, Study, decimal
 from .table import text
 
-MOST_GROUPS = 6
+MOST_GROUPS = 4
 
 _CURVES = {
     "envelope": ("Theorem 4's envelope", {"color": "black", "linestyle": "--"}),

@@ -15,7 +15,10 @@ def headline(study: Study) -> tuple[Verdict, str]:
     inside = found.total() - found[Verdict.OUTSIDE_THEOREM]
     if wrong := found[Verdict.VIOLATED]:
         where = _some(wrong, inside)
-        return Verdict.VIOLATED, f"The data violate Theorem 4 or Corollary 3 in {where}."
+        return (
+            Verdict.VIOLATED,
+            f"The data violate Theorem 4 or Corollary 3 in {where} with R' < τ.",
+        )
     if not inside:
         return Verdict.OUTSIDE_THEOREM, "This sweep has R' ≥ τ, where the theorem says nothing."
     if found[Verdict.PRE_ASYMPTOTIC] == inside:

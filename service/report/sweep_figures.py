@@ -20,6 +20,7 @@ from .table import text
 
 MOST_PANELS = 6
 MOST_LINES = 8
+PROVED = "$2-s$", r"$\ln(\tau/R')$", r"$\pi^2(\tau-R')$"
 
 
 def sweep_pictures(study: Study) -> list[d.Picture]:
@@ -42,10 +43,9 @@ def sweep_pictures(study: Study) -> list[d.Picture]:
 
 def _fitted_against_proved(study: Study) -> d.Picture:
     figure, panels = d.panels(height=3.3)
-    proofs = "$2-s$", r"$\ln(\tau/R')$", r"$\pi^2(\tau-R')$"
     for axis, axes in enumerate(panels):
         rates = [g.judgement.rates[axis] for g in study.groups if g.judgement.rates[axis].window]
-        axes.set(xlabel=f"proved: {proofs[axis]}", ylabel=f"fitted C{'₁₂₃'[axis]}")
+        axes.set(xlabel=f"proved: {PROVED[axis]}", ylabel=f"fitted C{'₁₂₃'[axis]}")
         if not rates:
             d.finish(axes, np.array([np.nan]), empty="too few orders for a fit")
             axes.set_xticks([])
@@ -71,7 +71,6 @@ def _fitted_against_proved(study: Study) -> d.Picture:
 def _all_terms(study: Study) -> d.Picture:
     """Each term is coloured by what its proved rate depends on."""
     figure, panels = d.panels(height=3.5)
-    colourings = "$2-s$", r"$\ln(\tau/R')$", r"$\pi^2(\tau-R')$"
     for axis, axes in enumerate(panels):
         x, curves = study.orders[axis], [d.decades(g.terms[axis]) for g in study.groups]
         proved = np.array([g.judgement.rates[axis].proved for g in study.groups])
@@ -85,7 +84,7 @@ def _all_terms(study: Study) -> d.Picture:
         d.order_axis(axes, axis, x)
         d.finish(axes, *curves)
         bar = figure.colorbar(scale, ax=axes, location="top", aspect=30)
-        bar.set_label(f"proved rate {colourings[axis]}")
+        bar.set_label(f"proved rate {PROVED[axis]}")
     caption = "The three terms of the proof in every group, each as its sup over the other orders."
     return d.picture(figure, "terms", caption)
 
@@ -107,13 +106,13 @@ def _map(study: Study, name: str, title: str, value: Callable[[Group], float | N
     height = float(np.clip(1.1 + 0.34 * planes.shape[1], 1.6, 3.2))
     figure, panels = d.panels(columns, -(-chosen.size // columns), height)
     for axes, j, plane, log in zip(panels, chosen, planes, logs, strict=False):
-        mesh = axes.pcolormesh(log, vmin=low, vmax=high, cmap="cividis", rasterized=True)
+        mesh = axes.pcolormesh(log, vmin=low, vmax=high, rasterized=True)
         label = f"{d.GROUP_LABELS[GROUP_DIMS[facet]]} = {decimal(study.axis(GROUP_DIMS[facet])[j])}"
         axes.set(title=label, xlabel=d.GROUP_LABELS[across], ylabel=d.GROUP_LABELS[up])
         axes.set_facecolor("0.88")
         _label_cells(axes.xaxis, study.axis(across))
         _label_cells(axes.yaxis, study.axis(up))
-        if plane.shape[0] <= 10 and plane.shape[1] * columns <= 16:
+        if plane.shape[0] <= 10 and plane.shape[1] * columns <= 15:
             _write_values(axes, plane, log < (low + high) / 2)
     for axes in panels[chosen.size :]:
         axes.set_axis_off()
@@ -137,10 +136,10 @@ def _label_cells(axis: Axis, values: Floats) -> None:
 
 def _write_values(axes: Axes, plane: Floats, dark: np.ndarray) -> None:
     for (row, column), value in np.ndenumerate(plane):
-        plain = 0.1 <= value < 1000
-        short = f"{value:.3g}" if plain else text(float(f"{value:.2g}")).replace("0e", "e")
         colour = "white" if dark[row, column] else "black"
-        axes.text(column + 0.5, row + 0.5, short, ha="center", va="center", color=colour, size=8)
+        axes.text(
+            column + 0.5, row + 0.5, text(value), ha="center", va="center", color=colour, size=7.5
+        )
 
 
 def _trade_off(study: Study) -> d.Picture:

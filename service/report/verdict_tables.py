@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from flatheat.numerics.rates import Envelope, Judgement, Rate, WorstCase
+from flatheat.numerics.rates import Envelope, Judgement, Rate, Verdict, WorstCase
 
 from .study import Study
 from .table import Column, Table
@@ -24,7 +24,9 @@ def verdict_tables(study: Study) -> list[Table]:
 
 
 def _judged(study: Study, prefix: str, subject: str, parts: _Parts) -> list[Table]:
-    found = [(group.key, parts(group.judgement)) for group in study.groups]
+    """Violated groups come first, so that they show without scrolling."""
+    groups = sorted(study.groups, key=lambda group: group.judgement.verdict is not Verdict.VIOLATED)
+    found = [(group.key, parts(group.judgement)) for group in groups]
     overview = [
         column
         for key, symbol in RATES.items()

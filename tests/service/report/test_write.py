@@ -62,7 +62,9 @@ def many(tmp_path_factory):
     cube.attrs["unresolved"] = [
         {"s": 1.99, "r_prime": 0.15, "tau": 0.2, "cells": 1560, "reasons": [MARKUP]}
     ]
-    return write_report(cube, tmp_path_factory.mktemp("report") / "new" / "folder").parent
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("flatheat.service.report.group_figures.MOST_GROUPS", 3)
+        return write_report(cube, tmp_path_factory.mktemp("report") / "new" / "folder").parent
 
 
 def test_json_has_the_public_keys_for_every_group(many):
@@ -86,7 +88,7 @@ def test_figures_and_tables_are_also_files(many):
     figures = {path.stem: ElementTree.parse(path) for path in many.glob("figures/*.svg")}
     assert {"rates", "terms", "effort_l2", "effort_max", "trade_off"} <= figures.keys()
     assert any(name.startswith("errors_s1.61") for name in figures)
-    assert len(figures) < 30
+    assert len(figures) == 6 + 3 * 3
     for table in many.glob("tables/*.csv"):
         source = table.with_suffix(".tex").read_text("ascii")
         assert "?" not in source, "a symbol has no LaTeX form"
@@ -122,6 +124,7 @@ def test_the_page_works_alone_and_offline_and_keeps_text_as_text(many, tmp_path)
         assert "violate" in page.inner_text(".headline")
         assert "FAILED" in page.inner_text("#answer")
         assert page.locator("#table-verdicts tbody tr").count() == 200
+        assert "violated" in page.inner_text("#table-verdicts tbody tr")
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert len(widths) == len(list(many.glob("figures/*")))
         assert min(widths) > 300
