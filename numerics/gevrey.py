@@ -87,6 +87,7 @@ def _flank(k: float, delta: Floats, level: Floats, order: int) -> tuple[Floats, 
     # The coefficients times ρ^j of: g, times j; e^(g−g₀); e^g; ψ·e^−g₀.
     slope, exp, whole, psi = np.zeros((4, order + 1, delta.size))
     exp[0], psi[0] = 1, 1 / (1 + small)
+    found, unscale = psi.copy(), np.zeros_like(psi)  # as first found, so free of `order`
     for j in range(1, order + 1):
         growth = np.exp2(log_rho) * ((k + j - 1) / j)
         near, far = -near * growth / delta, far * growth / (1 - delta)
@@ -94,6 +95,7 @@ def _flank(k: float, delta: Floats, level: Floats, order: int) -> tuple[Floats, 
         exp[j] = (slope[1 : j + 1] * exp[j - 1 :: -1]).sum(axis=0) / j
         whole[j] = small * exp[j]
         psi[j] = (exp[j] - (whole[1 : j + 1] * psi[j - 1 :: -1]).sum(axis=0)) * psi[0]
+        found[j], unscale[j] = psi[j], -j * log_rho
         drift = np.log2(np.abs(psi[j - 1 : j + 1]).max(axis=0))
         if (off := np.abs(drift) > 200).any():
             change = np.round(-drift[off] / j * 1024) / 1024
@@ -103,6 +105,5 @@ def _flank(k: float, delta: Floats, level: Floats, order: int) -> tuple[Floats, 
             near[off] *= factor[j]
             far[off] *= factor[j]
             log_rho[off] += change
-    unscale = -np.arange(order + 1)[:, None] * log_rho
     shift = np.floor(unscale)
-    return psi * size * np.exp2(unscale - shift), shift.astype(np.int64) + size_exponent
+    return found * size * np.exp2(unscale - shift), shift.astype(np.int64) + size_exponent

@@ -85,14 +85,14 @@ def _convolve(
     fade: Floats,
 ) -> Floats:
     out = np.empty((values.shape[0], values.shape[1], 1, NODES))
-    state, flux = np.empty(fade.shape[1:]), values.shape[2] - 1
+    state, flux = np.empty((fade.shape[1], NODES)), values.shape[2] - 1
     for o in range(values.shape[0]):
         state[:] = 0
         for p in range(values.shape[1]):
             w, theta = kind[p], spread(0.0)
             for j in range(NODES):
                 theta = fma(values[o, p, flux, j], load(local, (w, j)), theta)
-            for part in range(state.shape[0]):
+            for part in range(len(state)):
                 modes = load(state, (part,)) * load(fade, (w, part))
                 for j in range(NODES):
                     theta = fma(state[part, j], load(carry, (w, part * NODES + j)), theta)

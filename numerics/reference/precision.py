@@ -55,7 +55,8 @@ def accurately(
 
 def integrate(f: Callable[[Any], list[Any]], path: Sequence[Any], tolerance: mpf) -> list[Any]:
     """∫ f along straight pieces, for a vector f: Gauss's rule, bisected until two orders agree."""
-    pending, parts = list(pairwise(path)), []
+    pending = list(pairwise(path))
+    parts: list[list[Any]] = []
     for _ in range(MAX_PIECES):
         if not pending:
             return [mp.fsum(column) for column in zip(*parts, strict=True)]
