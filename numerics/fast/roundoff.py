@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -86,20 +87,19 @@ class FloatPath:
         Round-off takes both signs near that sup, so the total is never put below it.
         """
         float_error = noise.sups[:, 0]
-        total = np.maximum(sup, float_error)
-        close = np.flatnonzero((sup > 1e-4 * total) & (float_error > 1e-4 * total))
+        both = np.maximum(sup, float_error)
+        close = np.flatnonzero((sup > 1e-3 * both) & (float_error > 1e-3 * both))
         if close.size:
             panel, basis = _locate(self.mesh, mesh)
             last = error.values.shape[2] - 2
-            rows = error.values[close][:, :, [0, last // 2, last]][:, panel]
-            exact = np.einsum("otrj,tj->otr", rows, basis)
-            exact = ldexp(exact, error.exponent[close, None, None])
-            floats = noise.values[close, :, :-1].swapaxes(2, 3).reshape(exact.shape)
-            sampled = np.abs(exact - floats) * self._sampled[close].repeat(NODES, axis=1)[..., None]
-            total[close] = np.maximum(sampled.max(axis=(1, 2)), sup[close])
-        return stored(total)
+            rows, exponents = np.array([0, last // 2, last]), error.exponent.astype(np.float64)
+            for o in close:
+                inputs = noise.values[o], self._sampled[o], error.values[o], rows, panel, basis
+                both[o] = max(sup[o], _largest_gap(*inputs, np.exp2(exponents[o] / 2)))
+        return stored(both)
 
 
+@lru_cache(maxsize=4)
 def _locate(points: Mesh, mesh: Mesh) -> tuple[Integers, Floats]:
     """For each point, its panel of `mesh` and the weights that interpolate there."""
     edges = np.array(mesh.edges)
@@ -143,3 +143,23 @@ def _subtract(
                 else:
                     flux_top = larger(flux_top, error)
         sups[o, 0], sups[o, 1], sups[o, 2] = largest(theta_top), largest(flux_top), total(poison)
+
+
+@njit(cache=True, nogil=True)
+def _largest_gap(
+    noise: Floats,
+    sampled: np.ndarray,
+    error: Floats,
+    rows: Integers,
+    panel: Integers,
+    basis: Floats,
+    root: float,
+) -> float:
+    """max|root²·error − noise| over the sampled points, with `error` interpolated to them."""
+    gap = 0.0
+    for point in range(panel.size):
+        p, j = divmod(point, NODES)
+        for row in range(rows.size if sampled[p] else 0):
+            exact = total(load(error, (panel[point], rows[row])) * load(basis, (point,)))
+            gap = max(gap, abs(exact * root * root - noise[p, row, j]))
+    return gap

@@ -23,6 +23,7 @@ def final_residual(truth: Truth, accuracy: Accuracy) -> mpf:
     """sup over x of |θ̂(τ+R', x)|."""
     cell = truth.cell
     count = 8 + math.ceil((cell.i_bar + 10) ** (cell.s / 2) / math.sqrt(cell.r_prime) / 2)
+    count = max(count, 8 + int(mp.sqrt(max(truth.modes(0), default=[0])[0]) / mp.pi))
     while count <= MAX_MODES:
         amplitudes = _amplitudes(truth, count, accuracy)
         top = max(map(abs, amplitudes))

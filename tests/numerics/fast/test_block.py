@@ -163,3 +163,9 @@ def test_the_maximising_state_attains_the_worst_case():
     assert values["applied_error"] / state.l2 == pytest.approx(
         values["worst_applied_error"], rel=0.01
     )
+
+
+def test_the_residual_of_a_high_mode_left_alone_is_its_free_decay():
+    values = one_cell(fourier([0] * 40 + [1]), (1.6, 0.03, 0.01, 2, 2, 0))
+    free = np.sqrt(2) * np.exp(-((40 * np.pi) ** 2) * 0.04)
+    assert values["final_residual"] == pytest.approx(free, rel=1e-9, abs=0)
