@@ -81,11 +81,12 @@ def _integrate(
     kernel = np.zeros((intervals + 2, _ORDER), np.complex128)
     w, log_f = np.empty(_ORDER, np.complex128), np.empty(_ORDER, np.complex128)
     level, pending = np.empty(_ORDER), np.empty((1024, 2), np.complex128)
-    floor = log_scale.min() + _NEGLIGIBLE
+    floor = min(log_scale) + _NEGLIGIBLE
     for p in range(delta.size):
         before, after = (1 - delta[p], delta[p]) if right[p] else (delta[p], 1 - delta[p])
         sign = (-1 if right[p] else 1) / math.pi
         count = _path(corner, before, after, a[p] / intervals**2, pending)
+        top = 0
         while count:
             count -= 1
             start, end = pending[count, 0], pending[count, 1]
@@ -97,14 +98,14 @@ def _integrate(
                     w[q] = before + zeta
                     log_f[q] = _log_flank(k, w[q], after - zeta, right[p])
                     level[q] = log_f[q].real + max((a[p] / zeta).real, 0.0)
-                top = level.argmax()
+                    top = q if q == 0 or level[q] > level[top] else top
                 if level[top] < floor:
                     continue
                 for q in range(_ORDER):
                     zeta = start + (end - start) * _PLACES[q]
                     _kernel(a[p], zeta, log_f[q].imag, end - start, kernel, q)
-                _piece(kernel, w, level, mu, log_scale, part, doubt)
-                split = doubt[:, 2].max() > _TOLERANCE and length > 1e-9 * abs(start)
+                worst = _piece(kernel, w, level, level[top], mu, log_scale, part, doubt)
+                split = worst > _TOLERANCE and length > 1e-9 * abs(start)
             if split:
                 pending[count, 1] = pending[count + 1, 0] = (start + end) / 2
                 pending[count + 1, 1] = end
@@ -188,16 +189,20 @@ def _piece(
     kernel: Complexes,
     w: Complexes,
     level: Floats,
+    top: float,
     mu: Floats,
     log_scale: Floats,
     part: Floats,
     doubt: Floats,
-) -> None:
-    """One piece's integrals, and for each mode: ∫|θ's integrand|, ∫|the flux's|, the error."""
+) -> float:
+    """One piece's integrals, and for each mode: ∫|θ's integrand|, ∫|the flux's|, the error.
+
+    Returns the largest of those errors.
+    """
     last = kernel.shape[0] - 2
     density = np.empty(_ORDER, np.complex128)
     part[:], doubt[:] = 0, 0
-    top, nearest = level.max(), min(w[0].real, w[-1].real)
+    worst, nearest = 0.0, min(w[0].real, w[-1].real)
     for n in range(mu.size):
         if top - mu[n] * nearest - log_scale[n] < _NEGLIGIBLE:
             continue
@@ -219,3 +224,5 @@ def _piece(
                     tail = (abs(tail_a) + abs(tail_b)) / size
                     doubt[n, 0] = max(doubt[n, 0], size)
                     doubt[n, 2] = max(doubt[n, 2], size * tail * math.sqrt(tail))
+        worst = max(worst, doubt[n, 2])
+    return worst

@@ -14,7 +14,7 @@ from ..blocks import Floats
 from ..mesh import NODES, panel_points
 from ..problem import Unresolved
 from .balls import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
-from .lanes import binary_exponent, helper, load, maximum, power_of_two, spread, store
+from .lanes import binary_exponent, load, maximum, power_of_two, spread, store
 from .limbs import add_product, clear, normalise, rescale
 
 MAX_LIMBS = 18
@@ -53,7 +53,9 @@ def _expand(s: float, panel: tuple[float, float], order: int, limbs: int) -> Sca
             balls += [-near, far, -1 / delta, 1 / (1 - delta), small, -1 / (1 + small)]
             balls += [1 / (1 + small), small / (1 + small)]
     seeds = _rows(split(balls, limbs)).reshape(NODES, 8, -1).transpose(1, 2, 0).copy()
-    rows = _recur(seeds, _constants(s, order, limbs)).swapaxes(1, 2)
+    jets = np.zeros((3, order + 2, *seeds.shape[1:]))
+    _recur(seeds, _constants(s, order, limbs), jets, seeds[:2].copy(), seeds[:2].copy())
+    rows = jets[2].swapaxes(1, 2)
     return Scaled(rows[..., :-1], rows[..., -1].clip(NO_EXPONENT).astype(np.int64))
 
 
@@ -73,12 +75,11 @@ def _rows(numbers: Scaled) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _recur(seeds: Floats, constants: Floats) -> Floats:
+def _recur(seeds: Floats, constants: Floats, jets: Floats, powers: Floats, work: Floats) -> None:
     order = len(constants) // 2
-    jets = np.zeros((3, order + 2, *seeds.shape[1:]))
     slope, exp, psi = jets[0], jets[1], jets[2]  # j·g_j, e^g and ψ
-    powers, work = seeds[:2].copy(), seeds[:2].copy()
-    exp[0], psi[1] = seeds[4], seeds[5]  # ψ − 1 in place of ψ, which folds in the numerator
+    _copy(exp, 0, seeds, 4)
+    _copy(psi, 1, seeds, 5)  # ψ − 1 in place of ψ, which folds in the numerator
     for j in range(1, order + 1):
         for side in range(2):
             _dot(work, side, powers, side, seeds, 2 + side, 1, 0)
@@ -88,11 +89,17 @@ def _recur(seeds: Floats, constants: Floats) -> Floats:
         _dot(exp, j, work, 0, constants, 2 * j - 1, 1, 0)
         _dot(work, 0, exp, 1, psi, j, j, 1)
         _dot(psi, j + 1, work, 0, seeds, 5, 1, 0)
-    psi[0], psi[1] = seeds[6], seeds[7]
-    return psi
+    _copy(psi, 0, seeds, 6)
+    _copy(psi, 1, seeds, 7)
 
 
-@helper
+@njit("void(f8[:, :, ::1], i8, f8[:, :, ::1], i8)", cache=True)
+def _copy(out: Floats, i: int, source: Floats, j: int) -> None:
+    for level in range(out.shape[1]):
+        store(out, (i, level), load(source, (j, level)))
+
+
+@njit("void(f8[:, :, ::1], i8, f8[:, :, ::1], i8, f8[:, :, ::1], i8, i8, i8)", cache=True)
 def _dot(
     out: Floats, i: int, a: Floats, j: int, b: Floats, k: int, count: int, stride: int
 ) -> None:

@@ -29,6 +29,8 @@ class Recipe(NamedTuple):
     """
 
     k_bar: int
+    depth: int
+    """The largest of k̄ and `start`."""
     power: Floats
     """[n, j, limb]: (−μ)^j/j! over a power of two."""
     climb: Floats
@@ -41,10 +43,11 @@ class Recipe(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def taylor(recipe: Recipe, sigma: Floats, decay: Floats, p: int, out: Floats, work: Floats) -> None:
-    """Write panel p's coefficients to out[m, limb, lane]. `work` has start.max() + 3 rows."""
+    """Write panel p's coefficients to out[m, limb, lane]. `work` has depth + 3 rows."""
     top, limbs, k_bar = out.shape[0] - 1, out.shape[1], recipe.k_bar
     row = work.shape[0] - 1
-    out[:] = 0
+    for m in range(top + 1):
+        clear(out, m, limbs)
     clear(work, 0, limbs)
     store(work, (0, 0), 2.0**HEADROOM)
     for j in range(1, row):
@@ -76,11 +79,11 @@ def values(recipe: Recipe, sigma: Floats, decay: Floats) -> Floats:
     """The sum over modes itself, [panel, lane]."""
     limbs = sigma.shape[1]
     out, jet = np.empty((sigma.shape[0], NODES)), np.empty((1, limbs, NODES))
-    work = np.empty((max(recipe.start.max(), recipe.k_bar) + 3, limbs, NODES))
+    work = np.empty((recipe.depth + 3, limbs, NODES))
     for p in range(sigma.shape[0]):
         taylor(recipe, sigma, decay, p, jet, work)
         normalise(jet, 0, limbs)
-        out[p] = jet[0, 0]
+        store(out, (p,), load(jet, (0, 0)))
     return out
 
 
@@ -103,7 +106,7 @@ def partial_sums(
     """
     limbs, last = sigma.shape[1], weights.shape[1] - 1 if tail else orders[-1]
     jet = np.empty((recipe.on_row.shape[1], limbs, NODES))
-    work = np.empty((max(recipe.start.max(), recipe.k_bar) + 3, limbs, NODES))
+    work = np.empty((recipe.depth + 3, limbs, NODES))
     terms, running = np.empty((last + 1, limbs, NODES)), np.empty((1, limbs, NODES))
     for p in range(sigma.shape[0]):
         taylor(recipe, sigma, decay, p, jet, work)

@@ -73,14 +73,16 @@ def _search(
 ) -> bool:
     panels, coarse = values.shape[1], False
     tops, fine = np.empty(panels), np.empty((_FINE // NODES, NODES))
-    upsample, tail = _UPSAMPLE.copy(), _TAIL.copy()
+    upsample, tail = _UPSAMPLE, _TAIL
     for o in range(values.shape[0]):
+        seen = 0.0
         for p in range(panels):
             top = spread(0.0)
             for row in range(first, stop):
                 top = larger(top, load(values, (o, p, row)))
             tops[p] = largest(top)
-        best = seen = tops.max()
+            seen = max(seen, tops[p])
+        best = seen
         if not seen > ignored[o]:
             size[o] = seen
             continue

@@ -62,6 +62,7 @@ class Recipes:
         on_row = Scaled(np.where(direct[..., None], mantissa, -mantissa), row_size)
         recipe = Recipe(
             k_bar,
+            max(k_bar, int(self._start(k_bar)[band].max())),
             self._power.mantissa[band],
             self._climb[band],
             turn,
