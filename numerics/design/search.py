@@ -91,7 +91,10 @@ def effort(rod: Rod, p: Parameters, objective: Objective) -> float:
     if p.r_prime < SHORTEST_WINDOW * rod.time_unit:
         return math.inf
     sigma, weights = probes(128)
-    rim = Rim.of(p.s, p.r_prime / rod.time_unit)
+    try:
+        rim = Rim.of(p.s, p.r_prime / rod.time_unit)
+    except Unresolved:  # s is so near 1 that the step is all but a jump.
+        return math.inf
     if rim.log_scale(np.zeros(1))[0] > _HOPELESS:
         return math.inf
     if rim.reach < _NEAR / 4:  # A burst may lie nearer to the ends than the probes look.

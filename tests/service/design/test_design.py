@@ -167,6 +167,8 @@ def test_a_rod_that_is_already_there_needs_no_flux(tmp_path):
     [
         ({"tol": 1e-17, **PINNED}, "round-off", "round-off of float64"),
         ({"s": 1.99, "r_prime": 0.1}, "huge-flux", "without --s and --r-prime"),
+        ({"s": 1.001}, "huge-flux", "With s = 1.001 .* too violent to compute"),
+        ({"s": 1.02, "paper": True}, "huge-flux", "without --s and --paper"),
         ({"s": 1.92, "r_prime": 0.15, "tau": 0.3}, "samples", "burst"),
         ({"s": 1.9, "paper": True}, "series", "does not converge"),
     ],
