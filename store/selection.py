@@ -1,5 +1,6 @@
 """Choosing values on the axes: one value, several, or a range that includes both ends."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
@@ -16,9 +17,9 @@ Selection: TypeAlias = Mapping[str, Choice]
 
 
 def parse_selection(items: Iterable[str]) -> dict[str, str]:
-    """Read items such as `s=1.6` and `i_bar=10:40`. Those that name one axis add up."""
+    """Read items such as `s=1.6` and `i_bar=10:40,n_bar=1,3`. Those that name one axis add up."""
     chosen: dict[str, list[str]] = {}
-    for item in items:
+    for item in (part for text in items for part in re.split(r",(?=[^,=]*=)", text)):
         axis, equals, choice = item.partition("=")
         if not equals:
             raise RequestError(f"cannot read the selection {item!r}; write s=1.6 or i_bar=10:40")

@@ -32,7 +32,14 @@ _COMPARISONS = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
 }
-_SPELLINGS = {r"&&?|,": " and ", r"\|\|?": " or ", r"(?<![<>=!])=(?!=)": "==", r"\s+": " "}
+_SPELLINGS = {
+    r"&&?|,|\bAND\b": " and ",
+    r"\|\|?|\bOR\b": " or ",
+    r"~|!(?!=)|\bNOT\b": " not ",
+    r"(?i)\binf(inity)?\b": "inf",
+    r"(?<![<>=!])=(?!=)": "==",
+    r"\s+": " ",
+}
 
 
 def unknown_name(name: str, known: Collection[str], kind: str) -> RequestError:
@@ -88,6 +95,11 @@ class Condition:
                 return lambda c: c[name].astype(float)
             case ast.Name(name) | ast.Constant(str(name)) if name in _CONSTANTS:
                 return lambda c: np.array(_CONSTANTS[name], dtype=float)
+            case ast.Name(name) if name.lower() == "nan":
+                raise RequestError(
+                    "a comparison with NaN selects nothing; 'status == unresolved' finds the cells "
+                    "that have one"
+                )
             case ast.Name(name):
                 raise unknown_name(name, self._known, "variable")
             case ast.Constant(int(number) | float(number)):

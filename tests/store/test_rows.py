@@ -15,6 +15,7 @@ def assert_rows(found, expected):
     [
         {"s": 1.6, "i_bar": slice(15, 30), "k_bar": [3, 1]},
         parse_selection(["s=1.60", "i_bar=20:30", "k_bar=:1", "k_bar = 3:"]),
+        parse_selection(["k_bar=1,3, s=1.6,i_bar=20:30"]),
     ],
 )
 def test_selections_include_both_ends(cube, table, sel):
@@ -28,6 +29,8 @@ def test_selections_include_both_ends(cube, table, sel):
         ("1e-9 < theta_error <= 1e-3 or i_bar == 10", None),
         ("theta_error > delta_1 * 1e-4 - 1e-5 and not in_theorem", None),
         ("theta_error<1e-4 & s=1.5, k_bar>1", "theta_error < 1e-4 and s == 1.5 and k_bar > 1"),
+        ("s=1.5 AND NOT k_bar>1 OR i_bar!=10", "s == 1.5 and k_bar <= 1 or i_bar != 10"),
+        ("theta_error < Inf & ~in_theorem & !(s=1.5)", "status == 1 and ~in_theorem and s != 1.5"),
         ("status == unresolved", "status == 3"),
         ("not theta_error > 1e-8", "theta_error <= 1e-8"),
         ("theta_error != 0", "status == 1"),
@@ -63,6 +66,7 @@ def test_pages_join_up(cube, table):
         ({"where": "s.real > 1"}, "cannot read the condition"),
         ({"where": "s < 9 ** 9 ** 9"}, "cannot read the condition"),
         ({"where": "theta_error"}, "cannot read the condition"),
+        ({"where": "theta_error == NaN"}, "status == unresolved"),
         ({"where": "s <"}, "cannot read the condition"),
         ({"where": "(" * 600}, "longer than the limit"),
         ({"limit": -1}, "cannot be negative"),
