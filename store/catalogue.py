@@ -39,7 +39,7 @@ _NEW_RUN = {"cancel": 0, "computed": 0, "reused": 0, "failures": 0} | dict.fromk
 
 class Catalogue:
     def __init__(self, root: str | os.PathLike[str]) -> None:
-        self.root = Path(root).expanduser().absolute()
+        self.root = Path(os.path.expanduser(root)).absolute()
         self.database = Database(self.root)
         self.queue_lock = self.root / "queue.lock"
 

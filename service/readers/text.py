@@ -26,6 +26,8 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} is not the name of a file") from None
 
 
 def read_text(path: str | PathLike[str]) -> str:
@@ -49,16 +51,22 @@ def decode(data: bytes, name: str) -> str:
                 "cut short here; save it again"
             ) from None
     else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", "replace")
+        text = data.decode("utf-8" if is_unicode(data) else "cp1252", "replace")
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
         raise InputError(f"{name}, line {line}: binary data, not text; save the file as UTF-8 text")
     return text
+
+
+def is_unicode(data: bytes) -> bool:
+    """If not, nothing says which code page the bytes are in, and `decode` assumes one."""
+    try:
+        data.decode(_marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """Reading a spec, and saying what is wrong with it."""
 
 import json
+import logging
 import os
 import re
 import reprlib
@@ -15,6 +16,7 @@ from pydantic_core import ErrorDetails
 
 from .. import examples, limits, readers
 from ..errors import SpecError
+from ..readers.text import is_unicode
 from .model import Samples, Spec
 
 SpecSource: TypeAlias = Spec | Mapping[str, Any] | str | os.PathLike[str]
@@ -52,7 +54,7 @@ def load_spec(source: SpecSource) -> Spec:
     if label == "-":
         label = "standard input"
         return _build(_parse(sys.stdin.buffer.read(limits.SPEC_BYTES + 1), label), label, Path())
-    path = Path(label).expanduser()
+    path = Path(os.path.expanduser(label))
     try:
         with path.open("rb") as file:
             data = file.read(limits.SPEC_BYTES + 1)
@@ -89,6 +91,12 @@ def _parse(data: bytes, label: str) -> dict[str, Any]:
         raise SpecError(f"{label} is not valid {form}: {error}{shown}") from None
     if not isinstance(table, dict):
         raise SpecError(f"{label} must be one object, with the keys initial and axes")
+    if not (name := str(table.get("name", ""))).isascii() and not is_unicode(data):
+        logging.getLogger(__name__).warning(
+            "warning: %s is not Unicode, so its name was read as Windows-1252, which gives %r; "
+            "if that is wrong, save the file as UTF-8",
+            *(label, name),
+        )
     return table
 
 
@@ -112,7 +120,7 @@ def _build(table: dict[str, Any], label: str, folder: Path | None) -> Spec:
         samples = _validate(Samples, initial, label, "initial")
         options = samples.model_dump(exclude={"kind", "file"})
         try:
-            state = readers.read_profile(folder / Path(samples.file).expanduser(), **options).state
+            state = readers.read_profile(folder / os.path.expanduser(samples.file), **options).state
         except readers.InputError as error:
             raise SpecError(f"{label}: initial.file: {error}") from None
         points = {"x": state.x, "values": state.values, "source": Path(samples.file).name}

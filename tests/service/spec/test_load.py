@@ -126,3 +126,27 @@ def test_the_limits_lie_above_real_use():
     cost = estimate(spec(s=1.6, r_prime=0.2, i_bar=orders, k_bar=orders, n_bar=span(1, 200)))
     assert cost.cells == 2 * 10**8 < limits.CELLS
     assert cost.disk_bytes > 2 * 8 * 10 * cost.cells and cost.blocks > 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "warned"),
+    [
+        ("стержень", "cp1251", True),
+        ("pręt", "cp1250", True),
+        ("стержень", "utf-8", False),
+        ("стержень", "utf-16", False),
+        ("rod", "cp1251", False),
+    ],
+)
+def test_a_name_whose_code_page_is_a_guess_is_pointed_out(caplog, name, encoding, warned):
+    text = "# 20 °C\n" + examples.text("demo").replace('"demo"', f'"{name}"')
+    read = parse_spec(text.encode(encoding)).name
+    assert (read != name, f"{read!r}; if that is wrong" in caplog.text) == (warned, warned)
+
+
+@pytest.mark.parametrize("file", ["~rod.csv", "rod\0.csv"])
+def test_an_odd_file_name_is_refused_like_any_other(file):
+    with pytest.raises(SpecError, match=r"initial\.file"):
+        load_spec(spec(initial={"kind": "samples", "file": file}))
+    with pytest.raises(SpecError, match="cannot read the spec"):
+        load_spec("~spec.toml")
