@@ -9,7 +9,7 @@ import typer
 
 from ..design.command import design_command
 from . import manage, results, run, serve
-from .failures import reported
+from .failures import Command, reported
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -33,8 +33,8 @@ for command in (
     results.verify,
     serve.serve,
 ):
-    app.command()(reported(command))
-app.command("design")(design_command)
+    app.command(cls=Command)(reported(command))
+app.command("design", cls=Command)(design_command)
 
 
 def _print_version(asked: bool) -> None:

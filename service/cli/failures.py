@@ -7,12 +7,26 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from flatheat.store import RequestError, StoreError
 from flatheat.workers.errors import ClusterError
 
 from ..errors import JobError, JobInterrupt, ServerError
 from .text import print_json
+
+
+class Command(TyperCommand):
+    """With `--json`, a command line that cannot be read also gives one JSON document."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        as_json = "--json" in args
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:  # Where typer keeps its usage errors depends on its version.
+            if as_json and hasattr(error, "format_message"):
+                print_json({"error": error.format_message()})
+            raise
 
 
 def reported(command: Callable[..., None]) -> Callable[..., None]:
@@ -41,7 +55,7 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
         except (RequestError, StoreError, ClusterError, ServerError, OSError) as error:
             message = "\n".join(f"error: {line}" for line in str(error).splitlines())
             status = 2 if isinstance(error, RequestError) else 1
-            fail(message, status, None if command.__name__ == "query" else {"error": str(error)})
+            fail(message, status, {"error": str(error)})
 
     return run
 

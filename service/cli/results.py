@@ -2,11 +2,13 @@
 
 import csv
 import json
+import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from itertools import chain, islice
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -163,11 +165,15 @@ def _print_rows(columns: list[str], rows: Iterable[tuple], form: Format) -> None
     if form is Format.CSV:
         csv.writer(sys.stdout, lineterminator="\n").writerows(chain([columns], rows))
     elif form is Format.JSON:
-        sys.stdout.write("[")
-        for number, row in enumerate(rows):
-            record = jsonable(dict(zip(columns, row, strict=True)))
-            sys.stdout.write(("," if number else "") + "\n" + json.dumps(record))
-        print("\n]")
+        # Held back until the last row is read, so that a damaged chunk leaves no half document.
+        with SpooledTemporaryFile(2**24, "w+") as held:
+            held.write("[")
+            for number, row in enumerate(rows):
+                record = jsonable(dict(zip(columns, row, strict=True)))
+                held.write(("," if number else "") + "\n" + json.dumps(record))
+            held.write("\n]\n")
+            held.seek(0)
+            shutil.copyfileobj(held, sys.stdout)
     else:
         print_table(columns, ([_cell(*c) for c in zip(columns, row, strict=True)] for row in rows))
 

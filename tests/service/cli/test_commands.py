@@ -10,6 +10,7 @@ from stand_in import HOPELESS_ORDER, label
 
 from flatheat.service import Service
 from flatheat.service.cli import results
+from flatheat.store import DamagedError
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +88,9 @@ def test_json_is_strict_where_values_are_missing(flatheat):
         (["cancel", "rod"], "is done"),
         (["query", "rod", "--sel", "s=1.62"], "nearest values are 1.5, 1.6, 1.7"),
         (["query", "rod", "--sel", "s"], "write s=1.6"),
+        (["query", "rod", "--colour"], "No such option"),
+        (["cheapest", "rod"], "--tol"),
+        (["design", "--horizon", "soon"], "--horizon"),
         (["submit", "gone.toml"], "cannot read the spec gone.toml"),
         (["submit", "example:gone"], "choose from demo, million, paper"),
         (["submit", "example:demo", "--workers", "0"], "give 1 or more"),
@@ -97,3 +101,16 @@ def test_json_is_strict_where_values_are_missing(flatheat):
 def test_bad_input_exits_2(flatheat, arguments, words):
     result = flatheat(*arguments)
     assert (result.exit_code, result.stdout) == (2, "") and words in result.stderr
+    result = flatheat(*arguments, "--json")
+    assert result.exit_code == 2 and words in json.loads(result.stdout)["error"]
+
+
+def test_an_error_among_the_rows_leaves_one_json_document(flatheat, monkeypatch):
+    def pages(*arguments):
+        yield {"s": [1.5]}
+        raise DamagedError("a later chunk is missing")
+
+    monkeypatch.setattr(Service, "pages", pages)
+    result = flatheat("query", "rod", "--json")
+    assert result.exit_code == 1
+    assert json.loads(result.stdout) == {"error": "a later chunk is missing"}
