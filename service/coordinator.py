@@ -141,7 +141,7 @@ class _Run:
         audit = run_audit(self.sweep, cube.arrays, count, seed, self.pool, self.tick, self.ledger)
         self.catalogue.update(self.job, audited=len(audit.sample), disagreement=audit.disagreement)
         if not audit.passed:
-            self.ledger.distrust()
+            self.ledger.distrust(audit.disputes())
             raise _RefusedError(f"{audit.complaint()}; no cube was published")
         return audit
 

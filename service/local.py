@@ -4,6 +4,7 @@ numpy, xarray and Dask are imported only by the calls that need them, so that `s
 """
 
 import json
+import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -86,6 +87,14 @@ class Service(Jobs):
             job = self.status(lock.enter_context(self._catalogue.claim(self.status(job).id)))
             if job.cube and not find_faults(Path(job.cube)):
                 return replace(job, computed=0, reused=job.cells)
+            if not (scheduler or client) and (
+                earlier := self._catalogue.placement(job.id).scheduler
+            ):
+                logging.getLogger(__name__).warning(
+                    "warning: job %s last ran with --scheduler %s, and now runs on this machine; "
+                    "give --scheduler to use a cluster",
+                    *(job.id, earlier),
+                )
             return self._start(job.id, lock, placement, client, detach, progress)
 
     def jobs(self) -> list[Job]:

@@ -67,7 +67,7 @@ def verify(
         audit = run_audit(sweep_of(spec), arrays, cells, seed, pool, tick=lambda: None)
     if not audit.passed:
         with suppress(StoreError, BusyError), catalogue.claim(job):
-            Ledger(catalogue, job).distrust()
+            Ledger(catalogue, job).distrust(audit.disputes())
             catalogue.update(job, audited=len(audit.sample), disagreement=audit.disagreement)
             catalogue.end(job, State.FAILED, audit.complaint())
     return Verification(job, (), audit)

@@ -50,6 +50,7 @@ CREATE TABLE audits (
     job TEXT NOT NULL REFERENCES jobs ON DELETE CASCADE,
     digest TEXT NOT NULL,       -- of the key, the cell, its stored values and the seed
     result TEXT NOT NULL,       -- JSON: the cell and its comparisons
+                                -- A failed one is 'disputed KEY HASH', with its cell and seed.
     PRIMARY KEY (digest, job)
 )
 """

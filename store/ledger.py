@@ -93,10 +93,20 @@ class Ledger:
         sql = "DELETE FROM blocks WHERE sha256 = ? AND job = ?"
         self._database.write(sql, entry.sha256, self.job)
 
-    def distrust(self) -> None:
-        """After a failed audit: no job may reuse any of this job's blocks again."""
+    def distrust(self, disputes: Sequence[dict[str, Any]]) -> None:
+        """After a failed audit: keep what it found, and let no job reuse this job's blocks."""
+        for dispute in disputes:
+            self.record_audit(
+                f"disputed {self.key} {sha256(json.dumps(dispute).encode())}", dispute
+            )
         sql = "DELETE FROM blocks WHERE sha256 IN (SELECT sha256 FROM blocks WHERE job = ?)"
         self._database.write(sql, self.job)
+
+    def disputes(self) -> list[dict[str, Any]]:
+        """What the failed audits of any job with this key have found, oldest first."""
+        sql = "SELECT result FROM audits WHERE digest GLOB ? ORDER BY rowid"
+        rows = self._database.read(sql, f"disputed {self.key} *")
+        return [json.loads(row["result"]) for row in rows]
 
     def load(self, entry: Entry) -> dict[str, NDArray]:
         if (data := self._content(entry)) is None:

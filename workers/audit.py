@@ -4,6 +4,7 @@ import json
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
@@ -40,6 +41,10 @@ class Audit:
     def disagreement(self) -> float | None:
         return max((audit.disagreement for audit in self.sample), default=None)
 
+    def disputes(self) -> list[dict[str, Any]]:
+        """The cells that failed, each with the seed that chose the points compared in it."""
+        return [{"cell": asdict(a.cell), "seed": self.seed} for a in self.sample if not a.passed]
+
     def complaint(self) -> str:
         """The worst comparison, in words."""
         audit = max(self.sample, key=lambda a: (not a.passed, a.disagreement))
@@ -71,24 +76,29 @@ def run_audit(
     tick: Callable[[], None],
     ledger: Ledger | None = None,
 ) -> Audit:
-    """Audit `count` cells. A ledger keeps each result, so that no comparison is made twice."""
+    """Audit `count` cells. A ledger keeps each result, so that no comparison is made twice.
+
+    The ledger's disputed cells are audited as well. The engine is deterministic, so computing
+    one again gives the same wrong value, which another sample would let through.
+    """
     results: dict[Cell, CellAudit] = {}
     digests: dict[Cell, str] = {}
 
     def calls() -> Iterator[tuple[Cell, tuple]]:
-        for index in sample(sweep, arrays, count, seed):
+        seeds = dict.fromkeys(sample(sweep, arrays, count, seed), seed)
+        for index, cell_seed in (seeds | (_disputed(sweep, ledger) if ledger else {})).items():
             cell = Cell(*(sweep.axes[axis][at] for axis, at in zip(DIMS, index, strict=True)))
             values = {name: _at(arrays[name], index) for name in sweep.variables}
             stored = {name: value for name, value in values.items() if not math.isnan(value)}
             if ledger:
-                digest = sha256(json.dumps([ledger.key, astuple(cell), stored, seed]).encode())
-                digests[cell] = digest
+                identity = [ledger.key, astuple(cell), stored, cell_seed]
+                digests[cell] = digest = sha256(json.dumps(identity).encode())
                 if known := ledger.recall_audit(digest):
                     comparisons = tuple(Comparison(**c) for c in known["comparisons"])
                     results[cell] = CellAudit(cell, comparisons)
                     ledger.record_audit(digest, known)
                     continue
-            yield cell, (sweep.state, cell, stored, seed)
+            yield cell, (sweep.state, cell, stored, cell_seed)
 
     for cell, result in pool.run(tasks.audit, calls(), tick):
         results[cell] = result
@@ -115,6 +125,16 @@ def sample(sweep: Sweep, arrays: Arrays, count: int, seed: int) -> list[Index]:
         elif index not in chosen:
             chosen.append(index)
     return (chosen + unresolved)[:count]
+
+
+def _disputed(sweep: Sweep, ledger: Ledger) -> dict[Index, int]:
+    """The sweep's cells that have failed an audit, each with the seed that first showed it."""
+    seeds: dict[Index, int] = {}
+    for dispute in ledger.disputes():
+        with suppress(ValueError):  # The cell is not in this sweep.
+            index = tuple(sweep.axes[axis].index(dispute["cell"][axis]) for axis in DIMS)
+            seeds.setdefault(index, dispute["seed"])
+    return seeds
 
 
 def _cheapest(sweep: Sweep, arrays: Arrays) -> Index | None:

@@ -226,3 +226,26 @@ def test_the_queue_has_a_limit(service, monkeypatch):
     with pytest.raises(QueueFullError):
         service.submit(spec("c"), detach=True)
     assert [job.name for job in service.jobs()] == ["a", "b"]
+
+
+def test_resume_says_when_it_leaves_the_cluster(bench, client, cluster, caplog):
+    address = client.scheduler.address
+    job = bench.service.submit(spec(audit=0), scheduler=address)
+    for options in ({"scheduler": address}, {}):
+        assert "last ran" not in caplog.text
+        shutil.rmtree(job.cube)
+        bench.service.resume(job, **options)
+    assert f"last ran with --scheduler {address}, and now runs on this machine" in caplog.text
+
+
+def test_a_cell_that_verify_disputed_is_audited_by_every_later_job(service, client, cluster):
+    cluster.switch("plant")
+    service.submit(spec(audit=0), client=client)
+    assert not service.verify("rod", cells=1, client=client).passed
+    with pytest.raises(JobError, match="disagrees with mpmath"):
+        service.resume("rod", client=client)
+    with pytest.raises(JobError, match="disagrees with mpmath"):
+        service.submit(spec("wider", n_bar=[0, 1, 2], audit=0), client=client)
+    assert service.submit(spec("elsewhere", s=1.9, audit=0), client=client).audited == 0
+    cluster.switch("plant", on=False)
+    assert service.resume("rod", client=client).audited == 1
