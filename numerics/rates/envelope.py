@@ -63,8 +63,15 @@ def fit_envelope(
     growth = (1 + SLACK) * _hump_ahead(directions[0], lower[0], ahead[0], orders[1][-1])
     curves = []
     for d, x, profile in zip(directions, lower, profiles, strict=True):
-        measured = replace(d, k_bar=lower[1] if terms else lower[1][-1:])
-        curve = _continue(measured, x, logarithm(profile), ahead[d.axis], isolated=bool(terms))
+        seen = _as_measured(d, lower, isolated=bool(terms))
+        curve = _continue(
+            replace(d, k_bar=None),
+            seen.expected(x),
+            x,
+            logarithm(profile),
+            ahead[d.axis],
+            isolated=bool(terms),
+        )
         lift = MARGIN + gain + (growth if d.axis else 0)
         curves.append(Curve(curve.exponents, curve.ln_error + lift))
 
@@ -113,29 +120,44 @@ def sum_of_terms(terms: Sequence[Floats]) -> Floats:
     return terms[0][:, None, None] + terms[1][:, :, None] + terms[2]
 
 
+def _as_measured(direction: Direction, lower: Sequence[Floats], *, isolated: bool) -> Direction:
+    """What a curve on the lower orders can show: Δ₃ at their k̄, a total error only their modes."""
+    if isolated:
+        return replace(direction, k_bar=lower[1])
+    if direction.axis == 1:
+        modes = direction.most.coefficients[: max(int(lower[2][-1]), 1) + 1]
+        return replace(direction, most=replace(direction.most, coefficients=modes))
+    return replace(direction, k_bar=lower[1][-1:])
+
+
 def _continue(
-    direction: Direction, lower: Floats, ln_error: Floats, ahead: Floats, *, isolated: bool
+    direction: Direction,
+    shape: Floats,
+    lower: Floats,
+    ln_error: Floats,
+    ahead: Floats,
+    *,
+    isolated: bool,
 ) -> Curve:
-    """The measured points, and the expected shape laid through them and carried on.
+    """The measured points, whose expected values are `shape`, and the direction's whole shape.
 
     A total error overstates the one term wherever another is larger, so unless the term is
     `isolated` the shape goes through the lowest point instead of the highest recent one.
     """
     known = ~np.isnan(ln_error)
-    x, y = lower[known], ln_error[known]
-    shape = direction.expected(x)
+    x, y, shape = lower[known], ln_error[known], shape[known]
     usable = np.isfinite(y) & np.isfinite(shape)
     if not usable.any():
         return Curve(exponent(direction.axis, x), y)
     offsets = y[usable] - shape[usable]
     offset = offsets[(offsets.size - 1) // 2 :].max() if isolated else offsets.min()
 
-    # A higher k̄ raises Δ₃ at the lower n̄ as well, so the curve is for the worst k̄ of all.
-    any_k = replace(direction, k_bar=None)
-    y[usable] = np.maximum(y[usable], any_k.expected(x[usable]) + np.minimum(offsets, offset))
-    expected = any_k.expected(ahead)
+    # What the measurement could not show raises the term at the lower orders as well.
+    whole = direction.expected(x[usable])
+    y[usable] = np.maximum(y[usable], whole + np.minimum(offsets, offset))
+    expected = direction.expected(ahead)
     ahead, expected = ahead[np.isfinite(expected)], expected[np.isfinite(expected)]
-    beyond = expected + offset + SLACK * np.abs(expected - shape[usable][-1])
+    beyond = expected + offset + SLACK * np.abs(expected - whole[-1])
     return Curve(exponent(direction.axis, np.append(x, ahead)), np.append(y, beyond))
 
 

@@ -83,15 +83,16 @@ def _judge_worst_case(
 
 
 def _worst_rate(direction: Direction, orders: list[Floats], error: Floats) -> Rate:
-    profile = isolated_profile(error, direction.axis)
+    in_hump = direction.axis == 0 and direction.hump[0] > orders[0][-1]
+    profile = (edge_profile if in_hump else isolated_profile)(error, direction.axis)
     rate = judge_rate(replace(direction, k_bar=orders[1][-1:]), orders[direction.axis], profile)
     hidden = np.isnan(profile) & ~np.isnan(edge_profile(error, direction.axis))
-    if rate.verdict is not Verdict.PRE_ASYMPTOTIC or not hidden.any():
+    if rate.verdict is not Verdict.PRE_ASYMPTOTIC or not hidden[:-1].any():
         return rate
     others = " and ".join(symbol for symbol in SYMBOLS if symbol != direction.symbol)
     reason = (
-        f"The other truncations hide this term at {hidden.sum()} of {hidden.size} orders. "
-        f"Sweep {others} higher."
+        f"The other truncations may hide this term at {hidden.sum()} of {hidden.size} orders. "
+        f"Sweep {others} higher, and then {direction.symbol}."
     )
     return replace(rate, reason=reason, suggested_range=None)
 

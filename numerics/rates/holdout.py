@@ -57,6 +57,8 @@ def judge_envelope(
         return replace(result, verdict=Verdict.VIOLATED, reason=reason)
     if doubt := result.reason or _doubt(directions, orders, held_out):
         return replace(result, reason=doubt)
+    if result.looseness_least is None:
+        return replace(result, reason="Every held-out error is below 1e-300, which tests nothing.")
     return replace(result, verdict=Verdict.CONSISTENT, reason="No held-out cell is above it.")
 
 

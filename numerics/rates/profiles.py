@@ -27,14 +27,8 @@ def edge_profile(error: Floats, axis: int) -> Floats:
 def isolated_profile(error: Floats, axis: int) -> Floats:
     """`edge_profile`, with NaN where the other two truncations may account for the error.
 
-    What they leave at their highest orders is taken to be at most what their last third removed.
+    All that is left at the highest orders may be theirs, even if it does not change with them:
+    Δ₁ can stand still for long before its hump.
     """
-    corner = error[-1, -1, -1]
-    floor = 0.0
-    for other in {0, 1, 2} - {axis}:
-        line = edge_profile(error, other)
-        earlier = line[min(2 * line.size // 3, line.size - 3) :] if line.size > 2 else 0
-        with np.errstate(invalid="ignore"):
-            floor += float(np.abs(earlier - corner).max())
     line = edge_profile(error, axis)
-    return np.where(line >= CLEAR_OF_FLOOR * np.fmin(floor, corner), line, np.nan)
+    return np.where(line / CLEAR_OF_FLOOR >= line[-1], line, np.nan)

@@ -64,10 +64,11 @@ def _vanishes_from(direction: Direction, orders: Floats, ln_error: Floats) -> in
     first = nonzero[-1] + 1 if nonzero.size else 0
     if first == orders.size:
         return None
-    expected = direction.expected(orders[first:], least=True)
+    expected = direction.expected(orders[first:])
     if (nothing_left := np.flatnonzero(expected == -np.inf)).size:
         return int(orders[first + nothing_left[0]])
-    underflow = expected[0] < NEAR_UNDERFLOW or (first and ln_error[first - 1] < NEAR_UNDERFLOW)
+    least = direction.expected(orders[first:], least=True)[0]
+    underflow = least < NEAR_UNDERFLOW or (first and ln_error[first - 1] < NEAR_UNDERFLOW)
     return None if underflow else int(orders[first])
 
 

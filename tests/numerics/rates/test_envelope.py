@@ -66,18 +66,30 @@ def test_the_fit_does_not_see_the_held_out_cells():
     assert after.theorem_4.above_envelope == above.sum() > 0
 
 
-@pytest.mark.parametrize("fault", SLOW)
-def test_a_fault_in_terms_and_errors_alike_breaks_the_envelope_itself(fault):
+def with_fault(axis, fault):
+    """The judgement with a fault added to one term, and errors that agree with the terms."""
     terms = [computed()[f"delta_{j}"] for j in (1, 2, 3)]
-    axis = list(SLOW).index(fault) % 3
-    terms[axis] = terms[axis] + SLOW[fault][(..., *[0] * (2 - axis))]
-    judgement = judge(step(), BLOCK, with_terms(closed_form(BLOCK), terms))
-    theorem, corollary = judgement.theorem_4, judgement.corollary_3
+    terms[axis] = terms[axis] + np.broadcast_to(fault, BLOCK.shape)[(..., *[0] * (2 - axis))]
+    return judge(step(), BLOCK, with_terms(closed_form(BLOCK), terms))
+
+
+@pytest.mark.parametrize(("axis", "fault"), [(0, "in i"), (1, "in k"), (0, "a floor")])
+def test_a_fault_in_terms_and_errors_alike_breaks_the_envelope_itself(axis, fault):
+    judgement = with_fault(axis, SLOW[fault])
+    for envelope in judgement.theorem_4, judgement.corollary_3:
+        assert envelope.verdict is Verdict.VIOLATED
+        assert envelope.violations >= envelope.above_envelope > envelope.inconsistent == 0
+
+
+def test_a_floor_that_hides_under_the_other_terms_breaks_its_own():
+    theorem = with_fault(2, 1e-12).theorem_4
     assert theorem.verdict is Verdict.VIOLATED
-    assert theorem.violations >= theorem.above_own_term > theorem.inconsistent == 0
-    if fault != "in n":  # that one stays below the term in k̄, so only its own term shows it
-        assert theorem.above_envelope > 0
-        assert corollary.violations == corollary.above_envelope > 0
+    assert theorem.violations == theorem.above_own_term > theorem.above_envelope == 0
+
+
+def test_a_fault_that_the_constants_absorb_is_caught_by_its_rate():
+    judgement = with_fault(2, SLOW["in n"])
+    assert judgement.c3.verdict is judgement.verdict is Verdict.VIOLATED
 
 
 @pytest.mark.parametrize("fault", [*SLOW.values(), 1e-8], ids=[*SLOW, "a low floor"])

@@ -59,3 +59,22 @@ def test_the_worst_case_has_the_proved_rate_where_its_term_stands_clear():
     assert worst.c1.fitted == pytest.approx(0.4, rel=0.1)
     assert worst.c3.verdict is Verdict.PRE_ASYMPTOTIC
     assert "Sweep ī and k̄ higher" in worst.c3.reason
+
+
+def test_a_plateau_before_the_hump_is_no_floor_of_the_other_terms():
+    block = Block(1.7, 0.09, 0.7, (0, 1, 2), (0, 3, 8, 12, 18), (0, 2, 4, 6, 8))
+    values = computed(block, ramp())
+    assert np.ptp(np.log(values["worst_theta_error"][-1, :, -1])) < 0.05
+    assert judge(ramp(), block, values).verdict is Verdict.PRE_ASYMPTOTIC
+
+
+def test_the_worst_case_envelope_allows_for_modes_that_its_fit_has_not_seen():
+    block = Block(1.6, 0.25, 0.3, (28, 48), (11, 20, 29, 38), (1, 3))
+    envelope = judge(step(), block, computed(block)).worst_case.theorem_4
+    assert envelope.held_out > envelope.violations == 0
+
+
+def test_errors_that_all_underflow_confirm_nothing():
+    judgement = judged(step(), Block(1.9, 1.5, 100, BLOCK.i_bar, BLOCK.k_bar, BLOCK.n_bar))
+    parts = *judgement.rates, judgement.theorem_4
+    assert {part.verdict for part in parts} == {Verdict.PRE_ASYMPTOTIC}
