@@ -18,7 +18,7 @@ from .table import text
 MOST_GROUPS = 4
 
 _CURVES = {
-    "envelope": ("Theorem 4's envelope", {"color": "black", "linestyle": "--"}),
+    "envelope": (r"envelope for this $\theta_0$", {"color": "black", "linestyle": "--"}),
     "worst_theta_error": (r"worst $\theta_0$ of norm 1", {"color": d.PINK}),
     "float_error": ("float64 round-off", {"color": d.GREY, "linestyle": ":"}),
     "float_total_error": ("error in float64", {"color": d.RED, "linewidth": 2.8, "alpha": 0.55}),
@@ -111,6 +111,8 @@ def _errors(study: Study, group: Group, stem: str) -> d.Picture:
         "curve flattens where another truncation, or round-off, takes over. It can rise with "
         "n̄, since each added mode needs a higher k̄."
     )
+    if group.judgement.worst_case:
+        caption += " The worst θ₀ has an envelope of its own, and may lie above the one drawn."
     return d.picture(figure, f"errors_{stem}", caption)
 
 
