@@ -46,7 +46,9 @@ def open_cube(path: str | os.PathLike[str]) -> "xr.Dataset":
     )
     # Naming the engine's class saves xarray a search through every installed package.
     cube = xr.open_dataset(backend, engine=xr.backends.StoreBackendEntrypoint, cache=False)
-    return cube[[*DIMS, *(name for name in VARIABLES if name in cube)]]
+    cube = cube[[*DIMS, *(name for name in VARIABLES if name in cube)]]
+    cube.encoding["source"] = str(Path(path).absolute())  # as xarray's own readers record it
+    return cube
 
 
 def open_source(path: Path) -> Source:
