@@ -27,7 +27,7 @@ from .states import InitialState
 
 PROBES = 3
 """Random points for each sup."""
-AFFORDABLE = 40
+AFFORDABLE = 60
 """Integrals over time are checked where the series has at most this many terms."""
 _DIGITS = 4
 
@@ -74,7 +74,7 @@ def _checks(
         if name in points:
             yield name, partial(sup, name, rows, flux)
     yield "final_residual", lambda size: final_residual(truth, Accuracy(_DIGITS, size))
-    if cell.i_bar <= AFFORDABLE / 2:
+    if cell.i_bar <= AFFORDABLE / 3:
         yield "u_l2", lambda _: fit_over_time(truth, truth.truncated, (), False).l2(cell.r_prime)
     if "applied_error" in points:
         yield "applied_error", partial(_applied, truth, points["applied_error"][0])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..blocks import Block, Floats, stored
 from ..ledger import Ledger
+from ..mesh import Mesh
 from ..mode_sum import ModeSum
 from ..problem import Unresolved
 from ..rim import Rim
@@ -114,17 +115,18 @@ class _Pass:
         self.ledger.overflowed[(self.at, *at)] = noise.overflowed[:, None]
         if not self.rim:
             return
-        error: list[Field] = []
+        latest: list[tuple[Field, Mesh]] = []
 
         def measure(limbs: int) -> list[Peaks]:
-            error[:] = [field := solver.error(kept, dropped, k_bar, limbs)]
+            field = solver.error(kept, dropped, k_bar, limbs)
+            latest[:] = [(field, solver.mesh)]
             return [theta_peaks(field), flux_peaks(field), theta_peaks(solver.applied(field))]
 
         with self.excusing():
             found = solver.resolve(measure)
             for name, peaks in zip(_ERRORS, found, strict=True):
                 self.record(name, at, peaks)
-            total = self.floats.total_error(noise, error[0], solver.mesh, found[0].stored())
+            total = self.floats.total_error(noise, *latest[0], found[0].stored())
             self.write("float_total_error", at, total)
 
     def flux_norms(self, at: Place, kept: slice, k_bar: int) -> None:

@@ -25,6 +25,7 @@ class ExactTable:
         self._signs = modes.signs
         log_scale = rim.log_scale((np.pi * self._numbers) ** 2 * rim.r_prime)
         self._log2_sizes = (modes.log_sizes + log_scale) / math.log(2)
+        self._log2_peaks = (modes.log_sizes + np.maximum(log_scale, 0)) / math.log(2)
         self._panels: dict[tuple[float, float], tuple[Floats, Floats]] = {}
 
     def field(self, mesh: Mesh, band: slice) -> Field:
@@ -33,7 +34,7 @@ class ExactTable:
             shape = 1, mesh.widths.size, self._intervals + 2, NODES
             return Field(np.zeros(shape), np.zeros((1, 2)), np.array([NO_EXPONENT]))
         self._fill(mesh)
-        exponent = math.ceil(self._log2_sizes[band].max()) - 4 * HEADROOM
+        exponent = math.ceil(self._log2_peaks[band].max()) - 4 * HEADROOM
         weights = self._signs[band] * np.exp2(self._log2_sizes[band] - exponent)
         known = [self._panels[panel] for panel in mesh.panels]
         left, right = np.stack([np.tensordot(weights, v[band], 1) for v, _ in known], axis=1)

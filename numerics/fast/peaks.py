@@ -75,14 +75,15 @@ def _search(
     tops, fine = np.empty(panels), np.empty((_FINE // NODES, NODES))
     upsample, tail = _UPSAMPLE, _TAIL
     for o in range(values.shape[0]):
-        seen = 0.0
+        seen, poison = 0.0, spread(0.0)
         for p in range(panels):
             top = spread(0.0)
             for row in range(first, stop):
-                top = larger(top, load(values, (o, p, row)))
+                samples = load(values, (o, p, row))
+                top, poison = larger(top, samples), fma(samples, 0.0, poison)
             tops[p] = largest(top)
             seen = max(seen, tops[p])
-        best = seen
+        best = seen = seen + total(poison)  # NaN, and so never trusted, if any value is not finite
         if not seen > ignored[o]:
             size[o] = seen
             continue

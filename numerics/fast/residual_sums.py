@@ -31,7 +31,7 @@ class FiniteSums:
             self._fades = [(rate * r_prime).exp() for rate in self._rates]
             source, boundary = [], []
             for i in block.i_bar:
-                row = [shapes[m][i] * rates[m] ** i if m else shapes[0][i] for m in range(count)]
+                row = [shapes[m][i] * rates[m] ** i for m in range(count)]
                 source += [value * rate * r_prime for value, rate in zip(row, rates, strict=True)]
                 boundary += [-value * fade for value, fade in zip(row, self._fades, strict=False)]
         self.source = split(source, 1).reshape(-1, count)
@@ -42,13 +42,23 @@ class FiniteSums:
         """The bracket's two terms, times e^(−λR'); and the exponent of the first one's error."""
         start, history, error = self._tables(kept)
         at = np.searchsorted(self._cuts, np.minimum(self._orders, k_bar))
-        exponent = self._boundary.exponent + history.exponent[at]
-        exponent[self._orders > k_bar, 0] = NO_EXPONENT  # for m = 0, only j = ī is left
-        second = Scaled(self._boundary.mantissa * history.mantissa[at], exponent)
-        return Scaled(start.mantissa[at], start.exponent[at]), second, error[at]
+        first = Scaled(start.mantissa[at], start.exponent[at])
+        second = Scaled(
+            self._boundary.mantissa * history.mantissa[at],
+            self._boundary.exponent + history.exponent[at],
+        )
+        # For m = 0 the second term only takes j = ī out of the first, which is done in Arb.
+        taken = self._orders <= k_bar
+        first.mantissa[taken, 0] = history.mantissa[at[taken], 0]
+        first.exponent[taken, 0] = history.exponent[at[taken], 0]
+        second.exponent[:, 0] = NO_EXPONENT
+        return first, second, error[at]
 
     def _build(self, kept: int) -> tuple[Scaled, Scaled, Exponents]:
-        """For each κ: e^(−λR') w_m(τ); Σ_(j≤κ) (−λ)^−j ȳ_j, or ȳ_κ for m = 0; the first's error."""
+        """For each κ: e^(−λR') w_m(τ), then Σ_(j≤κ) (−λ)^−j ȳ_j, then the first one's error.
+
+        For m = 0, the second is w_0(τ) with its sum stopped before κ.
+        """
         modes, cuts = self._modes, self._cuts.tolist()
         amplitude = dict(zip(modes.numbers, modes.amplitudes, strict=True))
         starts, histories = [], []
@@ -59,10 +69,10 @@ class FiniteSums:
                 y.append(sum(terms, arb(0)))
                 terms = tuple(term * rate for term, rate in zip(terms, rates, strict=True))
             for m, (rate, shape) in enumerate(zip(self._rates, self._shapes, strict=True)):
-                theta = list(accumulate(map(mul, y, shape)))
+                w = list(accumulate(map(mul, y, shape), initial=-amplitude.get(m, arb(0))))
                 powers = accumulate(repeat(1 / rate), mul, initial=arb(1))
-                history = list(accumulate(map(mul, y, powers))) if m else y
-                starts.append([(theta[j] - amplitude.get(m, 0)) * self._fades[m] for j in cuts])
+                history = list(accumulate(map(mul, y, powers))) if m else w
+                starts.append([w[j + 1] * self._fades[m] for j in cuts])
                 histories.append([history[j] for j in cuts])
             radii = [max(ball.rad() for ball in row) for row in zip(*starts, strict=True)]
         return _table(starts), _table(histories), split(radii, 1).exponent + 12

@@ -35,6 +35,10 @@ class TooWide(Unresolved):
     """The block's orders ī do not fit in memory, or in float64's range, all at once."""
 
 
+class TooDeep(Unresolved):
+    """So many limbs would take too long."""
+
+
 @dataclass(frozen=True)
 class _Tables:
     recipes: Recipes
@@ -140,7 +144,7 @@ class Series:
     def _build_tables(self, limbs: int) -> _Tables:
         block, panels = self.block, self.mesh.widths.size
         if panels * self.order**2 * limbs**3 / 2 > MAX_PRODUCTS:
-            raise Unresolved("the series cancels by more digits than the budget allows")
+            raise TooDeep("the series cancels by more digits than the budget allows")
         recipes = _recipes(self.modes, block.r_prime, block.k_bar[-1], self.order, limbs)
         points = mode_points(self.modes, block.r_prime, self.mesh, limbs)
         return _Tables(recipes, *points, *self._step(limbs))

@@ -17,7 +17,7 @@ from .modes import Modes
 from .peaks import Peaks, find_peaks
 from .recipes import Part
 from .response import Response
-from .series import Rows, Series
+from .series import Rows, Series, TooDeep
 
 MAX_INTERVALS = 2048
 """The budget for the grid in x."""
@@ -40,16 +40,17 @@ class Solver:
 
     def resolve(self, measure: Callable[[int], list[Peaks]]) -> list[Peaks]:
         """Call `measure(limbs)` until its sups can be trusted, or more limbs no longer help."""
-        rung, doubt = 0, np.inf
-        while True:
-            found = measure(LADDER[rung])
-            if self._refined(found):
-                continue
+        found, doubt = self._on_fine_grid(measure, 1), np.inf
+        for limbs in LADDER[1:]:
             errors = [(np.log2(p.error.clip(1e-320)) + p.exponent)[~p.trusted] for p in found]
             worst = np.concatenate(errors).max(initial=-np.inf)
-            if worst == -np.inf or rung + 1 == len(LADDER) or (rung > 1 and worst > doubt - 10):
-                return found
-            rung, doubt = rung + 1, worst
+            if worst == -np.inf or (limbs > 3 and worst > doubt - 10):
+                break
+            try:
+                found, doubt = self._on_fine_grid(measure, limbs), worst
+            except TooDeep:  # the orders that fewer limbs have settled are still good
+                break
+        return found
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A result that stays valid until the grid changes."""
@@ -95,7 +96,10 @@ class Solver:
             if not _vague(field).any():
                 return field
             tail, stopping = self.series.tails(band, self.rows, limbs)
-            field, extra = field.or_better(tail), self.order - self.block.i_bar[-1]
+            gap = theta_peaks(field - tail)  # terms that fall may grow again: θ would show it
+            agreed = gap.size <= 100 * gap.error
+            field = field.replaced(tail, agreed & (tail.log_error() < field.log_error()))
+            extra = self.order - self.block.i_bar[-1]
             if extra > self.block.i_bar[-1] + 40 or not (_vague(field) & (stopping > 0.5)).any():
                 return field
             self.order += extra
@@ -123,16 +127,17 @@ class Solver:
         doubt = error.error[:, [1, 1]] * response.gain
         return Field(response(error.values), doubt, error.exponent)
 
-    def _refined(self, found: list[Peaks]) -> bool:
-        rough = np.logical_or.reduce([peaks.rough for peaks in found])
-        if rough.any():
-            self.mesh = self.mesh.bisected(rough, "a field of the block")
-        elif any(peaks.coarse for peaks in found):
-            self._set_intervals(2 * (len(self.rows) - 1))
-        else:
-            return False
-        self._memo.clear()
-        return True
+    def _on_fine_grid(self, measure: Callable[[int], list[Peaks]], limbs: int) -> list[Peaks]:
+        while True:
+            found = measure(limbs)
+            rough = np.logical_or.reduce([peaks.rough for peaks in found])
+            if rough.any():
+                self.mesh = self.mesh.bisected(rough, "a field of the block")
+            elif any(peaks.coarse for peaks in found):
+                self._set_intervals(2 * (len(self.rows) - 1))
+            else:
+                return found
+            self._memo.clear()
 
     def _set_intervals(self, count: int) -> None:
         if count > MAX_INTERVALS:

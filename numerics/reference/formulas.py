@@ -13,7 +13,8 @@ from mpmath import mp, mpf
 from ..states import InitialState
 
 Jet = list[mpf]
-Modes = Sequence[tuple[mpf, mpf]]
+Pairs = Sequence[tuple[mpf, mpf]]
+Modes = Pairs
 
 
 def decimal(value: float) -> mpf:
@@ -35,18 +36,29 @@ def c(state: InitialState, n: int) -> mpf:
 
 
 def _cosine_integral(state: InitialState, n: int) -> tuple[mpf, mpf]:
-    """∫ θ₀ cos(nπx) dx over the straight pieces, and the size of the largest part of the sum."""
+    """∫ θ₀ cos(nπx) dx, by parts twice; and the size of the largest part of the sum."""
+    area, jumps, kinks, size = _pieces(state, mp.prec)
+    if n == 0:
+        return area, size
+    from_jumps = mp.fdot((jump, mp.sinpi(n * x)) for x, jump in jumps)
+    from_kinks = mp.fdot((kink, mp.cospi(n * x)) for x, kink in kinks)
+    return -(from_jumps + from_kinks / (n * mp.pi)) / (n * mp.pi), size
+
+
+@lru_cache(maxsize=2)
+def _pieces(state: InitialState, bits: int) -> tuple[mpf, Pairs, Pairs, mpf]:
+    """θ₀'s integral; where it jumps, and by how much; the same for its slope; and its size."""
     assert state.x is not None
-    wave, total, size = n * mp.pi, mpf(0), mpf(0)
+    area, size, slope, jumps, kinks = mpf(0), mpf(abs(state.values).max()), mpf(0), [], []
     nodes = zip(map(decimal, state.x), map(decimal, state.values), strict=True)
-    for (a, va, ea), (b, vb, eb) in pairwise((x, v, mp.expjpi(n * x)) for x, v in nodes):
-        if b > a and n:
-            slope = (vb - va) / (b - a)
-            total += (vb * eb.imag - va * ea.imag + slope * (eb.real - ea.real) / wave) / wave
-            size = max(size, abs(va), abs(vb), abs(slope))
-        elif b > a:
-            total, size = total + (b - a) * (va + vb) / 2, max(size, abs(va), abs(vb))
-    return total, size
+    for (a, left), (b, right) in pairwise(nodes):
+        if a == b:
+            jumps.append((a, right - left))
+        else:
+            slope, before = (right - left) / (b - a), slope
+            kinks.append((a, slope - before))
+            area, size = area + (b - a) * (left + right) / 2, max(size, abs(slope))
+    return area, jumps, [*kinks, (mpf(1), -slope)], size
 
 
 def mode(state: InitialState, tau: mpf, n: int) -> tuple[mpf, mpf]:

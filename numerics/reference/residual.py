@@ -23,7 +23,7 @@ def final_residual(truth: Truth, accuracy: Accuracy) -> mpf:
     """sup over x of |θ̂(τ+R', x)|."""
     cell = truth.cell
     count = 8 + math.ceil((cell.i_bar + 10) ** (cell.s / 2) / math.sqrt(cell.r_prime) / 2)
-    count = max(count, 8 + int(mp.sqrt(max(truth.modes(0), default=[0])[0]) / mp.pi))
+    count = max(count, 8 + max(_by_number(truth), default=0))
     while count <= MAX_MODES:
         amplitudes = _amplitudes(truth, count, accuracy)
         top = max(map(abs, amplitudes))
@@ -39,17 +39,15 @@ def final_residual(truth: Truth, accuracy: Accuracy) -> mpf:
 
 
 def _amplitudes(truth: Truth, count: int, accuracy: Accuracy) -> list[mpf]:
-    cell, tau = truth.cell, decimal(truth.cell.tau)
+    cell = truth.cell
 
     def finite_sums() -> list[mpf]:
         kept, r_prime = truth.modes(0, cell.n_bar), decimal(cell.r_prime)
         y = [formulas.y_k(kept, j) * (j <= cell.k_bar) for j in range(cell.i_bar)]
         weights = [1 / mp.factorial(2 * i - 1) for i in range(1, cell.i_bar + 1)]
-        amplitudes = []
+        starts, amplitudes = _by_number(truth), []
         for m in range(count):
-            rate, start = (m * mp.pi) ** 2, mpf(0)
-            if rate * (r_prime + tau) < 3000:
-                start = formulas.mode(truth.state, decimal(cell.tau), m)[1]
+            rate, start = (m * mp.pi) ** 2, starts.get(m, 0)
             inner = boundary = mpf(0)
             for value, weight in zip(y, weights, strict=True):
                 inner = value - rate * inner
@@ -87,6 +85,12 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy) -> list[mpf]:
 
     guess = max(accuracy.scale or size, *map(abs, fixed))
     return accurately(lambda: to_tolerance(total, accuracy, guess), accuracy)
+
+
+def _by_number(truth: Truth) -> dict[int, mpf]:
+    """The amplitudes at τ of the kept modes, and of the dropped ones that matter."""
+    modes = *truth.modes(0, truth.cell.n_bar), *truth.modes(truth.cell.n_bar + 1)
+    return {round(mp.sqrt(rate) / mp.pi): amplitude for rate, amplitude in modes}
 
 
 def _sign(m: int) -> int:

@@ -104,6 +104,8 @@ class Truth:
         return _rows(self._terms(factor, sigma, orders), orders, xs)
 
     def _terms(self, factor: Callable[[mpf, int], Jet], sigma: float, orders: range) -> list[mpf]:
+        if not 0 <= sigma <= 1:
+            raise ValueError(f"sigma is {sigma}; it must lie in the window, which is [0, 1]")
         r_prime = decimal(self.cell.r_prime)
         step, more = _step_jet(self.cell.s, sigma, mp.prec)
         step.extend(islice(more, max(orders.stop - len(step), 0)))

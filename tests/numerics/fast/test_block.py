@@ -165,7 +165,16 @@ def test_the_maximising_state_attains_the_worst_case():
     )
 
 
-def test_the_residual_of_a_high_mode_left_alone_is_its_free_decay():
-    values = one_cell(fourier([0] * 40 + [1]), (1.6, 0.03, 0.01, 2, 2, 0))
+@pytest.mark.parametrize("orders", [(2, 2, 0), (0, 2, 40)])
+def test_the_residual_of_a_high_mode_left_alone_is_its_free_decay(orders):
+    values = one_cell(fourier([0] * 40 + [1]), (1.6, 0.03, 0.01, *orders))
     free = np.sqrt(2) * np.exp(-((40 * np.pi) ** 2) * 0.04)
     assert values["final_residual"] == pytest.approx(free, rel=1e-9, abs=0)
+
+
+def test_the_worst_case_survives_modes_whose_flux_is_far_below_their_size():
+    values = one_cell(step(), (1.4, 0.9, 0.055, 130, 400, 11), worst_case=True)
+    assert values["reasons"] == ()
+    assert (
+        0 < values["applied_error"] <= values["worst_applied_error"] < values["worst_theta_error"]
+    )

@@ -113,3 +113,11 @@ def test_a_steady_flux_heats_the_rod_at_unit_rate():
     theta = Response(mesh, 10.0)(np.ones((1, mesh.widths.size, 1, 16))).ravel()
     late = mesh.sigma > 0.3
     np.testing.assert_allclose(theta[late], 10 * mesh.sigma[late] + 1 / 3, rtol=1e-7)
+
+
+@pytest.mark.parametrize("fault", [np.inf, np.nan])
+def test_a_field_that_overflowed_is_never_trusted(fault):
+    values = np.ones((2, 2, 1, 16))
+    values[1, 0, 0, 3] = fault
+    sups = find_peaks(values, range(1), np.zeros(2), np.zeros(2, dtype=np.int64)).stored()
+    np.testing.assert_allclose(sups, [1, np.nan])
