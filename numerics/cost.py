@@ -8,7 +8,7 @@ def estimate_seconds(block: Block, *, engine: Engine = "fast", worst_case: bool 
     orders, cuts, modes = block.shape
     top = block.i_bar[-1] + 12
     if engine == "mpmath":
-        return orders * cuts * modes * (5 + top**3 / 1e4) * (5 if worst_case else 1)
-    setup = 0.4 + (top / 130) ** 3
-    column = 1e-3 + 3e-3 * (top / 112) ** 2.5 + 3e-5 * orders
-    return (setup + cuts * (1 + modes) * column) * (3 if worst_case else 1)
+        return orders * cuts * modes * (6 + top**2 / 100) * (4 if worst_case else 1)
+    setup = 0.2 + 1.3e-5 * top**2 + 3e-5 * orders * top
+    column = 1.3e-3 + 1.6e-7 * top**2 + 1.2e-7 * orders * top
+    return (setup + cuts * modes * column) * (2 if worst_case else 1)
