@@ -29,8 +29,8 @@ def flagged(result):
         (step(), (1.3, 0.25, 0.05, 150, 40, 4), 8),  # the series cancels by 20 digits
         (ramp(), (1.75, 0.56, 0.21, 60, 229, 3), 8),  # R' > τ: Δ₂ and Δ₃ cancel by 100 digits
         (fourier([0] * 9 + [1]), (1.6, 0.5, 0.1, 30, 30, 5), 8),  # u is 1e-29 of θ
-        (fourier([0, 0, 0, 1]), (1.6, 10, 0.3, 24, 4, 2), 8),  # dead long before the step moves
-        (piecewise([0, 0.4, 0.4, 1], [1, 2, -1, 0.5]), (1.8, 0.3, 0.02, 25, 7, 9), 8),
+        (fourier([0, 0, 0, 1]), (1.6, 10, 0.3, 24, 4, 2), 9),  # dead long before the step moves
+        (piecewise([0, 0.4, 0.4, 1], [1, 2, -1, 0.5]), (1.8, 0.3, 0.02, 25, 7, 9), 9),
     ],
 )
 def test_the_fast_engine_agrees_with_mpmath(state, cell, compared):
