@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import astuple
 from functools import partial
+from itertools import count
 
 import numpy as np
 from mpmath import mp, mpf
@@ -21,9 +22,9 @@ from .problem import Unresolved
 from .reference.fit import fit
 from .reference.precision import Accuracy
 from .reference.residual import final_residual
-from .reference.sweep import fit_over_time, time_edges
+from .reference.sweep import fit_over_time, modes_fade_from, time_edges
 from .reference.truth import Rows, Truth
-from .states import InitialState
+from .states import InitialState, fourier
 
 PROBES = 3
 """Random points for each sup."""
@@ -39,7 +40,7 @@ def audit_cell(
     block = Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
     comparisons = []
     with LOCK, mp.workprec(53), suppress(Unresolved):
-        points = fast_block(state, block, False).worst_points
+        points = fast_block(state, block, "worst_theta_error" in stored).worst_points
         for name, check in _checks(Truth(state, *astuple(cell)), points, seed):
             if not math.isnan(value := float(stored.get(name, math.nan))):
                 with suppress(Unresolved):
@@ -73,6 +74,8 @@ def _checks(
     ):
         if name in points:
             yield name, partial(sup, name, rows, flux)
+    if "worst_theta_error" in points:
+        yield "worst_theta_error", partial(_worst, cell, *points["worst_theta_error"])
     yield "final_residual", lambda size: final_residual(truth, Accuracy(_DIGITS, size))
     if cell.i_bar <= AFFORDABLE / 3:
         yield "u_l2", lambda _: fit_over_time(truth, truth.truncated, (), False).l2(cell.r_prime)
@@ -87,6 +90,19 @@ def _applied(truth: Truth, sigma: float, size: mpf) -> mpf:
     edges = time_edges(truth.cell, exact=True, end=max(sigma, 1e-12))
     flux = fit(lambda at, scale: truth.error(at, (), _DIGITS, scale), edges, 2e-3, size)
     return flux.unit * abs(float(flux.response(truth.cell.r_prime, np.array([sigma]))[0]))
+
+
+def _worst(cell: Cell, sigma: float, x: float, size: mpf) -> mpf:
+    """The ℓ² norm at (σ, x) of the orthonormal modes' errors."""
+    errors: list[mpf] = []
+    for n in count():
+        state = fourier([0] * n + [1])
+        truth = Truth(state, *astuple(cell))
+        rows = truth.error if n <= cell.n_bar else truth.exact
+        errors.append(rows(sigma, [x], _DIGITS + 1, size)[0] / state.l2)
+        if modes_fade_from(cell, n) and max(map(abs, errors[-2:])) < size / 1000:
+            break
+    return mp.norm(errors)
 
 
 def _disagreement(value: float, true: mpf) -> float:

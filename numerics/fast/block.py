@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blocks import Block, Floats, stored
+from ..blocks import WORST_CASE, Block, Floats, stored
 from ..ledger import Ledger
 from ..mesh import Mesh
 from ..mode_sum import ModeSum
@@ -144,12 +144,12 @@ class _Pass:
         self.write("u_l2", at, l2.stored())
 
     def worst_case(self) -> None:
-        worst = WorstCase(Solver(self.block, unit_modes(self.block), self.rim))
+        self.solver = Solver(self.block, unit_modes(self.block), self.rim)
+        worst = WorstCase(self.solver)
         for k, k_bar in enumerate(self.block.k_bar):
             for n, n_bar in enumerate(self.block.n_bar):
-                theta, applied = worst.peaks(k_bar, n_bar)
-                self.write("worst_theta_error", (k, [n]), theta.stored())
-                self.write("worst_applied_error", (k, [n]), applied.stored())
+                for name, peaks in zip(WORST_CASE, worst.peaks(k_bar, n_bar), strict=True):
+                    self.record(name, (k, [n]), peaks)
 
     def part(self, part: Part, band: slice, k_bar: int) -> Callable[[int], Field]:
         return lambda limbs: self.solver.sums(part, band, k_bar, limbs)

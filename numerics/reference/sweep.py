@@ -66,6 +66,11 @@ def places(cell: Cell) -> tuple[float, ...]:
     return tuple(np.linspace(0, 1, 16 * waves + 1).tolist())
 
 
+def modes_fade_from(cell: Cell, n: int) -> bool:
+    """Whether the errors of the orthonormal modes can only fall from this one on."""
+    return n > cell.n_bar or (math.pi * n) ** 2 * cell.tau > 2 * max(cell.i_bar, cell.k_bar) + 4
+
+
 def time_edges(cell: Cell, exact: bool, end: float = 1.0) -> list[float]:
     fastest = (math.pi * min(cell.n_bar + 3, 9 / math.sqrt(cell.tau))) ** 2 * cell.r_prime
     distance = min(still_distance(cell.s, cell.r_prime, cell.i_bar, exact), 40 / fastest)
@@ -148,9 +153,8 @@ def _worst_case(cell: Cell, unit_error: Callable[..., list[Fit]]) -> tuple[float
     for n in count():
         theta, flux = unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, places(cell))
         thetas, fluxes = [*thetas, theta], [*fluxes, flux]
-        crested = (math.pi * n) ** 2 * cell.tau > 2 * max(cell.i_bar, cell.k_bar) + 4
         faded = all(fits[-1].unit <= 1e-3 * max(f.unit for f in fits) for fits in (thetas, fluxes))
-        if faded and (n > cell.n_bar or crested):
+        if faded and modes_fade_from(cell, n):
             break
     return _norm(thetas, Fit.__call__), _norm(fluxes, lambda f, at: f.response(cell.r_prime, at))
 

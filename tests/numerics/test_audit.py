@@ -63,6 +63,15 @@ def test_a_search_that_misses_the_peak_is_caught_by_the_random_points(monkeypatc
     assert "delta_2" in flagged(audit(step(), (1.6, 0.25, 0.3, 21, 2, 1)))
 
 
+def test_the_worst_case_is_audited_too():
+    cell = 1.7, 0.3, 0.05, 21, 5, 1
+    values = one_cell(step(), cell, worst_case=True)
+    for factor, expected in (1, set()), (1.02, {"worst_theta_error"}):
+        stored = {"worst_theta_error": factor * values["worst_theta_error"]}
+        result = audit_cell(step(), Cell(*cell), stored, seed=1)
+        assert (len(result.comparisons), flagged(result)) == (1, expected)
+
+
 def test_unresolved_values_are_left_out():
     cell = 1.99, 0.15, 0.3, 21, 2, 1
     result = audit_cell(step(), Cell(*cell), one_cell(step(), cell), seed=1)
