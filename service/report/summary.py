@@ -139,7 +139,7 @@ def audit_sentence(study: Study) -> str:
     audit = study.cube.attrs.get("audit", {})
     if audit.get("cells"):
         return (
-            f"The audit recomputed {count(audit['cells'], 'random cell')} in mpmath and "
+            f"The audit recomputed {count(audit['cells'], 'sampled cell')} in mpmath and "
             f"{'passed' if audit['passed'] else 'FAILED'}: the largest relative difference is "
             f"{text(float(audit['largest_disagreement']))}, against a promise of 0.01."
         )
