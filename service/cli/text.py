@@ -55,7 +55,7 @@ def pace(job: Job) -> str | None:
 
 def audit_line(cells: int, disagreement: float | None) -> str:
     if not cells:
-        return "no cell was recomputed in mpmath"
+        return "no cell was audited"
     return f"{count(cells, 'cell')} recomputed in mpmath; largest disagreement {disagreement:.2g}"
 
 
