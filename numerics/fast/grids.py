@@ -1,5 +1,7 @@
 """First grids, laid out from where the step's derivatives and the modes are known to live."""
 
+import math
+
 import numpy as np
 
 from ..blocks import Block
@@ -25,11 +27,15 @@ def time_grid(block: Block, modes: Modes, exact: Mesh | None) -> Mesh:
 
 
 def space_intervals(block: Block, modes: Modes) -> int:
-    """Enough intervals in x for any modes that are close enough in size to interfere."""
-    highest = 0
-    for n_bar in block.n_bar:
+    """An even number of intervals in x, for the modes that are close enough in size to interfere.
+
+    The largest of them gets six to a half wave, and the faintest two.
+    """
+    needed = 8.0
+    for n_bar in -1, *block.n_bar:
         sizes = modes.log_sizes[(first := modes.upto(n_bar)) :]
-        strong = np.flatnonzero(sizes > max(sizes.max(initial=-np.inf) - 5, -700))
-        if strong.size > 1:
-            highest = max(highest, modes.numbers[first + strong[-1]])
-    return max(8, 2 * highest)
+        below = sizes.max(initial=-np.inf) - sizes
+        if (strong := (below < 5) & (sizes > -700)).sum() > 1:
+            density = np.maximum(2, 6 * np.exp(-below[strong] / 3))
+            needed = max(needed, (density * np.array(modes.numbers[first:])[strong]).max())
+    return 2 * math.ceil(needed / 2)

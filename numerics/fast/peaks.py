@@ -101,7 +101,7 @@ def _search(
                         best = size[o] = max(best, peak)
                         where[o, 0], where[o, 1] = p, place
                         where[o, 2] = (row - first) / (stop - 1 - first) if stop > first + 1 else 1
-                    if stop > first + 1 and row > first:
+                    if stop > first + 1:
                         hidden = max(hidden, peak + _between_rows(values, o, p, row, stop - 1))
         size[o] = best
         coarse |= hidden > (1 + OVERSHOOT) * best + 4 * ignored[o]
@@ -147,8 +147,11 @@ def _between_rows(values: Floats, o: int, p: int, row: int, last: int) -> float:
         if abs(values[o, p, row, other]) > abs(values[o, p, row, j]):
             j = other
     here = values[o, p, row, j]
-    before, after = values[o, p, row - 1, j] / here, values[o, p, row + 1, j] / here
-    if row == last:  # the next row is the slope
+    before, after = values[o, p, row - 1 if row else 2, j] / here, values[o, p, row + 1, j] / here
+    if row == 0:  # θ is even in x, so the parabola is in x², through the first three rows
+        slope, bend = (16 * after - before - 15) / 12, (before - 4 * after + 3) / 12
+        rises = after <= 1 and slope > 0
+    elif row == last:  # the next row is the slope
         slope, bend = after / last, before - 1 + after / last
         rises = slope < 0 and before <= 1
     else:

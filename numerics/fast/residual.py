@@ -112,6 +112,7 @@ class Residual:
         start, boundary, error_exponent = self._sums.bracket(kept, k_bar)
         driven = source.exponent + integrals.exponent
         top = np.max([e.max(axis=1) for e in (driven, start.exponent, boundary.exponent)], axis=0)
+        top = np.maximum(top, error_exponent)
         factor = ldexp(source.mantissa[..., 0], driven - top[:, None])
         amplitudes, sizes = factor * integrals.value, np.abs(factor[:, -6:]) * integrals.size[-6:]
         error = np.abs(factor) @ integrals.error + ldexp(1.0, error_exponent - top)

@@ -23,6 +23,7 @@ from .truth import Rows, Truth
 _TOLERANCE = 1e-3
 
 
+@mp.workprec(53)  # whatever the caller has set; each sum raises it as it needs
 def reference_block(state: InitialState, block: Block, worst_case: bool) -> Ledger:
     ledger = Ledger(block, worst_case)
     values, unit_error = ledger.values, cache(_unit_error)

@@ -178,3 +178,21 @@ def test_the_worst_case_survives_modes_whose_flux_is_far_below_their_size():
     assert (
         0 < values["applied_error"] <= values["worst_applied_error"] < values["worst_theta_error"]
     )
+
+
+def test_a_peak_where_many_modes_interfere_is_found_between_the_rows():
+    n = np.arange(14)
+    amplitudes = [-0.2, 0.02, 1.5, 0.55, -0.5, -0.2, 0.55, 1.9, -0.3, -0.25, 1, -0.9, -0.3, 0.9]
+    state = fourier(amplitudes * np.exp(0.013 * (np.pi * n) ** 2))
+    control, x = Control(state, 1.6, 1.5, 0.013, 1, 1, 0), np.linspace(0, 1, 4001)
+    error = np.abs(
+        np.sqrt(2) * np.cos(np.pi * np.outer(x, n)) @ amplitudes - control.theta(0.013, x)
+    )
+    assert 0 < error.argmax() < 4000
+    values = one_cell(state, (1.6, 1.5, 0.013, 1, 1, 0))
+    assert values["theta_error"] == pytest.approx(error.max(), rel=2e-3)
+
+
+def test_a_residual_far_below_the_range_is_zero_and_not_unresolved():
+    values = one_cell(fourier([0] * 20 + [1000, 0, 1]), (1.73, 1.4, 0.19, 0, 1, 22))
+    assert (values["final_residual"], values["status"]) == (0, 1)

@@ -90,10 +90,10 @@ def test_a_peak_is_found_between_grid_points(centre):
     assert search(wave, Mesh((0.0, 0.5)), np.linspace(0, 1, 9)).rough.all()
 
 
-@pytest.mark.parametrize("centre", [0.44, 0.96])
-def test_a_peak_between_rows_asks_for_a_finer_grid_in_x(centre):
+@pytest.mark.parametrize(("centre", "steepness"), [(0.06, 500), (0.44, 25), (0.96, 6)])
+def test_a_peak_between_rows_asks_for_a_finer_grid_in_x(centre, steepness):
     def bump(sigma, x):
-        return np.exp(-20 * (x - centre) ** 2) + 0 * sigma
+        return np.maximum(1 - steepness * (x * x - centre**2) ** 2, -0.9) + 0 * sigma
 
     assert search(bump, Mesh((0.0, 0.5)), np.linspace(0, 1, 9)).coarse
     assert not search(bump, Mesh((0.0, 0.5)), np.linspace(0, 1, 129)).coarse
