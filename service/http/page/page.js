@@ -32,7 +32,7 @@ function show(job) {
   const done = job.state === "done";
   const active = job.state === "queued" || job.state === "running";
   const audit = job.audited
-    ? `${job.audited} audited, within ${Number(job.disagreement).toExponential(0)}`
+    ? `${job.audited} audited, largest gap ${Number(job.disagreement).toExponential(1)}`
     : "not audited";
   const remarks = { reused: job.reused, unresolved: job.unresolved };
   const texts = {
