@@ -1,15 +1,27 @@
-"""The mathematics: y, u and θ at any points. No I/O, no Dask.
+"""The mathematics: y, u and θ at any points, and their errors over a block. No I/O, no Dask.
 
 `Control` is the paper's truncated control in float64, and `ExactControl` the untruncated one.
-The ground truth for both is `flatheat.numerics.reference`, in mpmath.
+Read in this order; a part imports only from those before it.
+
+    model      the problem, its initial states, and the truncated control in float64
+    exact      the untruncated solution, as a contour integral
+    blocks     what a sweep asks of an engine, and what it gets back
+    cells      what the engines share in filling a block, and the checks that need no reference
+    reference  the paper's formulas in mpmath: the ground truth
+    fast       the engine that sweeps use
+    bounds     proved upper bounds on the errors; it shares no value with either engine
+    engine     the way in to both engines and the bounds
+    audit      one stored cell against mpmath
+    rates      verdicts on the rates of convergence
+    design     one flux schedule for one rod
 """
 
-from .control import Control
-from .exact import ExactControl
-from .gevrey import gevrey_step
-from .mode_sum import Norms
-from .problem import Unresolved
-from .states import InitialState, fourier, piecewise, ramp, step
+from .exact.mode_sum import Norms
+from .exact.solution import ExactControl
+from .model.control import Control
+from .model.gevrey import gevrey_step
+from .model.problem import Unresolved
+from .model.states import InitialState, fourier, piecewise, ramp, step
 
 __all__ = [
     "Control",

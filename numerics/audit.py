@@ -16,15 +16,15 @@ import numpy as np
 from mpmath import mp, mpf
 
 from .blocks import LARGEST, SMALLEST, Block, Cell, CellAudit, Comparison
-from .engine import LOCK
 from .fast.block import fast_block
-from .problem import Unresolved
+from .model.lock import LOCK
+from .model.problem import Unresolved
+from .model.states import InitialState, fourier
+from .reference.final_state import final_residual
 from .reference.fit import fit
 from .reference.precision import Accuracy
-from .reference.residual import final_residual
 from .reference.sweep import fit_over_time, modes_fade_from, time_edges
-from .reference.truth import Rows, Truth
-from .states import InitialState, fourier
+from .reference.truth import ThetaAndFlux, Truth
 
 PROBES = 3
 """Random points for each sup."""
@@ -59,7 +59,7 @@ def _checks(
     panels = random.integers(len(edges) - 1, size=PROBES)
     probes = [(random.uniform(*edges[p : p + 2]), random.random() ** 0.25) for p in panels]
 
-    def sup(name: str, rows: Callable[..., Rows], flux: bool, size: mpf) -> mpf:
+    def sup(name: str, rows: Callable[..., ThetaAndFlux], flux: bool, size: mpf) -> mpf:
         places = [points[name], *probes]
         return max(abs(rows(at, [] if flux else [x], _DIGITS + 1, size)[0]) for at, x in places)
 

@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-NUMERICS_VERSION = 1
+from .model.arrays import Floats
+
+NUMERICS_VERSION = 2
 """Raise this whenever a change can alter a stored value: it keys the reuse of cells."""
 
 Engine = Literal["fast", "mpmath"]
-Floats = NDArray[np.float64]
 
 SMALLEST, LARGEST = 1e-300, 1e300
 """Magnitudes below the first are stored as 0, and above the second as inf."""
@@ -33,10 +34,29 @@ ORDER_AXES: dict[str, int] = {
     "exact_u_max": 0,
     "worst_theta_error": 3,
     "worst_applied_error": 3,
+    "theta_bound": 3,
+    "control_bound": 3,
+    "applied_bound": 3,
+    "worst_theta_bound": 3,
+    "worst_applied_bound": 3,
 }
 """Each variable, and how many of (i_bar, k_bar, n_bar), from the left, it depends on."""
 
 WORST_CASE = ("worst_theta_error", "worst_applied_error")
+
+BOUNDS = {
+    name.removesuffix("bound") + "error": name for name in ORDER_AXES if name.endswith("_bound")
+}
+"""Each error that has a proved bound, and the variable that holds it. A bound is never NaN."""
+
+
+def variables(worst_case: bool, bounds: bool) -> list[str]:
+    """The variables that a sweep with these options has."""
+    return [
+        name
+        for name in ORDER_AXES
+        if (worst_case or not name.startswith("worst_")) and (bounds or name not in BOUNDS.values())
+    ]
 
 
 def stored(values: Floats) -> Floats:

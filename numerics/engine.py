@@ -1,23 +1,30 @@
 """The way in to both engines."""
 
-import threading
-
 from .blocks import Block, BlockResult, Engine
-from .states import InitialState
-
-LOCK = threading.RLock()
-"""Arb's and mpmath's precisions are global, so one thread at a time may compute."""
+from .model.lock import LOCK
+from .model.states import InitialState
 
 
 def compute_block(
-    state: InitialState, block: Block, *, engine: Engine = "fast", worst_case: bool = False
+    state: InitialState,
+    block: Block,
+    *,
+    engine: Engine = "fast",
+    worst_case: bool = False,
+    bounds: bool = False,
 ) -> BlockResult:
     """Every variable of the block's cells. A cell past a budget is unresolved, with a reason."""
     with LOCK:
         if engine == "mpmath":
             from .reference.sweep import reference_block
 
-            return reference_block(state, block, worst_case).result()
-        from .fast.block import fast_block
+            result = reference_block(state, block, worst_case).result()
+        else:
+            from .fast.block import fast_block
 
-        return fast_block(state, block, worst_case).result()
+            result = fast_block(state, block, worst_case).result()
+        if bounds:
+            from .bounds.cell_bounds import block_bounds
+
+            result.values.update(block_bounds(state, block, worst_case))
+        return result

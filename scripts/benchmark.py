@@ -17,13 +17,13 @@ import psutil
 
 from flatheat.numerics import step
 from flatheat.numerics.blocks import Block
-from flatheat.numerics.coefficients import cosine_coefficients
-from flatheat.numerics.control import monomial_terms, scaled_coefficients
 from flatheat.numerics.engine import compute_block
-from flatheat.numerics.fast.grids import space_intervals, time_grid
-from flatheat.numerics.fast.modes import state_modes
+from flatheat.numerics.exact.contour import Contour
+from flatheat.numerics.fast.series.grids import space_intervals, time_grid
+from flatheat.numerics.fast.series.modes import state_modes
+from flatheat.numerics.model.coefficients import cosine_coefficients
+from flatheat.numerics.model.control import monomial_terms, scaled_coefficients
 from flatheat.numerics.reference.truth import clear_caches
-from flatheat.numerics.rim import Rim
 
 GROUP = Block(1.6, 0.2, 0.3, tuple(range(2, 101, 2)), tuple(range(1, 51)), tuple(range(10)))
 """One of the million-cell sweep's 40 groups."""
@@ -88,7 +88,7 @@ def block_seconds(block: Block, engine: Any) -> float:
 def float_seconds(block: Block) -> float:
     """sup|θ̄| and sup|ū| alone, by the float64 path on the engine's first grid, sharing the work."""
     modes = state_modes(step(), block)
-    sigma = time_grid(block, modes, Rim.of(block.s, block.r_prime).first_mesh()).sigma
+    sigma = time_grid(block, modes, Contour.of(block.s, block.r_prime).first_mesh()).sigma
     x, i = np.linspace(0, 1, space_intervals(block, modes) + 1), np.arange(block.i_bar[-1] + 1)
     start = time.process_time()
     weights = np.vstack([x[:, None] ** (2 * i), 2 * i])

@@ -5,18 +5,19 @@ job = service.submit("example:demo")
 cube = service.open(job)
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from flatheat.store.lazy import lazy_names
 
 if TYPE_CHECKING:
     from flatheat.store.job import Job, State
 
     from .errors import JobError, ServerError, SpecError
-    from .forecast import Estimate, estimate
-    from .local import Service
-    from .remote import RemoteService
+    from .jobs.estimate import Estimate, estimate
+    from .jobs.local import Service
+    from .jobs.remote import RemoteService
+    from .jobs.verification import Verification
     from .spec import Spec, load_spec
-    from .verification import Verification
 
 __all__ = [
     "Estimate",
@@ -36,17 +37,10 @@ __all__ = [
 _HOMES = {
     "flatheat.store.job": ("Job", "State"),
     ".errors": ("JobError", "ServerError", "SpecError"),
-    ".forecast": ("Estimate", "estimate"),
-    ".local": ("Service",),
-    ".remote": ("RemoteService",),
+    ".jobs.estimate": ("Estimate", "estimate"),
+    ".jobs.local": ("Service",),
+    ".jobs.remote": ("RemoteService",),
     ".spec": ("Spec", "load_spec"),
-    ".verification": ("Verification",),
+    ".jobs.verification": ("Verification",),
 }
-
-
-def __getattr__(name: str) -> object:
-    """Import on first use, so that the command line starts at once."""
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(module, __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, _HOMES)

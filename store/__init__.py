@@ -1,15 +1,20 @@
-"""Cubes, the catalogue of jobs, and queries."""
+"""Cubes, the catalogue of jobs, and queries.
 
-from importlib import import_module
+Read `schema` (what a cube holds) and `job`, then `catalogue` (jobs and locks, over `database`).
+A job's results go into `block_store`, are assembled by `staging`, sealed by `checksums`, and read
+back through `cube` and `queries`. `files` has the durable writes that all of them use.
+"""
+
 from typing import TYPE_CHECKING
 
 from .errors import DamagedError, NewerFormatError, RequestError, StoreError, UnknownJobError
+from .lazy import lazy_names
 from .schema import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from .cube import open_cube
-    from .rows import query
-    from .search import cheapest
+    from .queries.cheapest import cheapest
+    from .queries.rows import query
 
 __all__ = [
     "FORMAT_VERSION",
@@ -23,11 +28,7 @@ __all__ = [
     "query",
 ]
 
-_LAZY = {"open_cube": ".cube", "query": ".rows", "cheapest": ".search"}
-
-
-def __getattr__(name: str) -> object:
-    """Import xarray and zarr on first use, so that listing jobs does not wait for them."""
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name], __name__), name)
+__getattr__ = lazy_names(
+    __name__,
+    {".cube": ("open_cube",), ".queries.rows": ("query",), ".queries.cheapest": ("cheapest",)},
+)

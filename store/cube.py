@@ -13,8 +13,8 @@ from zarr.storage import LocalStore
 
 from .checksums import SealedCube
 from .errors import RequestError
+from .queries.source import Source
 from .schema import DIMS, VARIABLES
-from .source import Source
 
 if TYPE_CHECKING:
     import xarray as xr

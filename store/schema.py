@@ -43,6 +43,11 @@ VARIABLES = {
     "exact_u_max": Variable(GROUP_DIMS, "sup|u| on [τ, τ+R']"),
     "worst_theta_error": Variable(DIMS, "sup of theta_error over all θ₀ of norm 1"),
     "worst_applied_error": Variable(DIMS, "sup of applied_error over all θ₀ of norm 1"),
+    "theta_bound": Variable(DIMS, "proved upper bound on theta_error"),
+    "control_bound": Variable(DIMS, "proved upper bound on control_error"),
+    "applied_bound": Variable(DIMS, "proved upper bound on applied_error"),
+    "worst_theta_bound": Variable(DIMS, "proved upper bound on worst_theta_error"),
+    "worst_applied_bound": Variable(DIMS, "proved upper bound on worst_applied_error"),
     "in_theorem": Variable(("r_prime", "tau"), "whether R' < τ, as Theorem 4 assumes"),
     "status": Variable(DIMS, "how far the cell's values can be trusted"),
 }

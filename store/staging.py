@@ -13,13 +13,13 @@ import zarr
 from numpy.typing import ArrayLike, NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
+from .block_store import BlockStore
 from .boxes import Group, Orders, overlap
 from .catalogue import Catalogue
 from .checksums import seal
 from .errors import StoreError, explained
 from .files import sync
 from .jsonable import jsonable
-from .ledger import Ledger
 from .schema import (
     AXES,
     DIMS,
@@ -50,11 +50,14 @@ def chunk_shape(axes: Axes) -> tuple[int, ...]:
 class StagedCube:
     """A cube that no reader can see yet. Leaving the `with` block removes what is unpublished."""
 
-    def __init__(self, catalogue: Catalogue, ledger: Ledger, axes: Axes) -> None:
-        self._root, self._ledger, self._axes = catalogue.root, ledger, axes
-        self._staging = catalogue.folder(ledger.job) / "staging"
-        self._path, self._target = self._staging / "cube", catalogue.cube_path(ledger.job)
-        self._entries, self._load = lru_cache(1)(ledger.entries), lru_cache(2)(ledger.load)
+    def __init__(self, catalogue: Catalogue, block_store: BlockStore, axes: Axes) -> None:
+        self._root, self._block_store, self._axes = catalogue.root, block_store, axes
+        self._staging = catalogue.folder(block_store.job) / "staging"
+        self._path, self._target = self._staging / "cube", catalogue.cube_path(block_store.job)
+        self._entries, self._load = (
+            lru_cache(1)(block_store.entries),
+            lru_cache(2)(block_store.load),
+        )
         self._unresolved: Counter[Group] = Counter()
         self._reasons: dict[Group, set[str]] = defaultdict(set)
         self.arrays: dict[str, zarr.Array] = {}
@@ -155,7 +158,7 @@ class StagedCube:
         if (views["status"] == PENDING).any():
             raise StoreError(
                 f"cells of {dict(zip(GROUP_DIMS, group, strict=True))} have no block for their "
-                f"{', '.join(ORDER_DIMS)}; `flatheat resume {self._ledger.job}` computes them"
+                f"{', '.join(ORDER_DIMS)}; `flatheat resume {self._block_store.job}` computes them"
             )
         if count := int((views["status"] == UNRESOLVED).sum()):
             self._unresolved[group] += count

@@ -26,7 +26,7 @@ def bench(tmp_path, monkeypatch):
 def _shared_cluster(tmp_path_factory):
     from bench import Bench
 
-    from flatheat.workers.local import LocalWorkers
+    from flatheat.workers.local_cluster import LocalWorkers
 
     bench = Bench(tmp_path_factory.mktemp("cluster"))
     with pytest.MonkeyPatch.context() as patch:

@@ -15,12 +15,12 @@ from distributed.versions import VersionMismatchWarning
 
 from flatheat.store.catalogue import Placement
 
-from . import envelope
+from . import version_check
 from .errors import ClusterError
-from .local import LocalWorkers, quiet_logs
+from .local_cluster import LocalWorkers, quiet_logs
 from .sizing import default_workers
 
-cloudpickle.register_pickle_by_value(envelope)
+cloudpickle.register_pickle_by_value(version_check)
 
 CONNECT_SECONDS = 10
 ATTEMPTS = 3
@@ -39,7 +39,7 @@ class Pool:
         self._client: Client | None = None
         self._local: LocalWorkers | None = None
         self._stack = ExitStack()
-        self._version = envelope.installed()
+        self._version = version_check.installed()
         self._threads: dict[str, int] = {}
         self._counted = -1.0
         self._deaths_at_last_result = 0
@@ -127,7 +127,10 @@ class Pool:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # A state of many samples.
             return client.submit(
-                envelope.deliver, self._version, pickle.dumps((function, arguments)), pure=False
+                version_check.deliver,
+                self._version,
+                pickle.dumps((function, arguments)),
+                pure=False,
             )
 
     def _collect(self, future: Future) -> Any:
@@ -159,7 +162,7 @@ class Pool:
         if not self._local:
             # Workers that join later, or are too busy to answer, are checked by each task.
             with suppress(TimeoutError, OSError):
-                found = client.run(envelope.installed, on_error="ignore", callback_timeout=10)
+                found = client.run(version_check.installed, on_error="ignore", callback_timeout=10)
                 for worker, version in found.items():
                     self._require_version(f"the worker {worker}", version)
         return client

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from threadpoolctl import threadpool_limits
 
 from flatheat.numerics.blocks import Block, BlockResult, Cell, CellAudit, Engine
-from flatheat.numerics.states import InitialState
+from flatheat.numerics.model.states import InitialState
 
 
 def compute(state: InitialState, block: Block, engine: Engine, worst_case: bool) -> BlockResult:

@@ -25,7 +25,7 @@ async def work(scheduler: str) -> None:
 
 def main() -> None:
     die_with_parent()
-    from .local import quiet_dask
+    from .local_cluster import quiet_dask
 
     with quiet_dask():
         asyncio.run(work(sys.argv[1]))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from ..control import Control
+from ..model.control import Control
 from .rod import EPS, Parameters, Rod, rounded_up
 from .sampling import Schedule, no_flux, sample
 from .search import SHORTEST_WINDOW, Constraints, Objective, effort, least_effort

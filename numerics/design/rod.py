@@ -6,10 +6,10 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from ..blocks import Floats
-from ..coefficients import cosine_coefficients
-from ..exact import ExactControl
-from ..states import InitialState, fourier
+from ..exact.solution import ExactControl
+from ..model.arrays import Floats
+from ..model.coefficients import cosine_coefficients
+from ..model.states import InitialState, fourier
 
 EPS = float(np.finfo(float).eps)
 
@@ -55,12 +55,10 @@ class Rod:
         """Keep the modes that are still alive after `shortest_wait`."""
         # A mode past the 256th dies out unaided within any horizon that can be designed for.
         count = mode_count(max(shortest_wait / time_unit, 7.8e-5))
-        if state.x is None:
-            sup, error = math.sqrt(2) * float(abs(state.values).sum()), np.zeros(count)
-        else:  # Mode n sums terms whose sizes add up to max|θ₀|, at angles of up to nπ.
-            sup = float(abs(state.values).max())
-            error = 32 * EPS * np.arange(1, count + 1) * sup
-        return cls(cosine_coefficients(state, count), error, sup, horizon, time_unit, flux_unit)
+        # Mode n sums terms whose sizes add up to the largest level, at angles of up to nπ.
+        error = 32 * EPS * np.arange(1, count + 1) * abs(state.levels).max(initial=0)
+        c = cosine_coefficients(state, count)
+        return cls(c, error, state.sup, horizon, time_unit, flux_unit)
 
     @property
     def duration(self) -> float:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import Floats
-from .residual import Residual, residual
+from ..model.arrays import Floats
 from .rod import Parameters, Rod
+from .schedule_residual import Residual, residual
 
 EVEN = (250, 500, 1000, 2000, 4000)
 GRADED = (4000, 8000, 16000, 32000)

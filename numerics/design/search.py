@@ -14,9 +14,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from ..blocks import Floats
-from ..problem import Unresolved
-from ..rim import Rim
+from ..exact.contour import Contour
+from ..model.arrays import Floats
+from ..model.problem import Unresolved
 from .rod import Parameters, Rod
 
 Objective = Literal["l2", "peak"]
@@ -92,7 +92,7 @@ def effort(rod: Rod, p: Parameters, objective: Objective) -> float:
         return math.inf
     sigma, weights = probes(128)
     try:
-        rim = Rim.of(p.s, p.r_prime / rod.time_unit)
+        rim = Contour.of(p.s, p.r_prime / rod.time_unit)
     except Unresolved:  # s is so near 1 that the step is all but a jump.
         return math.inf
     if rim.log_scale(np.zeros(1))[0] > _HOPELESS:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..control import Control
-from ..problem import Unresolved
+from ..model.control import Control
+from ..model.problem import Unresolved
 from .rod import Parameters, Rod
 from .search import probes
 

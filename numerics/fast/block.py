@@ -6,23 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blocks import WORST_CASE, Block, Floats, stored
-from ..ledger import Ledger
-from ..mesh import Mesh
-from ..mode_sum import ModeSum
-from ..problem import Unresolved
-from ..rim import Rim
-from ..states import InitialState
-from .field import Field
-from .grids import space_intervals, time_grid
-from .modes import Modes, state_modes, unit_modes
+from ..blocks import WORST_CASE, Block, stored
+from ..cells.builder import BlockBuilder
+from ..exact.contour import Contour
+from ..exact.mode_sum import ModeSum
+from ..model.arrays import Floats
+from ..model.problem import Unresolved
+from ..model.states import InitialState
+from ..model.time_mesh import Mesh
 from .peaks import Peaks
-from .recipes import Part
-from .residual import Residual
-from .roundoff import FloatPath
-from .series import TooWide
+from .series.field import Field
+from .series.grids import space_intervals, time_grid
+from .series.mode_taylor import Part
+from .series.modes import Modes, state_modes, unit_modes
+from .series.sums import TooWide
 from .solver import Solver, flux_peaks, theta_peaks
-from .worst import WorstCase
+from .variables.final_residual import Residual
+from .variables.float_error import FloatPath
+from .variables.worst_case import WorstCase
 
 Place = tuple[()] | tuple[int] | tuple[int, list[int]]
 _ERRORS = ("theta_error", "control_error", "applied_error")
@@ -30,35 +31,35 @@ _HELD_VALUES = 3e7
 """How many values of fields one pass may keep in memory."""
 
 
-def fast_block(state: InitialState, block: Block, worst_case: bool) -> Ledger:
-    """Fill a ledger, in as many passes over parts of the axis of ī as memory and range need."""
-    ledger = Ledger(block, worst_case)
-    rim: Rim | None = None
-    with ledger.excusing():
+def fast_block(state: InitialState, block: Block, worst_case: bool) -> BlockBuilder:
+    """Fill a builder, in as many passes over parts of the axis of ī as memory and range need."""
+    builder = BlockBuilder(block, worst_case)
+    rim: Contour | None = None
+    with builder.unless_unresolved():
         modes = state_modes(state, block)
-        with ledger.excusing():
-            candidate = Rim.of(block.s, block.r_prime)
+        with builder.unless_unresolved():
+            candidate = Contour.of(block.s, block.r_prime)
             exact = ModeSum(candidate, modes.numbers, modes.signs, modes.log_sizes)
-            ledger.worst_points["exact_u_max"] = exact.peak[1], 1.0
+            builder.worst_points["exact_u_max"] = exact.peak[1], 1.0
             rim = candidate  # a grid within the budget resolves the exact solution
             l2, peak = stored(np.array(exact.norms()))
-            ledger.values["exact_u_l2"][()], ledger.values["exact_u_max"][()] = l2, peak
+            builder.values["exact_u_l2"][()], builder.values["exact_u_max"][()] = l2, peak
         pending = _passes(block, modes, rim, worst_case)
         while pending:
             orders = pending.pop()
             try:
-                _Pass(state, modes, rim, ledger, orders).run()
+                _Pass(state, modes, rim, builder, orders).run()
             except TooWide as limit:
                 if len(orders) == 1:
-                    ledger.excuse(limit)
+                    builder.note_unresolved(limit)
                 else:
                     pending += orders[: len(orders) // 2], orders[len(orders) // 2 :]
             except Unresolved as limit:
-                ledger.excuse(limit)
-    return ledger
+                builder.note_unresolved(limit)
+    return builder
 
 
-def _passes(block: Block, modes: Modes, rim: Rim | None, worst_case: bool) -> list[range]:
+def _passes(block: Block, modes: Modes, rim: Contour | None, worst_case: bool) -> list[range]:
     points = 32 * (len(time_grid(block, modes, None).panels) * 1.5 + (rim.panels() if rim else 0))
     held = 5 + (2 * block.n_bar[-1] + 4 if worst_case else len(block.n_bar))
     per_order = points * (space_intervals(block, modes) + 2) * min(held, 5 + 4 * len(modes.numbers))
@@ -70,15 +71,20 @@ class _Pass:
     """The cells of a block that have some of its ī."""
 
     def __init__(
-        self, state: InitialState, modes: Modes, rim: Rim | None, ledger: Ledger, orders: range
+        self,
+        state: InitialState,
+        modes: Modes,
+        rim: Contour | None,
+        builder: BlockBuilder,
+        orders: range,
     ) -> None:
         self.at = slice(orders.start, orders.stop)
-        self.block = block = replace(ledger.block, i_bar=ledger.block.i_bar[self.at])
-        self.modes, self.rim, self.ledger = modes, rim, ledger
+        self.block = block = replace(builder.block, i_bar=builder.block.i_bar[self.at])
+        self.modes, self.rim, self.builder = modes, rim, builder
         self.solver = Solver(block, modes, rim)
         self.floats = FloatPath(state, block, modes)
         self.residual: Residual | None = None
-        with self.excusing():
+        with self.unless_unresolved():
             self.residual = Residual(block, modes)
 
     def run(self) -> None:
@@ -94,9 +100,9 @@ class _Pass:
             self.floats.advance(k_bar, [columns[0] for columns in twins.values()])
             for (count, _), columns in twins.items():
                 self.column(k, columns, count)
-        if self.rim and self.ledger.worst_case:
+        if self.rim and self.builder.worst_case:
             del self.solver, self.floats, solver
-            with self.excusing():
+            with self.unless_unresolved():
                 self.worst_case()
 
     def column(self, k: int, columns: list[int], count: int) -> None:
@@ -104,15 +110,15 @@ class _Pass:
         solver, k_bar, at = self.solver, self.block.k_bar[k], (k, columns)
         kept, dropped = slice(0, count), slice(count, solver.every_mode.stop)
         self.sup("delta_3", at, self.part(Part.KEPT, dropped, k_bar))
-        with self.excusing():
+        with self.unless_unresolved():
             self.flux_norms(at, kept, k_bar)
         if self.residual:
-            with self.excusing():
+            with self.unless_unresolved():
                 self.write("final_residual", at, self.residual.sup(k_bar, count))
         noise = self.floats.noise(columns[0], count)
         self.write("float_error", at, noise.sups[:, 0])
         self.write("float_control_error", at, noise.sups[:, 1])
-        self.ledger.overflowed[(self.at, *at)] = noise.overflowed[:, None]
+        self.builder.overflowed[(self.at, *at)] = noise.overflowed[:, None]
         if not self.rim:
             return
         latest: list[tuple[Field, Mesh]] = []
@@ -122,7 +128,7 @@ class _Pass:
             latest[:] = [(field, solver.mesh)]
             return [theta_peaks(field), flux_peaks(field), theta_peaks(solver.applied(field))]
 
-        with self.excusing():
+        with self.unless_unresolved():
             found = solver.resolve(measure)
             for name, peaks in zip(_ERRORS, found, strict=True):
                 self.record(name, at, peaks)
@@ -155,7 +161,7 @@ class _Pass:
         return lambda limbs: self.solver.sums(part, band, k_bar, limbs)
 
     def sup(self, name: str, at: Place, make: Callable[[int], Field]) -> None:
-        with self.excusing():
+        with self.unless_unresolved():
             (peaks,) = self.solver.resolve(lambda limbs: [theta_peaks(make(limbs))])
             self.record(name, at, peaks)
 
@@ -165,19 +171,21 @@ class _Pass:
             panel, place, x = peaks.where[0]
             mesh = self.solver.mesh
             sigma = mesh.breakpoints[int(panel)] + place * mesh.widths[int(panel)]
-            self.ledger.worst_points[name] = float(sigma), float(x)
+            self.builder.worst_points[name] = float(sigma), float(x)
 
     def write(self, name: str, at: Place, values: Floats) -> None:
-        self.ledger.values[name][(self.at, *at)] = values[:, None] if len(at) == 2 else values
+        self.builder.values[name][(self.at, *at)] = values[:, None] if len(at) == 2 else values
         if np.isnan(values).any():
-            self.ledger.excuse(Unresolved(f"{name} cancels by more digits than could be carried"))
+            self.builder.note_unresolved(
+                Unresolved(f"{name} cancels by more digits than could be carried")
+            )
 
     @contextmanager
-    def excusing(self) -> Iterator[None]:
+    def unless_unresolved(self) -> Iterator[None]:
         """Leave one variable unresolved and go on, unless fewer ī at once would help."""
         try:
             yield
         except TooWide:
             raise
         except Unresolved as limit:
-            self.ledger.excuse(limit)
+            self.builder.note_unresolved(limit)

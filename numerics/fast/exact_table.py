@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
-from ..blocks import Floats
-from ..contour import mode_fields
-from ..mesh import NODES, Mesh, panel_points
-from ..problem import Unresolved
-from ..rim import Rim
-from .balls import NO_EXPONENT
-from .field import Field
-from .kernels import HEADROOM
-from .modes import Modes
-from .series import MAX_VALUES
+from ..exact.contour import Contour
+from ..exact.integral import mode_fields
+from ..model.arrays import Floats
+from ..model.problem import Unresolved
+from ..model.time_mesh import NODES, Mesh, panel_points
+from .arithmetic.from_arb import NO_EXPONENT
+from .series.field import Field
+from .series.kernels import HEADROOM
+from .series.modes import Modes
+from .series.sums import MAX_VALUES
 
 
 class ExactTable:
     """θ of any run of modes, at x = j/intervals."""
 
-    def __init__(self, rim: Rim, modes: Modes, intervals: int) -> None:
+    def __init__(self, rim: Contour, modes: Modes, intervals: int) -> None:
         self._rim, self._intervals = rim, intervals
         self._numbers = np.array(modes.numbers, dtype=float)
         self._signs = modes.signs

@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ..blocks import SMALLEST, Floats, stored
-from ..gevrey import Exponents
-from ..mesh import NODES, TO_LEGENDRE, interpolation
-from .balls import ldexp
-from .lanes import fma, helper, larger, largest, load, spread, store, total
+from ..blocks import SMALLEST, stored
+from ..model.arrays import Exponents, Floats
+from ..model.time_mesh import NODES, TO_LEGENDRE, interpolation
+from .arithmetic.from_arb import ldexp
+from .arithmetic.simd import fma, helper, larger, largest, load, spread, store, total
 
 ROUNDING = 1e-3
 """The largest estimate of rounding and truncation that is accepted, relative to the sup."""

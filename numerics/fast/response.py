@@ -14,9 +14,9 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 
-from ..blocks import Floats
-from ..mesh import GAUSS, NODES, Mesh, interpolation
-from .lanes import fma, load, spread, store
+from ..model.arrays import Floats
+from ..model.time_mesh import GAUSS, NODES, Mesh, interpolation
+from .arithmetic.simd import fma, load, spread, store
 
 _PER_OCTAVE = 6
 

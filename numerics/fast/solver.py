@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..blocks import Block
-from ..problem import Unresolved
-from ..rim import Rim
+from ..exact.contour import Contour
+from ..model.problem import Unresolved
+from .arithmetic.limbs import LADDER
 from .exact_table import ExactTable
-from .field import Field
-from .grids import space_intervals, time_grid
-from .limbs import LADDER
-from .modes import Modes
 from .peaks import Peaks, find_peaks
-from .recipes import Part
 from .response import Response
-from .series import Rows, Series, TooDeep
+from .series.field import Field
+from .series.grids import space_intervals, time_grid
+from .series.mode_taylor import Part
+from .series.modes import Modes
+from .series.sums import Places, Series, TooDeep
 
 MAX_INTERVALS = 2048
 """The budget for the grid in x."""
@@ -28,7 +28,7 @@ T = TypeVar("T")
 class Solver:
     """Grids only ever get finer, so the first cells of a block tune them for the rest."""
 
-    def __init__(self, block: Block, modes: Modes, rim: Rim | None) -> None:
+    def __init__(self, block: Block, modes: Modes, rim: Contour | None) -> None:
         """Without `rim`, only fields that do not need the exact solution can be had."""
         self.block, self.modes, self._rim = block, modes, rim
         self.mesh = time_grid(block, modes, rim.first_mesh() if rim else None)
@@ -142,7 +142,7 @@ class Solver:
     def _set_intervals(self, count: int) -> None:
         if count > MAX_INTERVALS:
             raise Unresolved(f"a field needs more than the budget of {MAX_INTERVALS} points in x")
-        self.rows: Rows = tuple(Fraction(j, count) for j in range(count + 1))
+        self.rows: Places = tuple(Fraction(j, count) for j in range(count + 1))
         self._tables = {}
 
 

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import xlogy
 
-from ..blocks import Block, Floats
+from ..blocks import Block
+from ..model.arrays import Floats
 from .fits import Fit, fit_superlinear, fit_upper_line
 from .shapes import Shapes
 

@@ -12,7 +12,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 import numpy as np
 from scipy.special import gammaln
 
-from ..blocks import LARGEST, SMALLEST, Floats
+from ..blocks import LARGEST, SMALLEST
+from ..model.arrays import Floats
 from .directions import Direction, exponent, logarithm
 from .profiles import edge_profile, sup_profile
 from .results import Envelope, Verdict

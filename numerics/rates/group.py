@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks import LARGEST, SMALLEST, WORST_CASE, Block, Floats
-from ..coefficients import cosine_coefficients
-from ..states import InitialState
+from ..blocks import LARGEST, SMALLEST, WORST_CASE, Block
+from ..model.arrays import Floats
+from ..model.coefficients import cosine_coefficients
+from ..model.states import InitialState
 from .directions import SYMBOLS, Direction, modes_needed, orders_of
 from .envelope import ln_envelope, sum_of_terms
 from .fits import STORED_ERROR
@@ -109,13 +110,12 @@ def _directions(block: Block, least: Floats, most: Floats) -> list[Direction]:
 
 def _coefficient_range(state: InitialState, count: int) -> tuple[Floats, Floats]:
     """The least and the most that each |c_n| can be."""
-    if state.x is None:
-        sizes = np.abs(cosine_coefficients(state, max(count, state.values.size)))
+    if state.mode_count < np.inf:
+        sizes = np.abs(cosine_coefficients(state, max(count, int(state.mode_count))))
+        sizes[int(state.mode_count) :] = 0
         return sizes, sizes
     sizes = np.abs(_cached_coefficients(state, -(-count // 16) * 16))
-    noise = COEFFICIENT_NOISE * state.l2 if np.ptp(state.values) else 0.0
-    if not noise:  # a constant has one mode
-        sizes[1:] = 0
+    noise = COEFFICIENT_NOISE * state.l2
     return np.maximum(sizes - noise, 0), sizes + noise
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks import LARGEST, Floats
+from ..blocks import LARGEST
+from ..model.arrays import Floats
 from .directions import Direction, exponent, logarithm
 from .envelope import fit_envelope, ln_envelope
 from .fits import MIN_POINTS

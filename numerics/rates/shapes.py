@@ -13,7 +13,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaln, logsumexp
 
-from ..blocks import SMALLEST, Floats
+from ..blocks import SMALLEST
+from ..model.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

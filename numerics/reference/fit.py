@@ -9,8 +9,8 @@ import numpy as np
 from mpmath import mpf
 from numpy.polynomial import legendre
 
-from ..blocks import Floats
-from ..problem import Unresolved
+from ..model.arrays import Floats
+from ..model.problem import Unresolved
 
 MAX_PANELS = 1000
 FAINT = 0.1

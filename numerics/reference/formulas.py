@@ -10,7 +10,7 @@ from itertools import accumulate, chain, count, pairwise, repeat
 
 from mpmath import mp, mpf
 
-from ..states import InitialState
+from ..model.states import InitialState
 
 Jet = list[mpf]
 Pairs = Sequence[tuple[mpf, mpf]]
@@ -27,12 +27,11 @@ def c(state: InitialState, n: int) -> mpf:
     """c_n, to 256 bits or more. One that cancels to below 2^−1300 of its parts is zero."""
     for bits in (384, 1400):
         with mp.workprec(bits):
-            if state.x is None:
-                return decimal(state.values[n]) if n < state.values.size else mpf(0)
+            given = decimal(state.cosines[n]) if n < state.cosines.size else mpf(0)
             value, size = _cosine_integral(state, n)
             if abs(value) > mp.ldexp(size, 100 - bits if bits > 384 else -100):
-                return value * mp.sqrt(2) if n else value / mp.sqrt(2)
-    return mpf(0)
+                return given + (value * mp.sqrt(2) if n else value / mp.sqrt(2))
+    return given
 
 
 def _cosine_integral(state: InitialState, n: int) -> tuple[mpf, mpf]:
@@ -48,9 +47,8 @@ def _cosine_integral(state: InitialState, n: int) -> tuple[mpf, mpf]:
 @lru_cache(maxsize=2)
 def _pieces(state: InitialState, bits: int) -> tuple[mpf, Pairs, Pairs, mpf]:
     """θ₀'s integral; where it jumps, and by how much; the same for its slope; and its size."""
-    assert state.x is not None
-    area, size, slope, jumps, kinks = mpf(0), mpf(abs(state.values).max()), mpf(0), [], []
-    nodes = zip(map(decimal, state.x), map(decimal, state.values), strict=True)
+    area, size, slope, jumps, kinks = mpf(0), mpf(state.scale), mpf(0), [], []
+    nodes = zip(map(decimal, state.nodes), map(decimal, state.levels), strict=True)
     for (a, left), (b, right) in pairwise(nodes):
         if a == b:
             jumps.append((a, right - left))

@@ -14,7 +14,7 @@ from functools import lru_cache
 
 from mpmath import mp, mpc, mpf
 
-from ..problem import Unresolved
+from ..model.problem import Unresolved
 from . import formulas
 from .precision import integrate
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from mpmath import mp, mpf
 
-from ..problem import Unresolved
+from ..model.problem import Unresolved
 
 MAX_BITS = 20_000
 MAX_PIECES = 20_000

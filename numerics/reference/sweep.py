@@ -9,24 +9,25 @@ from itertools import count
 import numpy as np
 from mpmath import mp, mpf
 
-from ..blocks import Block, Cell, Floats, stored
-from ..control import Control
-from ..ledger import Ledger
-from ..noise_grid import NOISE_PLACES, noise_grid, sampled_panels
-from ..states import InitialState, fourier
+from ..blocks import Block, Cell, stored
+from ..cells.builder import BlockBuilder
+from ..cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
+from ..model.arrays import Floats
+from ..model.control import Control
+from ..model.states import InitialState, fourier
+from .final_state import final_residual
 from .fit import FAINT, Fit, dense, fit, graded_edges
 from .hankel import corner, still_distance
 from .precision import Accuracy
-from .residual import final_residual
-from .truth import Rows, Truth
+from .truth import ThetaAndFlux, Truth
 
 _TOLERANCE = 1e-3
 
 
 @mp.workprec(53)  # whatever the caller has set; each sum raises it as it needs
-def reference_block(state: InitialState, block: Block, worst_case: bool) -> Ledger:
-    ledger = Ledger(block, worst_case)
-    values, unit_error = ledger.values, cache(_unit_error)
+def reference_block(state: InitialState, block: Block, worst_case: bool) -> BlockBuilder:
+    builder = BlockBuilder(block, worst_case)
+    values, unit_error = builder.values, cache(_unit_error)
     for at in np.ndindex(block.shape):
         i, k, n = at
         cell = Cell(
@@ -34,31 +35,31 @@ def reference_block(state: InitialState, block: Block, worst_case: bool) -> Ledg
         )
         truth = Truth(state, *astuple(cell))
         if at == (0, 0, 0):
-            with ledger.excusing():
+            with builder.unless_unresolved():
                 flux = fit_over_time(truth, truth.exact, (), True, tolerance=1e-6)
                 values["exact_u_l2"][()] = _number(flux.l2(cell.r_prime))
                 values["exact_u_max"][()] = _number(flux.sup())
         for term in 1, 2, 3:
             if not any(at[term:]):
-                with ledger.excusing():
+                with builder.unless_unresolved():
                     delta = fit_over_time(
                         truth, partial(truth.delta, term), places(cell), term == 1
                     )
                     values[f"delta_{term}"][at[:term]] = _number(delta.rows(slice(-1)).sup())
-        with ledger.excusing():
+        with builder.unless_unresolved():
             flux = fit_over_time(truth, truth.truncated, (), False)
             values["u_l2"][at], values["u_max"][at] = map(
                 _number, (flux.l2(cell.r_prime), flux.sup())
             )
-        with ledger.excusing():
+        with builder.unless_unresolved():
             values["final_residual"][at] = _number(final_residual(truth, Accuracy(5)))
-        with ledger.excusing():
-            _errors(truth, ledger, at)
+        with builder.unless_unresolved():
+            _errors(truth, builder, at)
         if worst_case:
-            with ledger.excusing():
+            with builder.unless_unresolved():
                 worst = _worst_case(cell, unit_error)
                 values["worst_theta_error"][at], values["worst_applied_error"][at] = worst
-    return ledger
+    return builder
 
 
 def places(cell: Cell) -> tuple[float, ...]:
@@ -80,7 +81,7 @@ def time_edges(cell: Cell, exact: bool, end: float = 1.0) -> list[float]:
 
 def fit_over_time(
     truth: Truth,
-    rows: Callable[..., Rows],
+    rows: Callable[..., ThetaAndFlux],
     xs: tuple[float, ...],
     exact: bool,
     tolerance: float = _TOLERANCE,
@@ -90,7 +91,9 @@ def fit_over_time(
     return fit(lambda sigma, scale: rows(sigma, xs, digits, scale), edges, tolerance)
 
 
-def _theta_and_flux(truth: Truth, rows: Callable[..., Rows], xs: tuple[float, ...]) -> list[Fit]:
+def _theta_and_flux(
+    truth: Truth, rows: Callable[..., ThetaAndFlux], xs: tuple[float, ...]
+) -> list[Fit]:
     both = fit_over_time(truth, rows, xs, True)
     theta, flux = both.rows(slice(-1)), both.rows(slice(-1, None))
     return [
@@ -99,11 +102,11 @@ def _theta_and_flux(truth: Truth, rows: Callable[..., Rows], xs: tuple[float, ..
     ]
 
 
-def _errors(truth: Truth, ledger: Ledger, at: tuple[int, ...]) -> None:
+def _errors(truth: Truth, builder: BlockBuilder, at: tuple[int, ...]) -> None:
     """The errors of θ̄, with and without round-off."""
-    cell, values = truth.cell, ledger.values
+    cell, values = truth.cell, builder.values
     sigma, noise = _noise(truth)
-    ledger.overflowed[at] = overflowed = not np.isfinite(noise).all()
+    builder.overflowed[at] = overflowed = not np.isfinite(noise).all()
     float_error = math.inf if overflowed else np.abs(noise[:, :-1]).max()
     values["float_error"][at] = _number(float_error)
     values["float_control_error"][at] = _number(

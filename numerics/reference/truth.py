@@ -8,14 +8,14 @@ from itertools import count, islice
 from mpmath import mp, mpf
 
 from ..blocks import Cell
-from ..problem import Problem, Unresolved, check_order
-from ..states import InitialState
+from ..model.problem import Problem, Unresolved, check_order
+from ..model.states import InitialState
 from . import formulas
 from .formulas import Jet, Modes, decimal
 from .hankel import exact_rows, log_step_term, still_distance
 from .precision import Accuracy, accurately, to_tolerance
 
-Rows = list[mpf]
+ThetaAndFlux = list[mpf]
 """θ at each x that was asked for, and then the flux."""
 
 MAX_MODES = 2000
@@ -50,39 +50,45 @@ class Truth:
             check_order(name, value)
         self.state, self.cell = state, Cell(s, r_prime, tau, i_bar, k_bar, n_bar)
 
-    def exact(self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0) -> Rows:
+    def exact(
+        self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
+    ) -> ThetaAndFlux:
         """θ and u."""
         accuracy = Accuracy(digits, scale)
         return accurately(lambda: self._tail(-1, sigma, tuple(xs), accuracy), accuracy)
 
     def truncated(
         self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
-    ) -> Rows:
+    ) -> ThetaAndFlux:
         """θ̄ and ū."""
         accuracy = Accuracy(digits, scale)
         return accurately(lambda: self._head(self._kept, sigma, tuple(xs)), accuracy)
 
     def delta(
         self, term: int, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
-    ) -> Rows:
+    ) -> ThetaAndFlux:
         """Δ₁, Δ₂ or Δ₃ of the proof of Theorem 4, and its slope at x = 1."""
         if term not in (1, 2, 3):
             raise ValueError(f"term is {term!r}; the proof has the terms 1, 2 and 3")
         accuracy = Accuracy(digits, scale)
         return accurately(lambda: self._delta(term, sigma, tuple(xs), accuracy), accuracy)
 
-    def error(self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0) -> Rows:
+    def error(
+        self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
+    ) -> ThetaAndFlux:
         """θ − θ̄ = Δ₁ + Δ₂ + Δ₃, and u − ū."""
         accuracy, xs = Accuracy(digits, scale), tuple(xs)
 
-        def compute() -> Rows:
+        def compute() -> ThetaAndFlux:
             second, third = (self._delta(term, sigma, xs, accuracy) for term in (2, 3))
             rest = [a + b for a, b in zip(second, third, strict=True)]
             return self._tail(self.cell.i_bar, sigma, xs, accuracy, rest)
 
         return accurately(compute, accuracy)
 
-    def _delta(self, term: int, sigma: float, xs: tuple[float, ...], accuracy: Accuracy) -> Rows:
+    def _delta(
+        self, term: int, sigma: float, xs: tuple[float, ...], accuracy: Accuracy
+    ) -> ThetaAndFlux:
         if term == 1:
             return self._tail(self.cell.i_bar, sigma, xs, accuracy)
         return self._head(self._dropped_k if term == 2 else self._dropped_n, sigma, xs)
@@ -99,7 +105,9 @@ class Truth:
     def _whole(self, h: mpf, order: int) -> Jet:
         return formulas.whole_jet(self.modes(0), h, order)
 
-    def _head(self, factor: Callable[[mpf, int], Jet], sigma: float, xs: Sequence[float]) -> Rows:
+    def _head(
+        self, factor: Callable[[mpf, int], Jet], sigma: float, xs: Sequence[float]
+    ) -> ThetaAndFlux:
         orders = range(self.cell.i_bar + 1)
         return _rows(self._terms(factor, sigma, orders), orders, xs)
 
@@ -121,12 +129,12 @@ class Truth:
         sigma: float,
         xs: Sequence[float],
         accuracy: Accuracy,
-        plus: Rows | None = None,
-    ) -> Rows:
+        plus: ThetaAndFlux | None = None,
+    ) -> ThetaAndFlux:
         """`plus` + Σ_(i>after) of the exact series: term by term if that ends, else by contour."""
         cell, extra = self.cell, plus or [mpf(0)] * (len(xs) + 1)
 
-        def compute(tolerance: mpf) -> Rows:
+        def compute(tolerance: mpf) -> ThetaAndFlux:
             last = self.terms_needed(after, tolerance)
             while last is not None and last <= max(300, 2 * after + 100):
                 orders = range(after + 1, last + 1)
@@ -163,7 +171,7 @@ def clear_caches() -> None:
     _step_jet.cache_clear()
 
 
-def _rows(terms: list[mpf], orders: range, xs: Sequence[float]) -> Rows:
+def _rows(terms: list[mpf], orders: range, xs: Sequence[float]) -> ThetaAndFlux:
     return [formulas.theta(terms, orders, mpf(x)) for x in xs] + [formulas.u(terms, orders)]
 
 
@@ -189,7 +197,7 @@ def _modes(
     state: InitialState, tau: float, first: int, last: int | None, degree: int, bits: int
 ) -> Modes:
     """No term has λ_n to a power above `degree`, so λ_n^degree e^(−λ_n τ) bounds its growth."""
-    found, largest, size = [], mpf("1e-900"), 2 * float(abs(state.values).max())
+    found, largest, size = [], mpf("1e-900"), 2 * state.scale
     for n in count(first):
         growth = (n * mp.pi) ** (2 * degree) * mp.exp(-((n * mp.pi) ** 2) * tau)
         crested = (n * math.pi) ** 2 * tau > degree
@@ -197,7 +205,7 @@ def _modes(
             last is not None and n > last
         ):
             break
-        if state.x is None and n >= state.values.size:
+        if n >= state.mode_count:
             break
         if n > MAX_MODES:
             raise Unresolved(f"θ₀ has more live modes than mpmath's budget of {MAX_MODES}")

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ..design.command import design_command
-from . import manage, results, run, serve
+from . import manage, read, run, serve, verify
+from .design import design_command
 from .failures import Command, reported
 
 app = typer.Typer(
@@ -27,10 +27,10 @@ for command in (
     manage.cancel,
     run.resume,
     manage.delete,
-    results.query,
-    results.cheapest,
-    results.report,
-    results.verify,
+    read.query,
+    read.cheapest,
+    read.report,
+    verify.verify,
     serve.serve,
 ):
     app.command(cls=Command)(reported(command))
@@ -39,7 +39,7 @@ app.command("design", cls=Command)(design_command)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from flatheat.workers.envelope import installed
+        from flatheat.workers.version_check import installed
 
         print(installed())
         raise typer.Exit

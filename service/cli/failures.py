@@ -13,7 +13,7 @@ from flatheat.store import RequestError, StoreError
 from flatheat.workers.errors import ClusterError
 
 from ..errors import JobError, JobInterrupt, ServerError
-from .text import print_json
+from .printing import print_json
 
 
 class Command(TyperCommand):

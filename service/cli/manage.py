@@ -5,8 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from .options import JobName, Json, Server, Store, Token, connect
+from .printing import print_job, print_json, print_table
 from .progress import progress_display
-from .text import print_job, print_json, print_table
 
 
 def jobs(

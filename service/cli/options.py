@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from ..local import Service
-    from ..remote import RemoteService
+    from ..jobs.local import Service
+    from ..jobs.remote import RemoteService
 
 JobName = Annotated[str, Argument(metavar="JOB", help="An id, or a name for its latest job.")]
 Store = Annotated[
@@ -30,9 +30,9 @@ Sel = Annotated[
 
 def connect(store: Path | None, server: str | None, token: str | None) -> "Service | RemoteService":
     if server:
-        from ..remote import RemoteService
+        from ..jobs.remote import RemoteService
 
         return RemoteService(server, token)
-    from ..local import Service
+    from ..jobs.local import Service
 
     return Service(store)

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 from flatheat.store.job import Job
 
-from ..jobs import Progress
-from .text import pace
+from ..jobs.interface import Progress
+from .printing import pace
 
 LOG_SECONDS = 10
 

@@ -11,9 +11,9 @@ from flatheat.store import RequestError
 from flatheat.store.job import Job
 
 from .options import Detach, JobName, Json, Scheduler, Server, Store, Token, Workers, connect
+from .printing import count, duration, print_facts, print_job, print_json, size
 from .progress import progress_display
-from .results import make_folder
-from .text import count, duration, print_facts, print_job, print_json, size
+from .read import make_folder
 
 
 def submit(
@@ -108,7 +108,7 @@ def _cluster(workers: int | None, scheduler: str | None, server: str | None) -> 
 
 
 def _print_estimate(spec: str, workers: int | None, as_json: bool) -> None:
-    from ..forecast import estimate
+    from ..jobs.estimate import estimate
 
     cost = estimate(spec, workers)
     if as_json:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from .options import Json, Scheduler, Store, Workers
-from .text import print_json
+from .printing import print_json
 
 
 def serve(

@@ -6,8 +6,9 @@
 (0.32, 0.11, True)
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from flatheat.store.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .api import design
@@ -15,9 +16,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Design", "ToleranceNotMet", "design"]
 
-
-def __getattr__(name: str) -> Any:
-    # The command line imports this package to register its command, and must not wait for numpy.
-    if name in __all__:
-        return getattr(import_module(".api" if name == "design" else ".result", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, {".api": ("design",), ".result": ("Design", "ToleranceNotMet")})

@@ -3,15 +3,15 @@
 import math
 from os import PathLike
 from pathlib import Path
-from typing import Literal, get_args
+from typing import get_args
 
-import numpy as np
-
-from flatheat.numerics import InitialState, fourier, piecewise, ramp, step
-from flatheat.numerics.design.bound import least_l2
-from flatheat.numerics.design.plan import plan
+from flatheat.numerics import InitialState
+from flatheat.numerics.design.least_effort import least_l2
+from flatheat.numerics.design.plan import Obstacle, longer_horizon, plan
 from flatheat.numerics.design.rod import Rod, rounded_up
+from flatheat.numerics.design.sampling import no_flux
 from flatheat.numerics.design.search import SHORTEST_WAIT, Constraints, Objective
+from flatheat.numerics.model.states import KINDS, NAMED
 
 from ..readers import InputError, Profile, read_profile
 from .checks import check_outputs, check_pins, check_positive, check_scales
@@ -19,13 +19,11 @@ from .explain import caveats, why_not
 from .result import Design, ToleranceNotMet
 from .units import choose_units
 
-_NAMED = {"step": step, "ramp": ramp}
-
 
 def design(
     profile: str | PathLike[str] | Profile | None = None,
     *,
-    initial: Literal["step", "ramp"] | InitialState | None = None,
+    initial: str | InitialState | None = None,
     horizon: float,
     tol: float = 1e-6,
     target: float | str | None = None,
@@ -73,10 +71,11 @@ def design(
     check_scales(horizon, units)
     level = _target(target, state)
     wait = min(SHORTEST_WAIT * horizon, tau or math.inf)
-    rod = Rod.of(_relative(state, level), pins.horizon, wait, units.time, units.flux)
+    rod = Rod.of(state.less(level), pins.horizon, wait, units.time, units.flux)
 
     found = plan(rod, pins, tol, minimize)
-    notes = [] if found.obstacle else caveats(found, rod, tol, default_target=target is None)
+    idle = no_flux(rod).residual.bound
+    notes = [] if found.obstacle else caveats(found, rod, tol, idle, default_target=target is None)
     if profile and not units.length_name and (profile.start, profile.end) != (0, 1):
         notes.append(
             f"The profile's positions, {profile.start:g} to {profile.end:g}, were scaled to a rod "
@@ -105,7 +104,9 @@ def design(
         _rod=rod,
     )
     if found.obstacle:
-        message = why_not(found, rod, pins, units, tol)
+        free = pins == Constraints(pins.horizon, None, None, None, False)
+        helps = free and found.obstacle is not Obstacle.ROUND_OFF
+        message = why_not(found, rod, pins, units, tol, longer_horizon(rod, tol) if helps else None)
         raise ToleranceNotMet(message, found.obstacle.value, result, rounded_up(result.residual))
     if out is not None:
         result.write_csv(out)
@@ -117,16 +118,14 @@ def design(
 def _named(initial: str | InitialState | None) -> InitialState:
     if isinstance(initial, InitialState):
         return initial
-    if initial not in _NAMED:
-        raise InputError(f"--initial is {initial!r}; it must be step or ramp")
-    return _NAMED[initial]()
+    if initial not in NAMED:
+        raise InputError(f"--initial is {initial!r}; it must be {' or '.join(NAMED)}")
+    return KINDS[initial]()
 
 
 def _target(target: float | str | None, state: InitialState) -> float:
     if target == "mean":
-        if state.x is None:
-            return math.sqrt(2) * float(state.values[0])
-        return float(np.trapezoid(state.values, state.x))
+        return state.mean
     try:
         level = float(target or 0)
     except ValueError:
@@ -134,10 +133,3 @@ def _target(target: float | str | None, state: InitialState) -> float:
     if not abs(level) < 1e150:
         raise InputError(f"--target is {target!r}; it must be a temperature, or `mean`")
     return level
-
-
-def _relative(state: InitialState, level: float) -> InitialState:
-    """θ₀ − target, whose null control is the one wanted."""
-    if state.x is None:
-        return fourier(np.r_[state.values[0] - level / math.sqrt(2), state.values[1:]])
-    return piecewise(state.x, state.values - level)

@@ -3,9 +3,9 @@
 import math
 from decimal import ROUND_FLOOR, Context
 
-from flatheat.numerics.design.plan import Obstacle, Plan, longer_horizon
+from flatheat.numerics.design.plan import Obstacle, Plan
 from flatheat.numerics.design.rod import Rod, rounded_up
-from flatheat.numerics.design.sampling import GRADED, no_flux
+from flatheat.numerics.design.sampling import GRADED
 from flatheat.numerics.design.search import Constraints
 from flatheat.numerics.design.truncation import I_BARS
 
@@ -47,10 +47,13 @@ def describe(design: Design) -> list[tuple[str, str]]:
     ]
 
 
-def caveats(plan: Plan, rod: Rod, tol: float, default_target: bool) -> list[str]:
-    """What a user may not expect of a design that meets its tolerance."""
+def caveats(plan: Plan, rod: Rod, tol: float, idle: float, default_target: bool) -> list[str]:
+    """What a user may not expect of a design that meets its tolerance.
+
+    `idle` is the residual of the rod left alone.
+    """
     notes = []
-    mean, idle = math.sqrt(2) * rod.c[0], no_flux(rod).residual.bound
+    mean = math.sqrt(2) * rod.c[0]
     if default_target and abs(mean) > max(tol, 1e-9 * rod.sup):
         notes.append(
             f"The target is 0 unless given, so the flux also moves the rod's mean from {mean:.6g} "
@@ -63,8 +66,13 @@ def caveats(plan: Plan, rod: Rod, tol: float, default_target: bool) -> list[str]
     return notes
 
 
-def why_not(plan: Plan, rod: Rod, pins: Constraints, units: Units, tol: float) -> str:
-    """The cause of a missed tolerance, what can be met, and what to change."""
+def why_not(
+    plan: Plan, rod: Rod, pins: Constraints, units: Units, tol: float, longer: float | None
+) -> str:
+    """The cause of a missed tolerance, what can be met, and what to change.
+
+    `longer` is a horizon with which it can be met, if one is known.
+    """
     p, achievable = plan.parameters, rounded_up(plan.schedule.residual.bound)
     size = f"about {plan.peak:.1e} {units.flux_name}".rstrip()
     burst = f"peaks at {size}" if math.isfinite(plan.peak) else "is too violent to compute"
@@ -90,6 +98,6 @@ def why_not(plan: Plan, rod: Rod, pins: Constraints, units: Units, tol: float) -
     if plan.obstacle is not Obstacle.ROUND_OFF:
         if restrictions := pinned + ["--paper"] * pins.paper:
             lines.append(f"Try without {' and '.join(restrictions)}, or with a longer horizon.")
-        elif longer := longer_horizon(rod, tol):
+        elif longer:
             lines.append(f"With --horizon {longer:g}, {tol:g} can be met.")
     return "\n".join(lines)

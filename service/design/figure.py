@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from flatheat.numerics import fourier
 from flatheat.numerics.design.rod import Parameters, Rod, rounded_up
 from flatheat.numerics.design.search import SHORTEST_WAIT, trade_off
-from flatheat.numerics.free import free_evolution
+from flatheat.numerics.model.free_evolution import free_evolution
 
 from .result import Design
 from .units import quantity

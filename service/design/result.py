@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flatheat.numerics.blocks import Floats
 from flatheat.numerics.design.rod import Rod
 from flatheat.numerics.design.search import Objective
+from flatheat.numerics.model.arrays import Floats
 
 from ..readers import InputError
 from .units import Units

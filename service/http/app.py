@@ -17,7 +17,7 @@ from flatheat.store import RequestError, StoreError, UnknownJobError
 from flatheat.store.catalogue import BusyError
 from flatheat.store.job import Job
 from flatheat.store.jsonable import jsonable
-from flatheat.store.selection import parse_names, parse_selection
+from flatheat.store.queries.selection import parse_names, parse_selection
 
 from .. import examples, limits
 from ..errors import NotDoneError, QueueFullError, ServerError, SpecError

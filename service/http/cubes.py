@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Response
 
 from flatheat.store.checksums import SealedCube
 
-from ..local import Service
+from ..jobs.local import Service
 
 
 def cube_routes(service: Service) -> APIRouter:

@@ -14,7 +14,7 @@ from flatheat.store import StoreError
 from flatheat.workers.children import die_with_parent, spawn
 
 from ..errors import ServerError
-from ..local import Service
+from ..jobs.local import Service
 
 
 class Reports:

@@ -18,9 +18,9 @@ from flatheat.store.files import is_locked
 from flatheat.store.job import Job, State
 from flatheat.workers.sizing import default_workers
 
-from .. import runner
-from ..jobs import JobRef
-from ..local import Service
+from ..jobs import queue
+from ..jobs.interface import JobRef
+from ..jobs.local import Service
 
 FRUITLESS_CRASHES = 10
 """A job whose coordinator dies this often in a row, with nothing computed, is given up."""
@@ -74,7 +74,7 @@ class Supervisor(Service):
                 self._requeue_crashed()
                 idle = process is None or process.returncode is not None
                 if idle and self._catalogue.queue() and not is_locked(self._catalogue.queue_lock):
-                    process = runner.start(self.root, tied=True)
+                    process = queue.start(self.root, tied=True)
             except (StoreError, RequestError) as error:
                 if str(error) != complaint:
                     logging.getLogger(__name__).warning("%s", complaint := str(error))

@@ -10,11 +10,11 @@ import numpy as np
 
 from .columns import Choice, choose_columns
 from .numbers import Cell
-from .table import LOOK_AHEAD, Points, Row, Table, is_data
+from .table import LOOK_AHEAD, Points, ProfileTable, Row, is_data
 from .text import InputError
 
 
-def sheet_table(data: bytes, name: str, sheet: str | None) -> Table:
+def sheet_table(data: bytes, name: str, sheet: str | None) -> ProfileTable:
     """The table on the named sheet of an .xlsx file, or on the only one with numbers."""
     book = _workbook(data, name, results=False)
     titles = [page.title for page in book.worksheets]
@@ -33,7 +33,7 @@ def sheet_table(data: bytes, name: str, sheet: str | None) -> Table:
     elif sheet not in titles:
         raise InputError(f"{name}: no sheet {sheet!r}; there are {', '.join(map(repr, titles))}")
     place = f"{name}, sheet {sheet!r}"
-    return Table(f"{place}, row", place, _rows(book, data, name, sheet), usual_decimal=".")
+    return ProfileTable(f"{place}, row", place, _rows(book, data, name, sheet), usual_decimal=".")
 
 
 def _workbook(data: bytes, name: str, *, results: bool) -> Any:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from .numbers import is_number
-from .table import LOOK_AHEAD, Row, Table, is_comment
+from .table import LOOK_AHEAD, ProfileTable, Row, is_comment
 from .text import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -16,14 +16,14 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]{0,20}[)\]])?)')
 """A cell between blanks. A unit in brackets belongs to the name before it."""
 
 
-def text_table(text: str, name: str) -> Table:
+def text_table(text: str, name: str) -> ProfileTable:
     """The table in a text file."""
     lines = re.sub("[\x85\u2028\u2029]", "\n", re.sub("[\ufeff\u200b]", "", text)).split("\n")
     if declared := _DECLARED.fullmatch(lines[0].strip(" ")):  # Excel's convention
         separator, lines[0] = declared[1], ""
     else:
         separator = _separator(lines)
-    return Table(
+    return ProfileTable(
         f"{name}, line",
         name,
         _rows(lines, separator, name),

@@ -6,7 +6,7 @@ from os import PathLike
 import numpy as np
 from numpy.typing import NDArray
 
-from flatheat.numerics.states import InitialState, piecewise
+from flatheat.numerics.model.states import InitialState, piecewise
 
 from .binary import array_points, sheet_table
 from .columns import METRES, Choice, is_fahrenheit, split_unit

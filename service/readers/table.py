@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ProfileTable:
     """The rows of a text file or of a sheet. They can be read once."""
 
     place: str
@@ -65,7 +65,7 @@ def is_data(row: Row) -> bool:
     return sum(map(is_number, row.cells)) >= 2 and not is_comment(row.cells[0])
 
 
-def read_points(table: Table, choice: Choice, decimal: str | None) -> Points:
+def read_points(table: ProfileTable, choice: Choice, decimal: str | None) -> Points:
     """Every row from the first point on is a point, a comment or blank; else InputError."""
     rows = (row for row in table.rows if row.cells.count("") < len(row.cells))
     above, first = _opening(table, rows)
@@ -122,7 +122,7 @@ def read_points(table: Table, choice: Choice, decimal: str | None) -> Points:
     return Points(xs, vs, labels[jx], labels[jv], where)
 
 
-def _opening(table: Table, rows: Iterator[Row]) -> tuple[list[Row], list[Row]]:
+def _opening(table: ProfileTable, rows: Iterator[Row]) -> tuple[list[Row], list[Row]]:
     """The rows above the first point, and the first few from it on."""
     above: list[Row] = []
     for row in rows:

@@ -4,6 +4,8 @@ import codecs
 from os import PathLike
 from pathlib import Path
 
+from flatheat.store import RequestError
+
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,7 +16,7 @@ _MARKS = (
 )
 
 
-class InputError(ValueError):
+class InputError(RequestError):
     """Input that cannot be used. The message says where, why, and what to do."""
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS
 
 from .study import Group, Study, decimal
-from .table import Column, Table
+from .tabulation import Column, ReportTable
 from .verdict_tables import GROUP, ORDERS
 
 _EFFORT = [Column("exact_u_l2", "‖u‖₂"), Column("exact_u_max", "max|u|")]
 
 
-def data_tables(study: Study) -> list[Table]:
+def data_tables(study: Study) -> list[ReportTable]:
     tables = [_cheapest(study), _effort(study), _audit(study), _unresolved(study), _curves(study)]
     return [*tables, _splits(study)] if study.axis("tau").size > 1 else tables
 
@@ -33,7 +33,7 @@ def least_effort(study: Study) -> dict[float, list[Group]]:
     return {total: [best[total][tau] for tau in sorted(best[total])] for total in sorted(best)}
 
 
-def _cheapest(study: Study) -> Table:
+def _cheapest(study: Study) -> ReportTable:
     columns, parts = [*GROUP], []
     for tol, found in study.cheapest.items():
         name = f"{tol:.0e}".replace("e-0", "e-")
@@ -41,7 +41,7 @@ def _cheapest(study: Study) -> Table:
         columns[-3] = columns[-3]._replace(heading=f"For {name}: ī")
         parts.append(found[list(ORDER_DIMS)])
     frame = pd.concat([found[list(GROUP_DIMS)], *parts, found["best"]], axis=1).astype(object)
-    return Table(
+    return ReportTable(
         "cheapest",
         "The truncation with the fewest terms whose sup|θ − θ̄| meets each tolerance, free of "
         "round-off. A dash means that no swept cell does.",
@@ -50,8 +50,8 @@ def _cheapest(study: Study) -> Table:
     )
 
 
-def _effort(study: Study) -> Table:
-    return Table(
+def _effort(study: Study) -> ReportTable:
+    return ReportTable(
         "effort",
         "Norms of the untruncated control on its window.",
         GROUP + _EFFORT,
@@ -59,12 +59,12 @@ def _effort(study: Study) -> Table:
     )
 
 
-def _splits(study: Study) -> Table:
+def _splits(study: Study) -> ReportTable:
     rows = []
     for total, splits in least_effort(study).items():
         best = min(splits, key=lambda group: group.exact_u_l2)
         rows.append((total, len(splits), *best.key, best.exact_u_l2, best.exact_u_max))
-    return Table(
+    return ReportTable(
         "trade_off",
         "For each horizon τ + R', the swept split and s with the least ‖u‖₂.",
         [Column("horizon", "τ + R'", "axis"), Column("splits", "Splits swept"), *GROUP, *_EFFORT],
@@ -72,7 +72,7 @@ def _splits(study: Study) -> Table:
     )
 
 
-def _audit(study: Study) -> Table:
+def _audit(study: Study) -> ReportTable:
     rows = []
     for audited in study.cube.attrs.get("audit", {}).get("sample", []):
         worst = max(audited["comparisons"], key=lambda c: _number(c["disagreement"]), default=None)
@@ -87,7 +87,7 @@ def _audit(study: Study) -> Table:
         Column("truth", "mpmath"),
         Column("disagreement", "Relative difference"),
     ]
-    return Table("audit", "The cells recomputed in mpmath.", GROUP + ORDERS + columns, rows)
+    return ReportTable("audit", "The cells recomputed in mpmath.", GROUP + ORDERS + columns, rows)
 
 
 def _number(value: float | str | None) -> float:
@@ -99,9 +99,9 @@ def unresolved_reasons(study: Study) -> dict[tuple[float, ...], list[str]]:
     return {tuple(entry[axis] for axis in GROUP_DIMS): entry["reasons"] for entry in recorded}
 
 
-def _unresolved(study: Study) -> Table:
+def _unresolved(study: Study) -> ReportTable:
     reasons = unresolved_reasons(study)
-    return Table(
+    return ReportTable(
         "unresolved",
         "Cells with a value that could not be verified to 1%. Such values enter no fit or test.",
         [*GROUP, Column("cells", "Cells"), Column("reasons", "Why", "text")],
@@ -113,7 +113,7 @@ def _unresolved(study: Study) -> Table:
     )
 
 
-def _curves(study: Study) -> Table:
+def _curves(study: Study) -> ReportTable:
     headings = {
         "theta_error": "Theorem 4",
         "applied_error": "Corollary 3",
@@ -131,7 +131,7 @@ def _curves(study: Study) -> Table:
             points = zip(*(curve.tolist() for curve in curves), strict=True)
             rows += [(*group.key, name, *point) for point in points]
     columns = [Column("axis", "Axis", "axis"), Column("order", "Order"), Column("delta", "Δ")]
-    return Table(
+    return ReportTable(
         "convergence",
         "Along each axis: its own term of the proof, and the errors at the highest other orders.",
         [*GROUP, *columns, *(Column(*pair) for pair in headings.items())],

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from flatheat.numerics.blocks import Floats
+from flatheat.numerics.model.arrays import Floats
 from flatheat.numerics.rates import Rate, Verdict
 from flatheat.numerics.rates.directions import exponent
 from flatheat.numerics.rates.roundoff import no_correct_digit
@@ -13,7 +13,7 @@ from flatheat.store.schema import GROUP_DIMS
 
 from . import drawing as d
 from .study import Group, Study, decimal
-from .table import text
+from .tabulation import text
 
 MOST_GROUPS = 4
 

@@ -7,21 +7,21 @@ from importlib.metadata import version
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from flatheat.numerics.blocks import Floats
+from flatheat.numerics.model.arrays import Floats
 from flatheat.store.schema import DIMS
 
 from .drawing import Picture
 from .record import sweep_name
 from .study import Group, Study, decimal
 from .summary import audit_sentence, count, findings, headline
-from .table import Table, text
+from .tabulation import ReportTable, text
 
 _AXIS_SYMBOLS = ("s", "R'", "τ", "ī", "k̄", "n̄")
 
 
 def render(
     study: Study,
-    tables: Sequence[Table],
+    tables: Sequence[ReportTable],
     pictures: Sequence[Picture],
     details: Sequence[tuple[Group, list[Picture]]],
 ) -> str:

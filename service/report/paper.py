@@ -11,7 +11,7 @@ from flatheat.numerics import Control, step
 
 from . import drawing as d
 from .study import Study
-from .table import Column, Table
+from .tabulation import Column, ReportTable
 from .verdict_tables import GROUP
 
 TAU = 0.3
@@ -25,7 +25,7 @@ def printed_values() -> dict[tuple[float, float], tuple[float, float]]:
     return {(float(s), float(r)): (float(l2), float(peak)) for s, r, l2, peak in rows}
 
 
-def paper_tables(study: Study) -> list[Table]:
+def paper_tables(study: Study) -> list[ReportTable]:
     """Both tables if the cube is the paper's example on the paper's grid, and otherwise none."""
     groups = {group.key[:2]: group for group in study.groups if group.key[2] == TAU}
     printed = printed_values()
@@ -40,13 +40,13 @@ def paper_tables(study: Study) -> list[Table]:
     both = [*GROUP[:2], Column("printed", "Printed", "verbatim"), Column("converged", "Converged")]
     rescaled = [Column("rms", "‖u‖₂/√R'"), Column("printed_over_rms", "Ratio")]
     return [
-        Table(
+        ReportTable(
             "paper_l2",
             "The paper's first table, ‖u‖₂. The ratio is the printed value over ‖u‖₂/√R'.",
             both + rescaled,
             l2_rows,
         ),
-        Table(
+        ReportTable(
             "paper_max",
             "The paper's second table, max|u|. The ratio is printed over converged.",
             [*both, Column("printed_over_converged", "Ratio")],

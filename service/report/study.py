@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from flatheat.numerics import InitialState
-from flatheat.numerics.blocks import ORDER_AXES, WORST_CASE, Block, Floats
+from flatheat.numerics.blocks import ORDER_AXES, WORST_CASE, Block
+from flatheat.numerics.model.arrays import Floats
 from flatheat.numerics.rates import Judgement, judge
 from flatheat.numerics.rates.directions import orders_of
 from flatheat.numerics.rates.envelope import ln_envelope
@@ -17,7 +18,7 @@ from flatheat.numerics.rates.profiles import edge_profile, sup_profile
 from flatheat.store import cheapest
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS, UNRESOLVED
 
-from .initial import initial_state
+from ..spec.recorded import recorded_spec
 
 TOLERANCES = (1e-4, 1e-8, 1e-12)
 CELLS_AT_ONCE = 2_000_000
@@ -78,7 +79,7 @@ def decimal(value: float) -> str:
 
 
 def study_cube(cube: xr.Dataset) -> Study:
-    state = initial_state(cube)
+    state = recorded_spec(cube).initial.state
     cube = _with_every_axis(cube)
     judged = _thin(cube)
     groups = [_study_group(state, block, values) for block, values in _groups(judged)]

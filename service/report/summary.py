@@ -6,7 +6,7 @@ from flatheat.numerics.rates import Verdict
 from flatheat.numerics.rates.directions import SYMBOLS
 
 from .study import Group, Study
-from .table import text
+from .tabulation import text
 from .verdict_tables import ENVELOPES, RATES
 
 

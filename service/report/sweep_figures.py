@@ -10,13 +10,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from flatheat.numerics.blocks import Floats
+from flatheat.numerics.model.arrays import Floats
 from flatheat.store.schema import GROUP_DIMS
 
 from . import drawing as d
 from .data_tables import horizon, least_effort
 from .study import Group, Study, decimal
-from .table import text
+from .tabulation import text
 
 MOST_PANELS = 6
 MOST_LINES = 8

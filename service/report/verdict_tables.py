@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from flatheat.numerics.rates import Envelope, Judgement, Rate, Verdict, WorstCase
 
 from .study import Study
-from .table import Column, Table
+from .tabulation import Column, ReportTable
 
 GROUP = [Column("s", "s", "axis"), Column("r_prime", "R'", "axis"), Column("tau", "τ", "axis")]
 ORDERS = [Column("i_bar", "ī"), Column("k_bar", "k̄"), Column("n_bar", "n̄")]
@@ -16,14 +16,14 @@ _VERDICT, _REASON = Column("verdict", "Verdict", "verdict"), Column("reason", "W
 _Parts = Callable[[Judgement], Judgement | WorstCase | None]
 
 
-def verdict_tables(study: Study) -> list[Table]:
+def verdict_tables(study: Study) -> list[ReportTable]:
     tables = [*_judged(study, "", "this θ₀", lambda judgement: judgement), _float64(study)]
     if study.groups[0].judgement.worst_case:
         tables += _judged(study, "worst_case_", "the worst θ₀ of norm 1", lambda j: j.worst_case)
     return tables
 
 
-def _judged(study: Study, prefix: str, subject: str, parts: _Parts) -> list[Table]:
+def _judged(study: Study, prefix: str, subject: str, parts: _Parts) -> list[ReportTable]:
     """Violated groups come first, so that they show without scrolling."""
     groups = sorted(study.groups, key=lambda group: group.judgement.verdict is not Verdict.VIOLATED)
     found = [(group.key, parts(group.judgement)) for group in groups]
@@ -46,19 +46,19 @@ def _judged(study: Study, prefix: str, subject: str, parts: _Parts) -> list[Tabl
         ]
 
     return [
-        Table(
+        ReportTable(
             f"{prefix}verdicts",
             f"Verdicts for {subject}: each measured rate beside the proof's, and both envelopes.",
             GROUP + overview,
             [(*key, *_overview_row(part)) for key, part in found if part],
         ),
-        Table(
+        ReportTable(
             f"{prefix}rates",
             f"Rates for {subject}, with their estimated uncertainty and window of orders.",
             GROUP + _RATE_COLUMNS,
             rows(RATES, _rate_row),
         ),
-        Table(
+        ReportTable(
             f"{prefix}envelopes",
             f"Envelopes for {subject}. Looseness is envelope over error on the held-out cells.",
             GROUP + _ENVELOPE_COLUMNS,
@@ -105,7 +105,7 @@ def _envelope_row(envelope: Envelope) -> list[object]:
     return [getattr(envelope, column.key) for column in _ENVELOPE_COLUMNS[1:]]
 
 
-def _float64(study: Study) -> Table:
+def _float64(study: Study) -> ReportTable:
     limits = [
         Column("takes_over_at", "Round-off leads from ī"),
         Column("above_envelope", "Cells pushed over the envelope"),
@@ -114,7 +114,7 @@ def _float64(study: Study) -> Table:
         Column("no_correct_digit_from", "from ī"),
     ]
     found = [(group.key, group.judgement.float64) for group in study.groups]
-    return Table(
+    return ReportTable(
         "float64",
         "The best accuracy of θ̄ in float64, the orders that reach it, and where round-off wins.",
         [*GROUP, Column("best_error", "Best error"), *ORDERS, *limits],

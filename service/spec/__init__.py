@@ -1,4 +1,8 @@
-"""What a sweep is asked to compute."""
+"""What a sweep is asked to compute.
+
+Read `model` (the spec, over `axes` and `base`), then `load` (from a file or a dict) and `recorded`
+(back from a cube).
+"""
 
 from .load import SpecSource, load_spec, parse_spec
 from .model import Spec

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
 from .. import limits
-from .base import Table, finite, plain, whole
+from .base import SpecTable, finite, plain, whole
 
 _RANGE = "{ start = 0.1, stop = 0.3, step = 0.05 }"
 
@@ -69,7 +69,7 @@ Orders = Annotated[
 ]
 
 
-class Axes(Table):
+class Axes(SpecTable):
     """Each axis is sorted, and has no repeats."""
 
     s: Reals

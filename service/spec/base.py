@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 
-class Table(BaseModel):
+class SpecTable(BaseModel):
     """Immutable, and strict about its keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")

@@ -14,6 +14,8 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from flatheat.numerics.model.states import KINDS
+
 from .. import examples, limits, readers
 from ..errors import SpecError
 from ..readers.text import is_unicode
@@ -22,7 +24,7 @@ from .model import Samples, Spec
 SpecSource: TypeAlias = Spec | Mapping[str, Any] | str | os.PathLike[str]
 Model = TypeVar("Model", bound=BaseModel)
 
-_KINDS = "step, ramp, fourier, piecewise or samples"
+_KINDS = f"{', '.join(KINDS)} or samples"
 _EXAMPLES = {
     "initial": '[initial] with kind = "step"',
     "axes": "[axes] with s, r_prime, tau, i_bar, k_bar and n_bar",
@@ -123,7 +125,7 @@ def _build(table: dict[str, Any], label: str, folder: Path | None) -> Spec:
             state = readers.read_profile(folder / os.path.expanduser(samples.file), **options).state
         except readers.InputError as error:
             raise SpecError(f"{label}: initial.file: {error}") from None
-        points = {"x": state.x, "values": state.values, "source": Path(samples.file).name}
+        points = {"x": state.nodes, "values": state.levels, "source": Path(samples.file).name}
         table = table | {"initial": {"kind": "piecewise", **points}}
     return _validate(Spec, table, label)
 

@@ -1,74 +1,73 @@
 """The spec, and the initial states that it can name."""
 
-from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+import inspect
+from collections.abc import Mapping
+from functools import cached_property, reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    TypeAdapter,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
-from flatheat.numerics import states
 from flatheat.numerics.blocks import Engine
+from flatheat.numerics.model import states
 
 from .. import limits
 from .axes import Axes
-from .base import Numbers, Table, whole
+from .base import Numbers, SpecTable, whole
 
 
-class _Initial(Table):
+class Initial(SpecTable):
+    """The table `initial`. Each of `states.KINDS` has a subclass, with that kind's lists."""
+
+    kind: str
+
     @cached_property
     def state(self) -> states.InitialState:
-        return self._build()
-
-    def _build(self) -> states.InitialState:
-        raise NotImplementedError
+        make = states.KINDS[self.kind]
+        return make(*(getattr(self, key) for key in inspect.signature(make).parameters))
 
     @model_validator(mode="after")
     def _builds(self) -> Self:
         _ = self.state
         return self
 
-
-class Step(_Initial):
-    """The paper's: −1, then +1."""
-
-    kind: Literal["step"]
-
-    def _build(self) -> states.InitialState:
-        return states.step()
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The subclasses are made at import, so pickle cannot find them by name."""
+        return initial_of, (self.model_dump(),)
 
 
-class Ramp(_Initial):
-    """θ₀ = x."""
-
-    kind: Literal["ramp"]
-
-    def _build(self) -> states.InitialState:
-        return states.ramp()
-
-
-class Fourier(_Initial):
-    """θ₀ = Σ c_n √2 cos(nπx)."""
-
-    kind: Literal["fourier"]
-    coefficients: Numbers
-
-    def _build(self) -> states.InitialState:
-        return states.fourier(self.coefficients)
+def _table_for(kind: str) -> type[Initial]:
+    make = states.KINDS[kind]
+    fields: dict[str, Any] = dict.fromkeys(inspect.signature(make).parameters, (Numbers, ...))
+    if fields:
+        label = Field(None, max_length=1000, description="a label; it is never opened")
+        fields["source"] = str | None, label
+    tag: Any = Literal[kind]
+    return create_model(
+        kind.title(), __base__=Initial, __doc__=make.__doc__, kind=(tag, ...), **fields
+    )
 
 
-class Piecewise(_Initial):
-    """Linear between points; a repeated x is a jump."""
-
-    kind: Literal["piecewise"]
-    x: Numbers
-    values: Numbers
-    source: str | None = Field(None, max_length=1000, description="a label; it is never opened")
-
-    def _build(self) -> states.InitialState:
-        return states.piecewise(self.x, self.values)
+if TYPE_CHECKING:
+    AnyInitial = Initial
+else:
+    AnyInitial = Annotated[reduce(or_, map(_table_for, states.KINDS)), Field(discriminator="kind")]
 
 
-class Samples(Table):
-    """A profile in a file. `load_spec` reads it, and puts a Piecewise in its place."""
+def initial_of(table: Mapping[str, Any]) -> Initial:
+    return TypeAdapter(AnyInitial).validate_python(table)
+
+
+class Samples(SpecTable):
+    """A profile in a file. `load_spec` reads it, and puts a piecewise state in its place."""
 
     kind: Literal["samples"]
     file: str
@@ -78,11 +77,11 @@ class Samples(Table):
     sheet: str | None = None
 
 
-class Spec(Table):
+class Spec(SpecTable):
     """A sweep. It is complete in itself: it names no file and no address."""
 
     name: str = "sweep"
-    initial: Annotated[Step | Ramp | Fourier | Piecewise, Field(discriminator="kind")]
+    initial: AnyInitial
     axes: Axes
     engine: Engine = "fast"
     audit: Annotated[int, BeforeValidator(whole)] = 6

@@ -7,7 +7,8 @@ from cells import one_cell
 from flatheat.numerics import fourier, piecewise, ramp, step
 from flatheat.numerics.audit import audit_cell
 from flatheat.numerics.blocks import Cell
-from flatheat.numerics.fast import response, series, solver
+from flatheat.numerics.fast import response, solver
+from flatheat.numerics.fast.series import sums
 
 SMALL = 1.6, 0.25, 0.3, 3, 2, 1
 
@@ -40,8 +41,8 @@ def test_the_fast_engine_agrees_with_mpmath(state, cell, compared):
 
 
 def test_an_error_planted_in_the_series_is_caught(monkeypatch):
-    weights = series._row_weights
-    monkeypatch.setattr(series, "_row_weights", lambda *arguments: 1.03 * weights(*arguments))
+    weights = sums._row_weights
+    monkeypatch.setattr(sums, "_row_weights", lambda *arguments: 1.03 * weights(*arguments))
     result = audit(step(), SMALL)
     assert not result.passed
     assert flagged(result) >= {"delta_2", "delta_3", "u_max", "u_l2"}

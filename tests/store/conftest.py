@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from flatheat.store import rows
+from flatheat.store.queries import rows
 from flatheat.store.schema import DIMS
 
 

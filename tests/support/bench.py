@@ -42,7 +42,9 @@ def assert_labelled(cube):
     if isinstance(cube, str | Path):
         cube = xr.open_zarr(cube, chunks=None)
     assert (cube.status == 1).all()
-    for name in [name for name in ORDER_AXES if name in cube or "worst" not in name]:
+    for name in [
+        name for name in ORDER_AXES if name in cube or not ("worst" in name or "bound" in name)
+    ]:
         expected = label(name, *(cube[axis] for axis in AXES))
         np.testing.assert_array_equal(cube[name], expected.transpose(*cube[name].dims), name)
 

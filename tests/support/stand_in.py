@@ -22,7 +22,7 @@ HOPELESS_ORDER = 999
 def label(name, s, r_prime, tau, i_bar, k_bar, n_bar):
     orders = [i_bar * 1e6, k_bar * 1e3, n_bar][: ORDER_AXES[name]]
     group = np.round(s * 100) * 1e13 + np.round(r_prime * 100) * 1e11 + np.round(tau * 100) * 1e9
-    return group + sum(orders) + list(ORDER_AXES).index(name) / 16
+    return group + sum(orders) + list(ORDER_AXES).index(name) / 32
 
 
 def labelled_block(state, block, engine, worst_case):

@@ -9,7 +9,7 @@ from bench import CELLS, invoke, spec
 from stand_in import HOPELESS_ORDER, label
 
 from flatheat.service import Service
-from flatheat.service.cli import results
+from flatheat.service.cli import read
 from flatheat.store import DamagedError
 
 
@@ -65,7 +65,7 @@ def test_the_three_formats_give_the_same_rows(flatheat):
 
 
 def test_a_table_says_when_it_is_cut_short(flatheat, monkeypatch):
-    monkeypatch.setattr(results, "TABLE_ROWS", 10)
+    monkeypatch.setattr(read, "TABLE_ROWS", 10)
     result = flatheat("query", "rod")
     assert len(result.stdout.splitlines()) == 11 and "More than 10 rows" in result.stderr
 

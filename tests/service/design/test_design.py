@@ -14,8 +14,8 @@ from scipy.linalg import eigh, expm
 from typer.testing import CliRunner
 
 from flatheat.numerics import Control, fourier, step
+from flatheat.service.cli.design import design_command
 from flatheat.service.design import ToleranceNotMet, design
-from flatheat.service.design.command import design_command
 from flatheat.service.readers import InputError
 
 COPPER = Path(__file__).parents[3] / "examples" / "rod_copper.csv"

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flatheat.numerics.states import piecewise
+from flatheat.numerics.model.states import piecewise
 from flatheat.service.readers import InputError, read_profile
 
 X, T = [0, 0.3, 1], [20.5, -3.25, 40]

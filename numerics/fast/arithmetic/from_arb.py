@@ -1,0 +1,73 @@
+"""The bridge from Arb's balls to arrays of limbs."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from flint import arb, ctx, fmpq
+
+from ...model.arrays import Exponents, Floats
+
+NO_EXPONENT = -(2**24)
+"""The exponent given to zero: below any real one, and safe to add to others."""
+
+
+@contextmanager
+def precision(bits: int, series_length: int = 1) -> Iterator[None]:
+    """Set Arb's global precision. Callers hold `model.lock.LOCK`, since threads share it."""
+    saved = ctx.prec, ctx.cap
+    ctx.prec, ctx.cap = bits, series_length
+    try:
+        yield
+    finally:
+        ctx.prec, ctx.cap = saved
+
+
+def bits_for(limbs: int) -> int:
+    return 53 * limbs + 64
+
+
+def decimal(value: float) -> fmpq:
+    """The shortest decimal that rounds to `value`, exactly."""
+    return fmpq(*Decimal(repr(float(value))).as_integer_ratio())
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Numbers of any size: mantissa[..., limb] summed, times 2^exponent[...]."""
+
+    mantissa: Floats
+    exponent: Exponents
+
+    def reshape(self, *shape: int) -> "Scaled":
+        mantissa = self.mantissa.reshape(*shape, self.mantissa.shape[-1])
+        return Scaled(mantissa, self.exponent.reshape(shape))
+
+    def shifted(self, shift: Exponents | int) -> Floats:
+        """The limbs of these numbers times 2^shift."""
+        return ldexp(self.mantissa, (self.exponent + shift)[..., None])
+
+
+def ldexp(values: Floats | float, exponent: Exponents | int) -> Floats:
+    """values·2^exponent, going quietly to 0 or inf."""
+    with np.errstate(over="ignore"):
+        return np.ldexp(values, np.asarray(exponent).astype(np.int32))
+
+
+def split(balls: Iterable[arb], limbs: int) -> Scaled:
+    """The midpoints of `balls`, rounded to `limbs` limbs each."""
+    width = 53 * limbs + 10
+    parts: list[float] = []
+    exponents: list[int] = []
+    for ball in balls:
+        whole, exponent = map(int, ball.mid().man_exp())
+        size = whole.bit_length()
+        exponents.append(max(exponent + size, NO_EXPONENT) if size else NO_EXPONENT)
+        whole = whole >> (size - width) if size > width else whole << (width - size)
+        for _ in range(limbs):
+            parts.append(part := float(whole))
+            whole -= int(part)
+    mantissa = np.ldexp(np.array(parts).reshape(-1, limbs), -width)
+    return Scaled(mantissa, np.array(exponents, dtype=np.int64))

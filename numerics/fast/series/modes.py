@@ -1,0 +1,157 @@
+"""The modes of θ(τ) that matter to a block, in Arb."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import count
+
+import numpy as np
+from flint import arb
+
+from ...blocks import Block
+from ...model.arrays import Floats
+from ...model.problem import Unresolved
+from ...model.states import InitialState
+from ..arithmetic.from_arb import NO_EXPONENT, decimal, precision, split
+
+BITS = 1280
+"""The precision of θ₀'s coefficients. One that is below 2^−1280 of θ₀'s size counts as zero."""
+MAX_MODES = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """θ(τ, x) = Σ amplitude·cos(nπx), over the mode numbers n whose amplitude is not zero."""
+
+    numbers: tuple[int, ...]
+    amplitudes: tuple[arb, ...]
+
+    def upto(self, n_bar: int) -> int:
+        """How many of these modes have n ≤ n̄."""
+        return bisect_right(self.numbers, n_bar)
+
+    @cached_property
+    def signs(self) -> Floats:
+        return np.sign(split(self.amplitudes, 1).mantissa[:, 0])
+
+    @cached_property
+    def log_sizes(self) -> Floats:
+        scaled = split(self.amplitudes, 1)
+        return np.log(np.abs(scaled.mantissa[:, 0])) + scaled.exponent * math.log(2)
+
+
+def state_modes(state: InitialState, block: Block) -> Modes:
+    """The modes of θ₀ that are not negligible for any cell of the block."""
+    size = math.log(state.scale or 1) + 1
+    last = _last_visible(block, size)
+    if state.mode_count < math.inf:
+        c = cosine_balls(state, int(min(state.mode_count, last + 1)))
+        return _at_tau({n: ball for n, ball in enumerate(c) if not ball.is_zero()}, block.tau)
+    wanted = _anchor(block) + 3
+    while True:
+        c = cosine_balls(state, _within_budget(min(wanted, last + 1)))
+        found = {n: ball for n, ball in enumerate(c) if not ball.contains(0)}
+        anchor = next((n for n in found if n >= _anchor(block)), None)
+        if anchor is None:
+            needed = 2 * wanted
+        else:
+            lead = float(abs(found[anchor]).log())
+            needed = _outgrown(block, anchor, size - lead)
+        if min(needed, last + 1) <= len(c):
+            return _at_tau({n: ball for n, ball in found.items() if n < needed}, block.tau)
+        wanted = needed
+
+
+def unit_modes(block: Block) -> Modes:
+    """The orthonormal modes 1, √2 cos πx, … as separate initial states."""
+    needed = _within_budget(min(_outgrown(block, _anchor(block), 0), _last_visible(block, 0) + 1))
+    with precision(BITS):
+        c = {n: arb(1) if n else arb(0.5).sqrt() for n in range(needed)}
+    return _at_tau(c, block.tau)
+
+
+def _at_tau(c: dict[int, arb], tau: float) -> Modes:
+    with precision(BITS):
+        rate = arb.pi() ** 2 * decimal(tau)
+        amplitudes = {n: (arb(2).sqrt() * c[n] * (-rate * n * n).exp()).mid() for n in c}
+    kept = [n for n in c if split([amplitudes[n]], 1).exponent[0] > NO_EXPONENT // 16]
+    return Modes(tuple(kept), tuple(amplitudes[n] for n in kept))
+
+
+def _degree(block: Block) -> int:
+    """No term of any cell grows faster in λ_n than λ_n to this power, times e^(−λ_n τ)."""
+    return max(block.i_bar[-1], block.k_bar[-1]) + 2
+
+
+def _anchor(block: Block) -> int:
+    """A mode that every cell drops, and past which that bound falls."""
+    crest = math.sqrt(_degree(block) / block.tau) / math.pi
+    return max(block.n_bar[-1] + 1, math.ceil(min(crest, 1e6)))
+
+
+def _outgrown(block: Block, anchor: int, handicap: float) -> int:
+    """The first mode whose terms are below 1e-13 of the anchor's."""
+    degree, rate = _degree(block), math.pi**2 * block.tau
+    return next(
+        n
+        for n in count(anchor + 1)
+        if handicap + 2 * degree * math.log(n / anchor) - rate * (n * n - anchor**2) < -30
+        or n > MAX_MODES
+    )
+
+
+def _last_visible(block: Block, log_size: float) -> int:
+    """Past this mode nothing reaches 1e-300, even when the step's terms multiply it by 1e500."""
+    stretch = max(1.0, block.r_prime)
+    for n in range(1, MAX_MODES + 1):
+        rate = (math.pi * n) ** 2
+        if log_size + _degree(block) * math.log(1 + rate * stretch) - rate * block.tau < -1850:
+            return n
+    return MAX_MODES + 1
+
+
+def _within_budget(modes: int) -> int:
+    if modes > MAX_MODES:
+        raise Unresolved(f"θ₀ has more than the budget of {MAX_MODES} live modes; try a longer τ")
+    return modes
+
+
+@lru_cache(maxsize=16)
+def _cosine_balls(state: InitialState, modes: int) -> tuple[arb, ...]:
+    with precision(BITS + 2 * modes):  # Chebyshev's recurrence widens balls by 1.3 bits a step
+        sums, root = [arb(0)] * modes, arb(2).sqrt()
+        for first in range(0, state.nodes.size - 1, 4096):
+            piece = slice(first, first + 4097)
+            parts = _piecewise_integrals(state.nodes[piece], state.levels[piece], modes)
+            sums = [a + b for a, b in zip(sums, parts, strict=True)]
+        balls = [value * root if n else value / root for n, value in enumerate(sums)]
+        for n, c in enumerate(state.cosines[:modes]):
+            balls[n] += decimal(c)
+        return tuple(balls)
+
+
+def cosine_balls(state: InitialState, modes: int) -> tuple[arb, ...]:
+    """c_0 … c_(modes−1). Counts are rounded up, so that a sweep's blocks share the work."""
+    return _cosine_balls(state, -(-modes // 16) * 16)[:modes]
+
+
+def _piecewise_integrals(nodes: Floats, levels: Floats, modes: int) -> list[arb]:
+    """∫ θ₀ cos(nπx) dx between the first node and the last, by parts twice."""
+    x = np.array([decimal(value) for value in nodes], dtype=object)
+    v = np.array([decimal(value) for value in levels], dtype=object)
+    width, rise = np.diff(x), np.diff(v)
+    solid = np.diff(nodes) > 0
+    slope = np.zeros(width.size + 2, dtype=object)
+    slope[1:-1][solid] = [arb(value) for value in rise[solid] / width[solid]]
+    kink = -np.diff(slope)
+    jumps = [(x[0], -v[0]), (x[-1], v[-1]), *zip(x[1:][~solid], -rise[~solid], strict=True)]
+    cosine = np.array([arb.cos_pi_fmpq(place) for place in x], dtype=object)
+    previous, twice = np.ones(x.size, dtype=object), 2 * cosine
+    integrals = [arb((width * (v[1:] + v[:-1])).sum() / 2)]
+    for n in range(1, modes):
+        wave = n * arb.pi()
+        steps = sum(arb.sin_pi_fmpq(n * place) * drop for place, drop in jumps)
+        integrals.append((steps + kink.dot(cosine) / wave) / wave)
+        previous, cosine = cosine, twice * cosine - previous
+    return integrals

@@ -1,0 +1,94 @@
+"""The finite sums in the formula of `residual`, in Arb."""
+
+from functools import cache
+from itertools import accumulate, repeat
+from operator import mul
+
+import numpy as np
+from flint import arb
+
+from ...blocks import Block
+from ...model.arrays import Exponents
+from ..arithmetic.from_arb import NO_EXPONENT, Scaled, decimal, precision, split
+from ..series.modes import Modes
+
+
+class FiniteSums:
+    """For the modes m < count of the residual. Tables are indexed [ī or κ, m]."""
+
+    def __init__(self, block: Block, modes: Modes, count: int) -> None:
+        self._modes, self._orders = modes, np.array(block.i_bar)
+        self._cuts = np.unique(np.minimum.outer(block.i_bar, block.k_bar))
+        self._tables = cache(self._build)
+        self._bits = 1200 + 5 * count + int(1 / block.tau)
+        wave = np.pi * np.arange(count)  # past `near`, e^(−λR') puts the bracket below 1e-300
+        near = int(np.sum(wave**2 * block.r_prime < 1500 + 2 * wave + 1 / block.tau))
+        with precision(self._bits):
+            r_prime = decimal(block.r_prime)
+            rates = [-((arb.pi() * m) ** 2) for m in range(count)]
+            shapes = [_power_coefficients(m, rates[m], block.i_bar[-1]) for m in range(count)]
+            self._rates, self._shapes = rates[:near], shapes[:near]
+            self._fades = [(rate * r_prime).exp() for rate in self._rates]
+            source, boundary = [], []
+            for i in block.i_bar:
+                row = [shapes[m][i] * rates[m] ** i for m in range(count)]
+                source += [value * rate * r_prime for value, rate in zip(row, rates, strict=True)]
+                boundary += [-value * fade for value, fade in zip(row, self._fades, strict=False)]
+        self.source = split(source, 1).reshape(-1, count)
+        """R' X_(m,ī) (−λ)^(ī+1)."""
+        self._boundary = split(boundary, 1).reshape(-1, near)
+
+    def bracket(self, kept: int, k_bar: int) -> tuple[Scaled, Scaled, Exponents]:
+        """The bracket's two terms, times e^(−λR'); and the exponent of the first one's error."""
+        start, history, error = self._tables(kept)
+        at = np.searchsorted(self._cuts, np.minimum(self._orders, k_bar))
+        first = Scaled(start.mantissa[at], start.exponent[at])
+        second = Scaled(
+            self._boundary.mantissa * history.mantissa[at],
+            self._boundary.exponent + history.exponent[at],
+        )
+        # For m = 0 the second term only takes j = ī out of the first, which is done in Arb.
+        taken = self._orders <= k_bar
+        first.mantissa[taken, 0] = history.mantissa[at[taken], 0]
+        first.exponent[taken, 0] = history.exponent[at[taken], 0]
+        second.exponent[:, 0] = NO_EXPONENT
+        return first, second, error[at]
+
+    def _build(self, kept: int) -> tuple[Scaled, Scaled, Exponents]:
+        """For each κ: e^(−λR') w_m(τ), then Σ_(j≤κ) (−λ)^−j ȳ_j, then the first one's error.
+
+        For m = 0, the second is w_0(τ) with its sum stopped before κ.
+        """
+        modes, cuts = self._modes, self._cuts.tolist()
+        amplitude = dict(zip(modes.numbers, modes.amplitudes, strict=True))
+        starts, histories = [], []
+        with precision(self._bits):
+            rates = [-((arb.pi() * n) ** 2) for n in modes.numbers[:kept]]
+            terms, y = modes.amplitudes[:kept], []
+            for _ in range(cuts[-1] + 1):
+                y.append(sum(terms, arb(0)))
+                terms = tuple(term * rate for term, rate in zip(terms, rates, strict=True))
+            for m, (rate, shape) in enumerate(zip(self._rates, self._shapes, strict=True)):
+                w = list(accumulate(map(mul, y, shape), initial=-amplitude.get(m, arb(0))))
+                powers = accumulate(repeat(1 / rate), mul, initial=arb(1))
+                history = list(accumulate(map(mul, y, powers))) if m else w
+                starts.append([w[j + 1] * self._fades[m] for j in cuts])
+                histories.append([history[j] for j in cuts])
+            radii = [max(ball.rad() for ball in row) for row in zip(*starts, strict=True)]
+        return _table(starts), _table(histories), split(radii, 1).exponent + 12
+
+
+def _table(columns: list[list[arb]]) -> Scaled:
+    balls = (ball for row in zip(*columns, strict=True) for ball in row)
+    return split(balls, 1).reshape(-1, len(columns))
+
+
+def _power_coefficients(m: int, rate: arb, top: int) -> list[arb]:
+    """X_(m,0) … X_(m,top), by the recurrence X_(m,i−1) = ±ν/(2i−1)! − λ X_(m,i)."""
+    term = (2 * (-1) ** m if m else 1) / arb.fac_ui(2 * top + 1)
+    shapes = [term * (rate / 4).hypgeom([1], [top + 1, arb(top + 1.5)])]
+    for i in range(top, 0, -1):
+        term *= 2 * i * (2 * i + 1)
+        shapes.append(term + rate * shapes[-1])
+    shapes[-1] = arb(m == 0)
+    return shapes[::-1]

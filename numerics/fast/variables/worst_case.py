@@ -1,0 +1,85 @@
+"""The sup of both errors over every θ₀ of norm 1.
+
+The error at a point is linear in θ₀, so its sup is the ℓ² norm over the orthonormal modes.
+The search runs on the sum of squares, which is smooth where the norm itself has corners.
+"""
+
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from ..arithmetic.from_arb import ldexp
+from ..peaks import Peaks
+from ..series.field import Field
+from ..solver import Solver, theta_peaks
+
+_LIFT = 996
+"""Squares are stored times 2^996 ≈ 1e300, so that the cut at 1e-300 falls where the root's does."""
+
+Pair = tuple[Field, Field]
+
+
+class WorstCase:
+    """For a solver whose modes are the orthonormal ones."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+
+    def peaks(self, k_bar: int, n_bar: int) -> list[Peaks]:
+        """Of θ − θ̄ and of θ − θ̂. Rising n̄ at one k̄ reuses the sum so far."""
+        count = self._solver.modes.upto(n_bar)
+        found = self._solver.resolve(
+            lambda limbs: [theta_peaks(field) for field in self._total(k_bar, count, limbs)]
+        )
+        return [_root(peaks) for peaks in found]
+
+    def _total(self, k_bar: int, count: int, limbs: int) -> Pair:
+        solver = self._solver
+        latest: dict[int, tuple[int, int, list[Pair]]] = solver.remember("squares", dict)
+        known_k, done, sums = latest.get(limbs, (k_bar, 0, []))
+        if known_k != k_bar or done > count:
+            done, sums = 0, []
+        for n in range(done, count):
+            error = solver.error(slice(n, n + 1), slice(0, 0), k_bar, limbs)
+            sums = [_sum([*sums, self._squares(error)])]
+        latest[limbs] = k_bar, count, sums
+        key = "dropped", count, limbs
+        return _sum(sums + solver.remember(key, lambda: self._dropped(count, limbs)))
+
+    def _dropped(self, count: int, limbs: int) -> list[Pair]:
+        solver = self._solver
+        sums: list[Pair] = []
+        for n in range(count, solver.every_mode.stop):
+            whole = solver.exact(slice(n, n + 1), limbs, first=count)
+            sums = [_sum([*sums, self._squares(whole)])]
+        return sums
+
+    def _squares(self, error: Field) -> Pair:
+        return _square(error), _square(self._solver.applied(error))
+
+
+def _sum(pairs: list[Pair]) -> Pair:
+    theta, applied = zip(*pairs, strict=True)
+    return reduce(add, theta), reduce(add, applied)
+
+
+def _square(field: Field) -> Field:
+    """θ², and its slope in x where the field has a row for the flux."""
+    theta = slice(0, max(field.values.shape[2] - 1, 1))
+    reach = np.abs(field.values[:, :, theta]).max(axis=(1, 2, 3)) + field.error[:, 0]
+    shift = np.frexp(reach.clip(1e-300, 1e300))[1].astype(np.int64)
+    values = field.values * ldexp(1.0, -shift)[:, None, None, None]
+    slope = 2 * values[:, :, -1] * values[:, :, theta.stop - 1]
+    values *= values
+    if theta.stop < values.shape[2]:
+        values[:, :, -1] = slope
+    error = 2 * ldexp(field.error[:, [0, 0]], -shift[:, None])
+    return Field(values, error, 2 * (field.exponent + shift) + _LIFT)
+
+
+def _root(peaks: Peaks) -> Peaks:
+    size = np.sqrt(peaks.size)
+    error = np.sqrt(peaks.size + peaks.error) - size
+    return replace(peaks, size=size, error=error, exponent=(peaks.exponent - _LIFT) // 2)

@@ -1,0 +1,5 @@
+"""Arb's and mpmath's precisions are global, so one thread at a time may compute."""
+
+import threading
+
+LOCK = threading.RLock()

@@ -1,0 +1,54 @@
+"""What every control shares: its parameters, their checks, and the way to give up."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .states import InitialState
+
+
+class Unresolved(ArithmeticError):
+    """A value cannot be had to the promised accuracy within the budget. The message says why."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Leave the rod alone until τ, then steer it to zero by τ + R' with a step of order s."""
+
+    state: InitialState
+    s: float
+    r_prime: float
+    tau: float
+
+    def __post_init__(self) -> None:
+        check_gevrey_order(self.s)
+        for name in ("r_prime", "tau"):
+            if not 0 < (value := getattr(self, name)) < math.inf:
+                raise ValueError(f"{name} is {value}; it must be a positive, finite time")
+
+    def _sigma(self, t: Floats) -> Floats:
+        return (t - self.tau) / self.r_prime
+
+
+def check_gevrey_order(s: float) -> None:
+    if not 1 < s < 2:
+        raise ValueError(f"s is {s}; it must lie strictly between 1 and 2")
+
+
+def check_order(name: str, value: int) -> None:
+    if not isinstance(value, Integral) or value < 0:
+        raise ValueError(f"{name} is {value!r}; it must be a whole number, 0 or more")
+
+
+def points(t: ArrayLike, x: ArrayLike) -> tuple[Floats, Floats]:
+    """Times and positions, checked and broadcast against each other."""
+    t, x = np.broadcast_arrays(np.asarray(t, dtype=float), np.asarray(x, dtype=float))
+    if not (t >= 0).all():
+        raise ValueError("t holds a negative time or NaN; the rod starts at t = 0")
+    if not ((x >= 0) & (x <= 1)).all():
+        raise ValueError("x holds a point outside the rod, which is [0, 1]")
+    return t, x

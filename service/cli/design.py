@@ -1,0 +1,123 @@
+"""`flatheat design`. Nothing heavy is imported until the command runs."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..readers import InputError
+
+
+class Initial(StrEnum):
+    step = "step"
+    ramp = "ramp"
+
+
+class Minimize(StrEnum):
+    l2 = "l2"
+    peak = "peak"
+
+
+def _option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
+
+
+def design_command(
+    horizon: Annotated[float, _option("The time by which the rod must be uniform.")],
+    tol: Annotated[float, _option("The largest temperature error allowed then.")] = 1e-6,
+    target: Annotated[
+        str | None,
+        _option(
+            "The final temperature, or `mean` to keep the rod's heat. Without it the rod is "
+            "brought to 0.",
+            metavar="NUMBER|mean",
+        ),
+    ] = None,
+    out: Annotated[Path | None, _option("Write the schedule here, as CSV: t,u.")] = None,
+    plot: Annotated[Path | None, _option("Draw it here, as .png, .svg or .pdf.")] = None,
+    as_json: Annotated[bool, _option("Print one JSON document.", "--json")] = False,
+    store: Annotated[Path | None, _option("Unused: a design is not stored.")] = None,
+    profile: Annotated[
+        Path | None, _option("Positions and temperatures: text, .xlsx or .npy.")
+    ] = None,
+    initial: Annotated[Initial | None, _option("A built-in state instead.")] = None,
+    x_column: Annotated[
+        str | None, _option("The positions' column: a name, or a number from 1.")
+    ] = None,
+    value_column: Annotated[str | None, _option("The temperatures' column.")] = None,
+    decimal: Annotated[str | None, _option("The decimal mark: '.' or ','.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
+    minimize: Annotated[Minimize, _option("The effort to make least.")] = Minimize.l2,
+    s: Annotated[float | None, _option("Pin the step's order, in (1, 2).", "--s")] = None,
+    tau: Annotated[float | None, _option("Pin the wait before the flux.")] = None,
+    r_prime: Annotated[float | None, _option("Pin how long the flux lasts.")] = None,
+    paper: Annotated[
+        bool, _option("Keep to the paper's truncated series, and R' < τ.", "--paper")
+    ] = False,
+    length: Annotated[float | None, _option("The rod's length, in m.")] = None,
+    diffusivity: Annotated[float | None, _option("In m²/s. Times are then in s.")] = None,
+    conductivity: Annotated[float | None, _option("In W/(m·K). The flux is then in W/m².")] = None,
+) -> None:
+    """Design a heat flux that brings one rod to a uniform temperature.
+
+    The flux enters at the rod's last position, and heats it when positive.
+    The other end is insulated.
+    Exits 1, and writes nothing, if the tolerance cannot be met.
+    """
+    from ..design.api import design
+    from ..design.checks import check_outputs
+    from ..design.explain import describe
+    from ..design.result import ToleranceNotMet
+    from ..readers import read_profile
+
+    reading = {"x_column": x_column, "value_column": value_column}
+    reading |= {"decimal": decimal, "sheet": sheet}
+    try:
+        check_outputs(profile, out, plot)
+        if profile is None and any(reading.values()):
+            raise InputError("--x-column, --value-column, --decimal and --sheet need --profile")
+        result = design(
+            read_profile(profile, **reading) if profile else None,
+            initial=initial.value if initial else None,
+            horizon=horizon,
+            tol=tol,
+            target=target,
+            minimize=minimize.value,
+            s=s,
+            tau=tau,
+            r_prime=r_prime,
+            paper=paper,
+            length=length,
+            diffusivity=diffusivity,
+            conductivity=conductivity,
+            out=out,
+            plot=plot,
+        )
+    except InputError as error:
+        typer.echo(f"error: {error}", err=True)
+        if as_json:
+            _print_json({"error": str(error)})
+        raise typer.Exit(2) from None
+    except ToleranceNotMet as error:
+        typer.echo(f"{error}\nNo file was written.", err=True)
+        if as_json:
+            why = {"cause": error.cause, "error": str(error)}
+            _print_json(error.best.summary() | why | {"achievable_tol": error.achievable_tol})
+        raise typer.Exit(1) from None
+
+    if as_json:
+        _print_json(result.summary() | {"out": out and str(out), "plot": plot and str(plot)})
+        return
+    written = ", ".join(str(path) for path in (out, plot) if path)
+    lines = [
+        *describe(result),
+        ("Written", written + ("" if out else " (no schedule: give --out)")),
+    ]
+    for label, text in lines + [("Note", note) for note in result.notes]:
+        typer.echo(f"{label:<10}{text.strip()}")
+
+
+def _print_json(document: dict[str, Any]) -> None:
+    typer.echo(json.dumps(document, indent=2, allow_nan=False))

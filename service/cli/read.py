@@ -1,0 +1,151 @@
+"""Commands that read a finished cube."""
+
+import csv
+import json
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+from itertools import chain, islice
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import Annotated, Any
+
+from typer import Option
+
+from flatheat.store import RequestError
+from flatheat.store.jsonable import jsonable
+from flatheat.store.schema import DIMS
+
+from ..jobs.interface import Page
+from .options import JobName, Json, Sel, Server, Store, Token, connect
+from .printing import print_json, print_table
+
+TABLE_ROWS = 1000
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
+
+
+def query(
+    job: JobName,
+    sel: Sel = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help='As "theta_error<1e-8 and in_theorem". Repeatable.'),
+    ] = None,
+    variables: Annotated[
+        list[str] | None, Option("--vars", metavar="A,B", help="The variables. [default: all]")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+    offset: Annotated[int, Option(metavar="N", help="Skip this many rows.")] = 0,
+    limit: Annotated[
+        int | None, Option(metavar="N", help=f"At most this many rows. [table: {TABLE_ROWS}]")
+    ] = None,
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Print rows of a cube."""
+    from flatheat.store.queries.selection import parse_names, parse_selection
+
+    form = Format.JSON if as_json else form
+    capped = form is Format.TABLE and limit is None
+    condition = (
+        where[0] if where and len(where) == 1 else " and ".join(f"({w})" for w in where or ())
+    )
+    pages = connect(store, server, token).pages(
+        job,
+        parse_selection(sel or ()),
+        condition or None,
+        parse_names(variables or ()),
+        offset,
+        TABLE_ROWS + 1 if capped else limit,
+    )
+    first = next(pages)
+    rows = _rows(chain([first], pages))
+    _print_rows(list(first), islice(rows, TABLE_ROWS) if capped else rows, form)
+    if next(rows, None):
+        print(f"More than {TABLE_ROWS:,} rows match; use --limit or --format csv.", file=sys.stderr)
+
+
+def cheapest(
+    job: JobName,
+    tol: Annotated[float, Option(help="The largest error that will do.")],
+    variable: Annotated[str, Option("--var", help="The error to judge by.")] = "theta_error",
+    sel: Sel = None,
+    form: FormatOption = Format.TABLE,
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Find each (s, R', tau)'s cheapest truncation for a tolerance."""
+    from flatheat.store.queries.selection import parse_selection
+
+    table = connect(store, server, token).cheapest(job, tol, variable, parse_selection(sel or ()))
+    rows = (tuple(record.values()) for record in table.to_dict("records"))
+    _print_rows(list(table), rows, Format.JSON if as_json else form)
+    if not table["met"].all():
+        print(f"Where met is false, no cell reaches {tol:g}; sweep higher orders.", file=sys.stderr)
+
+
+def report(
+    job: JobName,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("report"),
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Write report.html and report.json, with figures and tables."""
+    service = connect(store, server, token)
+    found = service.status(job)
+    if found.cube:
+        make_folder(out)
+    path = service.report(found, out).absolute()
+    if as_json:
+        print_json({"job": found.id, "report": str(path), "json": str(path.with_suffix(".json"))})
+    else:
+        print(path)
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RequestError(f"cannot make the folder {path}: {error.strerror}") from None
+
+
+def _rows(pages: Iterable[Page]) -> Iterator[tuple]:
+    return chain.from_iterable(zip(*page.values(), strict=True) for page in pages)
+
+
+def _print_rows(columns: list[str], rows: Iterable[tuple], form: Format) -> None:
+    if form is Format.CSV:
+        csv.writer(sys.stdout, lineterminator="\n").writerows(chain([columns], rows))
+    elif form is Format.JSON:
+        # Held back until the last row is read, so that a damaged chunk leaves no half document.
+        with SpooledTemporaryFile(2**24, "w+") as held:
+            held.write("[")
+            for number, row in enumerate(rows):
+                record = jsonable(dict(zip(columns, row, strict=True)))
+                held.write(("," if number else "") + "\n" + json.dumps(record))
+            held.write("\n]\n")
+            held.seek(0)
+            shutil.copyfileobj(held, sys.stdout)
+    else:
+        print_table(columns, ([_cell(*c) for c in zip(columns, row, strict=True)] for row in rows))
+
+
+def _cell(column: str, value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return "-" if value is None else str(value).lower()
+    return f"{value:.4g}" if isinstance(value, float) and column not in DIMS else str(value)

@@ -1,0 +1,6 @@
+"""The life of a job, from submission to a verified cube.
+
+`interface` is what a user can ask; `local` answers from a store, and `remote` through a server.
+`coordinator` runs one job, and `queue` runs detached jobs in turn. `identity` says when two sweeps
+share cells, `estimate` is the dry run, and `verification` checks a published cube again.
+"""

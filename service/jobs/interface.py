@@ -1,0 +1,107 @@
+"""What a store on this machine and a server have in common."""
+
+import os
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from flatheat.store.job import Job, State
+
+from ..errors import JobError, JobInterrupt
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from flatheat.store.queries.selection import Selection
+
+JobRef: TypeAlias = Job | str
+"""A job, its id, or a name, which means that name's latest job."""
+Progress: TypeAlias = Callable[[Job], None]
+Page: TypeAlias = dict[str, list[Any]]
+"""Some rows, by column."""
+
+
+def reference(job: JobRef) -> str:
+    return job.id if isinstance(job, Job) else job
+
+
+class Jobs(ABC):
+    @abstractmethod
+    def jobs(self) -> list[Job]:
+        """Every job, oldest first."""
+
+    @abstractmethod
+    def status(self, job: JobRef) -> Job:
+        """The job as it is now."""
+
+    @abstractmethod
+    def cancel(self, job: JobRef) -> Job:
+        """Stop a queued or running job, and wait until it has. Its committed blocks stay."""
+
+    @abstractmethod
+    def delete(self, job: JobRef) -> Job:
+        """Remove a job that is not running, with its cube."""
+
+    @abstractmethod
+    def pages(
+        self,
+        job: JobRef,
+        sel: "Selection | None" = None,
+        where: str | None = None,
+        variables: Sequence[str] | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Iterator[Page]:
+        """The rows of `query`, some at a time. There is always a page, if only an empty one."""
+
+    @abstractmethod
+    def cheapest(
+        self, job: JobRef, tol: float, variable: str = "theta_error", sel: "Selection | None" = None
+    ) -> "pd.DataFrame":
+        """As `flatheat.store.cheapest`, on the job's cube."""
+
+    @abstractmethod
+    def report(self, job: JobRef, out: str | os.PathLike[str]) -> Path:
+        """Write the job's report into a folder, and return the path of its report.html."""
+
+    def query(
+        self,
+        job: JobRef,
+        sel: "Selection | None" = None,
+        where: str | None = None,
+        variables: Sequence[str] | None = None,
+        *,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> "pd.DataFrame":
+        """As `flatheat.store.query`, on the job's cube."""
+        import pandas as pd
+
+        pages = self.pages(job, sel, where, variables, offset, limit)
+        return pd.concat(map(pd.DataFrame, pages), ignore_index=True)
+
+    def follow(self, job: JobRef, interval: float = 0.3) -> Iterator[Job]:
+        """Snapshots of the job, up to the first in which it is neither queued nor running."""
+        yield (job := self.status(job))
+        while job.state.active:
+            time.sleep(interval)
+            yield (job := self.status(job))
+
+    def wait(self, job: JobRef, progress: Progress | None = None) -> Job:
+        """The job once it is done. Raises JobError if it ends in any other way."""
+        latest = self.status(job)
+        try:
+            for latest in self.follow(latest):  # noqa: B020
+                if progress:
+                    progress(latest)
+        except KeyboardInterrupt:
+            raise JobInterrupt(latest) from None
+        return require_done(latest)
+
+
+def require_done(job: Job) -> Job:
+    if job.state is not State.DONE:
+        raise JobError(job)
+    return job

@@ -1,0 +1,247 @@
+"""Submitting and following jobs in a store on this machine.
+
+numpy, xarray and Dask are imported only by the calls that need them, so that `status` is quick.
+"""
+
+import json
+import logging
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flatheat import store
+from flatheat.store import DamagedError, RequestError
+from flatheat.store.catalogue import BusyError, Catalogue, Placement
+from flatheat.store.checksums import find_faults
+from flatheat.store.job import Job, State
+
+from .. import limits
+from ..errors import JobInterrupt, NotDoneError, QueueFullError
+from . import queue
+from .interface import JobRef, Jobs, Page, Progress, reference, require_done
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from distributed import Client
+
+    from flatheat.store.queries.selection import Selection
+
+    from ..spec import Spec, SpecSource
+    from .verification import Verification
+
+CANCEL_SECONDS = 30
+
+
+class Service(Jobs):
+    """The jobs of a store. The default store is $FLATHEAT_STORE, or else ./flatheat-store."""
+
+    def __init__(self, store: str | os.PathLike[str] | None = None) -> None:
+        self._catalogue = Catalogue(store or os.environ.get("FLATHEAT_STORE") or "flatheat-store")
+
+    @property
+    def root(self) -> Path:
+        """The store's folder. It is made by the first submission."""
+        return self._catalogue.root
+
+    def submit(
+        self,
+        spec: "SpecSource",
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+        detach: bool = False,
+        progress: Progress | None = None,
+    ) -> Job:
+        """Run a sweep and return the finished job, or raise JobError.
+
+        It runs on `workers` local processes, on the cluster at `scheduler`, or through your own
+        `client`, which is left open. With `detach` it is queued instead, for a background process.
+        If the same spec has an unfinished job, that job is continued.
+        """
+        from ..spec import load_spec
+
+        placement = self._place(workers, scheduler, client, detach)
+        spec = load_spec(spec)
+        with ExitStack() as lock:
+            job = self._claim_for(spec, State.QUEUED if detach else State.RUNNING, lock)
+            return self._start(job, lock, placement, client, detach, progress)
+
+    def resume(
+        self,
+        job: JobRef,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+        detach: bool = False,
+        progress: Progress | None = None,
+    ) -> Job:
+        """Finish a job that stopped, or repair a damaged cube, with the options of `submit`."""
+        placement = self._place(workers, scheduler, client, detach)
+        with ExitStack() as lock:
+            job = self.status(lock.enter_context(self._catalogue.claim(self.status(job).id)))
+            if job.cube and not find_faults(Path(job.cube)):
+                return replace(job, computed=0, reused=job.cells)
+            if not (scheduler or client) and (
+                earlier := self._catalogue.placement(job.id).scheduler
+            ):
+                logging.getLogger(__name__).warning(
+                    "warning: job %s last ran with --scheduler %s, and now runs on this machine; "
+                    "give --scheduler to use a cluster",
+                    *(job.id, earlier),
+                )
+            return self._start(job.id, lock, placement, client, detach, progress)
+
+    def jobs(self) -> list[Job]:
+        return self._catalogue.jobs()
+
+    def status(self, job: JobRef) -> Job:
+        return self._catalogue.find(reference(job))
+
+    def cancel(self, job: JobRef) -> Job:
+        job = self.status(job)
+        if job.state is State.DONE:
+            raise RequestError(f"job {job.id} is done; `flatheat delete {job.id}` removes it")
+        self._catalogue.request_cancel(job.id)
+        deadline = time.monotonic() + CANCEL_SECONDS
+        while (job := self.status(job)).state is State.RUNNING and time.monotonic() < deadline:
+            time.sleep(0.1)
+        if job.state is State.INTERRUPTED:  # A server must not take it up again.
+            with suppress(BusyError), self._catalogue.claim(job.id):
+                self._catalogue.end(job.id, State.CANCELLED)
+        return self.status(job)
+
+    def delete(self, job: JobRef) -> Job:
+        job = self.status(job)
+        self._catalogue.delete(job.id)
+        return job
+
+    def cube_path(self, job: JobRef) -> Path:
+        """Where the finished job's cube is."""
+        job = self.status(job)
+        if job.cube is None:
+            remedy = "wait for it" if job.state.active else f"`flatheat resume {job.id}` goes on"
+            raise NotDoneError(f"job {job.id} is {job.state}, so it has no cube; {remedy}")
+        return Path(job.cube)
+
+    def open(self, job: JobRef) -> "xr.Dataset":
+        """The finished job's cube, as `flatheat.store.open_cube` gives it."""
+        return store.open_cube(self._present_cube(job))
+
+    def pages(
+        self,
+        job: JobRef,
+        sel: "Selection | None" = None,
+        where: str | None = None,
+        variables: Sequence[str] | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Iterator[Page]:
+        from flatheat.store.cube import open_source
+        from flatheat.store.queries.rows import Rows
+
+        source = open_source(self._present_cube(job))
+        rows, empty = Rows(source, sel, where, variables, offset, limit), True
+        for batch in rows:
+            for start in range(0, len(batch["s"]), limits.PAGE_ROWS):
+                yield {
+                    name: v[start : start + limits.PAGE_ROWS].tolist() for name, v in batch.items()
+                }
+                empty = False
+        if empty:
+            yield {name: [] for name in rows.columns}
+
+    def cheapest(
+        self, job: JobRef, tol: float, variable: str = "theta_error", sel: "Selection | None" = None
+    ) -> "pd.DataFrame":
+        return store.cheapest(self.open(job), tol, variable, sel)
+
+    def report(self, job: JobRef, out: str | os.PathLike[str]) -> Path:
+        from ..report import write_report
+
+        return write_report(self.open(job), Path(out))
+
+    def verify(
+        self,
+        job: JobRef,
+        *,
+        cells: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+    ) -> "Verification":
+        """Check every checksum of the cube, then recompute a new sample of its cells in mpmath."""
+        from .verification import verify
+
+        placement = self._place(workers, scheduler, client, False)
+        return verify(self._catalogue, self.cube_path(job), cells, seed, placement, client)
+
+    def _present_cube(self, job: JobRef) -> Path:
+        if not (path := self.cube_path(job)).is_dir():
+            raise DamagedError(
+                f"the cube {path} is missing; `flatheat resume {path.stem}` writes it again"
+            )
+        return path
+
+    def _place(
+        self, workers: int | None, scheduler: str | None, client: "Client | None", detach: bool
+    ) -> Placement:
+        if workers is not None and not 1 <= workers <= limits.LOCAL_WORKERS:
+            raise RequestError(f"workers is {workers}; give 1 to {limits.LOCAL_WORKERS}")
+        if client and (scheduler or detach):
+            raise RequestError("a client cannot be combined with a scheduler or with detach")
+        if detach and len(self._catalogue.queue()) >= limits.QUEUE_LENGTH:
+            raise QueueFullError(
+                f"the queue is at its limit of {limits.QUEUE_LENGTH:,} jobs; wait, or cancel some"
+            )
+        return Placement(workers, scheduler)
+
+    def _claim_for(self, spec: "Spec", state: State, lock: ExitStack) -> str:
+        """Claim this spec's unfinished job, or else a new one."""
+        from .identity import fingerprint, reuse_key
+
+        catalogue, text = self._catalogue, json.dumps(spec.as_json()).encode()
+        for twin in reversed(catalogue.twins(fingerprint(spec))):
+            if twin.state in (State.DONE, State.RUNNING) or twin.name != spec.name:
+                continue
+            with suppress(RequestError, store.StoreError), ExitStack() as attempt:
+                attempt.enter_context(catalogue.claim(twin.id))
+                if catalogue.spec(twin.id) == text and not self.status(twin).cube:
+                    catalogue.make_latest(twin.id)
+                    lock.push(attempt.pop_all())
+                    return twin.id
+        keys = reuse_key(spec), fingerprint(spec)
+        return lock.enter_context(catalogue.create(spec.name, state, spec.cells, *keys, text))
+
+    def _start(
+        self,
+        job: str,
+        lock: ExitStack,
+        placement: Placement,
+        client: "Client | None",
+        detach: bool,
+        progress: Progress | None,
+    ) -> Job:
+        if detach:
+            self._catalogue.enqueue(job, placement)
+            queued = self.status(job)
+            lock.close()
+            self._wake_queue()
+            return queued
+        self._catalogue.begin(job, placement)
+        try:
+            from .coordinator import coordinate
+        except KeyboardInterrupt:  # Importing Dask takes a second.
+            self._catalogue.end(job, State.INTERRUPTED)
+            raise JobInterrupt(self.status(job)) from None
+        return require_done(coordinate(self._catalogue, job, client, progress))
+
+    def _wake_queue(self) -> None:
+        queue.start(self.root, tied=False)

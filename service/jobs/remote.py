@@ -1,0 +1,170 @@
+"""The same jobs, through a server."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import httpx
+
+from flatheat.store import RequestError, UnknownJobError
+from flatheat.store.job import Job
+
+from .. import limits
+from ..errors import NotDoneError, QueueFullError, ServerError, SpecError
+from .interface import JobRef, Jobs, Page, Progress, reference
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from flatheat.store.queries.selection import Selection
+
+    from ..spec import SpecSource
+
+_ERRORS = {e.__name__: e for e in (SpecError, UnknownJobError, NotDoneError, QueueFullError)}
+
+
+class RemoteService(Jobs):
+    """A client of `flatheat serve`. The default token is $FLATHEAT_TOKEN."""
+
+    def __init__(self, url: str, token: str | None = None) -> None:
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        token = token or os.environ.get("FLATHEAT_TOKEN")
+        if token and not (token.isascii() and token.isprintable()):
+            raise RequestError("the token must be printable ASCII")
+        self._headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
+        # A first report can take long, and nothing is sent until it is ready.
+        self._http = httpx.Client(headers=self._headers, timeout=httpx.Timeout(600, connect=10))
+
+    def submit(
+        self,
+        spec: "SpecSource",
+        *,
+        workers: int | None = None,
+        detach: bool = False,
+        progress: Progress | None = None,
+    ) -> Job:
+        """Queue a sweep, and wait for it unless `detach`. A file of samples is read here."""
+        from ..spec import load_spec
+
+        body = json.dumps(load_spec(spec).as_json(), separators=(",", ":"))
+        job = self._job(self._call("POST", "/jobs", content=body, workers=workers).json())
+        return job if detach else self.wait(job, progress)
+
+    def resume(
+        self,
+        job: JobRef,
+        *,
+        workers: int | None = None,
+        detach: bool = False,
+        progress: Progress | None = None,
+    ) -> Job:
+        """Queue a job that stopped, or whose cube is damaged, and wait for it unless `detach`."""
+        job = self._job(self._call("POST", _path(job, "/resume"), workers=workers).json())
+        return job if detach or job.cube else self.wait(job, progress)
+
+    def jobs(self) -> list[Job]:
+        return [self._job(record) for record in self._call("GET", "/jobs").json()]
+
+    def status(self, job: JobRef) -> Job:
+        return self._job(self._call("GET", _path(job)).json())
+
+    def cancel(self, job: JobRef) -> Job:
+        return self._job(self._call("POST", _path(job, "/cancel")).json())
+
+    def delete(self, job: JobRef) -> Job:
+        return self._job(self._call("DELETE", _path(job)).json())
+
+    def open(self, job: JobRef) -> "xr.Dataset":
+        """The finished job's cube, read lazily over HTTP. The server checks each chunk."""
+        import xarray as xr
+
+        if (job := self.status(job)).cube is None:
+            raise NotDoneError(f"job {job.id} is {job.state}, so it has no cube")
+        options = {"headers": self._headers}
+        return xr.open_zarr(job.cube, chunks=None, storage_options=options)
+
+    def pages(
+        self,
+        job: JobRef,
+        sel: "Selection | None" = None,
+        where: str | None = None,
+        variables: Sequence[str] | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Iterator[Page]:
+        path = _path(self.status(job), "/query")  # A name could mean another job by the next page.
+        asked: dict[str, Any] = {"sel": _items(sel), "where": where, "vars": list(variables or ())}
+        end = None if limit is None else offset + limit
+        while True:
+            size = limits.PAGE_ROWS if end is None else min(limits.PAGE_ROWS, end - offset)
+            answer = self._call("GET", path, offset=offset, limit=size, **asked).json()
+            yield {name: [_number(r[name]) for r in answer["rows"]] for name in answer["columns"]}
+            if (offset := answer["next_offset"]) in (None, end):
+                return
+
+    def cheapest(
+        self, job: JobRef, tol: float, variable: str = "theta_error", sel: "Selection | None" = None
+    ) -> "pd.DataFrame":
+        import pandas as pd
+
+        from flatheat.store.queries.cheapest import column_types
+
+        answer = self._call("GET", _path(job, "/cheapest"), tol=tol, var=variable, sel=_items(sel))
+        return pd.DataFrame(answer.json()).astype(column_types(variable))
+
+    def report(self, job: JobRef, out: str | os.PathLike[str]) -> Path:
+        content = self._call("GET", _path(job, "/report.zip")).content
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            archive.extractall(out)
+        return Path(out) / "report.html"
+
+    def _job(self, record: dict[str, Any]) -> Job:
+        # Behind a proxy, the server does not know the address that reaches it.
+        cube = record["cube"] and f"{self.url}/cubes/{record['job']}.zarr"
+        return Job.from_json(record | {"cube": cube})
+
+    def _call(
+        self, method: str, path: str, content: str | None = None, **query: Any
+    ) -> httpx.Response:
+        params = {key: value for key, value in query.items() if value is not None}
+        try:
+            response = self._http.request(method, self.url + path, params=params, content=content)
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
+            raise RequestError(f"{self.url} is not the URL of a server ({error})") from None
+        except httpx.HTTPError as error:
+            raise ServerError(
+                f"cannot reach the server at {self.url} ({error}); is `flatheat serve` running?"
+            ) from None
+        if "flatheat-version" not in response.headers:
+            raise ServerError(
+                f"{self.url} answers with status {response.status_code}, but not as flatheat does"
+            )
+        if response.is_success:
+            return response
+        answer = response.json()
+        kind = _ERRORS.get(answer.get("error"), RequestError)
+        raise (kind if response.is_client_error else ServerError)(str(answer["detail"]))
+
+
+def _path(job: JobRef, rest: str = "") -> str:
+    name = reference(job)
+    if "/" in name or not name.strip(".") or not name.isprintable():
+        raise UnknownJobError(f"there is no job {name!r}")
+    return f"/jobs/{quote(name, safe='')}{rest}"
+
+
+def _items(sel: "Selection | None") -> list[str]:
+    from flatheat.store.queries.selection import as_text
+
+    return [f"{axis}={as_text(choice)}" for axis, choice in (sel or {}).items()]
+
+
+def _number(value: Any) -> Any:
+    """Undo `jsonable`."""
+    return float(value or "nan") if value is None or isinstance(value, str) else value

@@ -1,0 +1,29 @@
+"""The spec that a cube records, and so its initial state."""
+
+import inspect
+
+import xarray as xr
+
+from flatheat.numerics.model.states import KINDS
+from flatheat.store import RequestError
+
+from .model import Spec
+
+
+def recorded_spec(cube: xr.Dataset) -> Spec:
+    """The spec of the whole sweep, even if `cube` is a selection from it."""
+    spec = cube.attrs.get("spec")
+    if not isinstance(spec, dict) or "initial" not in spec:
+        raise RequestError("this dataset has no `spec` attribute; report on a cube, with its attrs")
+    initial = spec["initial"]
+    if inspect.signature(KINDS[initial["kind"]]).parameters.keys() - initial.keys():
+        if "source" not in cube.encoding:
+            raise RequestError(
+                "this cube keeps its long initial state in a subgroup, and the dataset does not "
+                'say where it came from; set cube.encoding["source"] to the path of the cube'
+            )
+        lists = xr.open_zarr(
+            cube.encoding["source"], group="initial", chunks=None, consolidated=False
+        )
+        initial = initial | {name: column.values for name, column in lists.items()}
+    return Spec.model_validate(spec | {"initial": initial})

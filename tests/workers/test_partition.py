@@ -1,0 +1,45 @@
+from collections import Counter
+from itertools import product
+from math import prod
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from flatheat.numerics.blocks import Block
+from flatheat.service import load_spec
+from flatheat.service.jobs.identity import sweep_of
+from flatheat.workers.partition import BLOCK_CELLS, cover, orders_of
+
+
+def cells(blocks):
+    return Counter(cell for block in blocks for cell in product(*orders_of(block)))
+
+
+def lone_group(engine="fast", **orders):
+    axes = {"s": 1.6, "r_prime": 0.2, "tau": 0.3} | orders
+    sweep = sweep_of(load_spec({"initial": {"kind": "step"}, "axes": axes, "engine": engine}))
+    return sweep, list(sweep.blocks((1.6, 0.2, 0.3)))
+
+
+@pytest.mark.parametrize("engine", ["fast", "mpmath"])
+@pytest.mark.parametrize("shape", [(20, 10, 3), (5, 1, 4), (2, 1, 1)])
+def test_a_lone_group_is_shared_out_and_each_cell_is_in_one_block(engine, shape):
+    orders = dict(zip(["i_bar", "k_bar", "n_bar"], map(range, shape), strict=True))
+    sweep, blocks = lone_group(engine, **orders)
+    assert len(blocks) >= 2
+    assert cells(blocks) == Counter(product(*sweep.orders))
+
+
+def test_blocks_stay_small_however_large_the_group():
+    sweep, blocks = lone_group(i_bar=range(1000), k_bar=range(20), n_bar=range(200))
+    sizes = [prod(block.shape) for block in blocks]
+    assert sum(sizes) == sweep.cells and max(sizes) <= BLOCK_CELLS
+
+
+@settings(derandomize=True, max_examples=100, deadline=None)
+@given(arrays(bool, array_shapes(min_dims=3, max_dims=3, max_side=4)))
+def test_a_cover_holds_exactly_the_wanted_cells(wanted):
+    block = Block(1.6, 0.2, 0.3, *(tuple(range(side)) for side in wanted.shape))
+    assert cells(cover(block, wanted)) == Counter(map(tuple, np.argwhere(wanted).tolist()))

@@ -1,0 +1,155 @@
+"""Cutting a sweep into blocks.
+
+The cut depends on the sweep alone, never on the workers, so that a run that was killed and
+resumed, or run on another cluster, computes the very same blocks.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flatheat.numerics.blocks import Block, Engine, variables
+from flatheat.numerics.cells.timing import estimate_seconds
+from flatheat.numerics.model.states import InitialState
+from flatheat.store.boxes import Group, Orders
+from flatheat.store.schema import GROUP_DIMS, ORDER_DIMS
+
+BLOCK_CELLS = 2**17
+"""Bounds the memory of a result, on the worker and on the coordinator."""
+BLOCK_SECONDS = 30.0
+"""Bounds the work that a crash can undo."""
+ENOUGH_BLOCKS = 16
+"""Short sweeps are cut into about this many, to keep every worker busy to the end."""
+WORTHWHILE = 0.65
+"""Each half repeats the set-up, so halve only if a half takes at most this share of the time."""
+
+
+def group_of(block: Block) -> Group:
+    return block.s, block.r_prime, block.tau
+
+
+def orders_of(block: Block) -> Orders:
+    return block.i_bar, block.k_bar, block.n_bar
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Everything that decides a cube's values."""
+
+    state: InitialState
+    axes: Mapping[str, tuple[Any, ...]]
+    engine: Engine
+    worst_case: bool
+
+    @property
+    def variables(self) -> list[str]:
+        return variables(self.worst_case, bounds=False)
+
+    @property
+    def orders(self) -> Orders:
+        return tuple(self.axes[axis] for axis in ORDER_DIMS)
+
+    @property
+    def group_count(self) -> int:
+        return prod(len(self.axes[axis]) for axis in GROUP_DIMS)
+
+    @property
+    def cells(self) -> int:
+        return self.group_count * prod(map(len, self.orders))
+
+    def groups(self) -> Iterator[Group]:
+        """With s slowest: a worker keeps what it has derived for the same s."""
+        return product(self.axes["s"], self.axes["r_prime"], self.axes["tau"])
+
+    def some_groups(self, count: int) -> list[Group]:
+        """All groups, or a fixed sample of `count` of them."""
+        if self.group_count <= count:
+            return list(self.groups())
+        choice = random.Random(0).choice
+        return [
+            (choice(self.axes["s"]), choice(self.axes["r_prime"]), choice(self.axes["tau"]))
+            for _ in range(count)
+        ]
+
+    def blocks(self, group: Group) -> Iterator[Block]:
+        whole = Block(*group, *self.orders)
+        # A lone group is always halved, or a second worker would have nothing to do.
+        for part in (self.group_count == 1 and _halves(whole)) or [whole]:
+            yield from self._cut(part)
+
+    def seconds(self, block: Block) -> float:
+        return estimate_seconds(block, engine=self.engine, worst_case=self.worst_case)
+
+    def estimate(self) -> tuple[int, float]:
+        """About how many blocks there are, and how many seconds of one core they take."""
+        groups = self.some_groups(64)
+        shares = [self._measure(group) for group in groups]
+        scale = self.group_count / len(groups)
+        return round(scale * sum(n for n, _ in shares)), scale * sum(t for _, t in shares)
+
+    def _measure(self, group: Group) -> tuple[int, float]:
+        """Follow one line of cuts, not all of them, so that a huge sweep is measured at once."""
+        block, count = Block(*group, *self.orders), 1
+        if self.group_count == 1 and (halves := _halves(block)):
+            block, count = halves[1], 2
+        while halves := self._worthwhile_halves(block):
+            block, count = halves[count.bit_length() % 2], 2 * count
+        return count, count * self.seconds(block)
+
+    @cached_property
+    def _target_seconds(self) -> float:
+        groups = self.some_groups(64)
+        mean = sum(self.seconds(Block(*group, *self.orders)) for group in groups) / len(groups)
+        return min(BLOCK_SECONDS, mean * self.group_count / ENOUGH_BLOCKS)
+
+    def _cut(self, block: Block) -> Iterator[Block]:
+        if halves := self._worthwhile_halves(block):
+            for half in halves:
+                yield from self._cut(half)
+        else:
+            yield block
+
+    def _worthwhile_halves(self, block: Block) -> list[Block]:
+        halves = _halves(block)
+        if not halves or prod(block.shape) > BLOCK_CELLS:
+            return halves
+        seconds = self.seconds(block)
+        if seconds <= self._target_seconds:
+            return []
+        return halves if sum(map(self.seconds, halves)) <= 2 * WORTHWHILE * seconds else []
+
+
+def _halves(block: Block) -> list[Block]:
+    """Split along the axis whose halves share the least work; no halves for a single cell."""
+    for axis in ("k_bar", "n_bar", "i_bar"):
+        values = getattr(block, axis)
+        if middle := len(values) // 2:
+            return [replace(block, **{axis: part}) for part in (values[:middle], values[middle:])]
+    return []
+
+
+def cover(block: Block, wanted: NDArray[np.bool_]) -> Iterator[Block]:
+    """Disjoint blocks that hold exactly the wanted cells of `block`."""
+    i_bar, k_bar, n_bar = map(np.array, orders_of(block))
+    for ks in _alike(wanted.transpose(1, 0, 2)):
+        plane = wanted[:, ks[0], :]
+        for ns in _alike(plane.T):
+            parts = i_bar[plane[:, ns[0]]], k_bar[ks], n_bar[ns]
+            yield Block(*group_of(block), *(tuple(part.tolist()) for part in parts))
+
+
+def _alike(rows: NDArray[np.bool_]) -> list[list[int]]:
+    """The positions of equal rows, leaving out the empty ones."""
+    classes = defaultdict(list)
+    for position, row in enumerate(rows):
+        if row.any():
+            classes[row.tobytes()].append(position)
+    return list(classes.values())
