@@ -48,10 +48,11 @@ class Sweep:
     axes: Mapping[str, tuple[Any, ...]]
     engine: Engine
     worst_case: bool
+    bounds: bool = False
 
     @property
     def variables(self) -> list[str]:
-        return variables(self.worst_case, bounds=False)
+        return variables(self.worst_case, self.bounds)
 
     @property
     def orders(self) -> Orders:

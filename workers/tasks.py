@@ -8,11 +8,13 @@ from flatheat.numerics.blocks import Block, BlockResult, Cell, CellAudit, Engine
 from flatheat.numerics.model.states import InitialState
 
 
-def compute(state: InitialState, block: Block, engine: Engine, worst_case: bool) -> BlockResult:
+def compute(
+    state: InitialState, block: Block, engine: Engine, worst_case: bool, bounds: bool = False
+) -> BlockResult:
     from flatheat.numerics.engine import compute_block  # The coordinator never loads numba.
 
     _use_one_blas_thread()
-    return compute_block(state, block, engine=engine, worst_case=worst_case)
+    return compute_block(state, block, engine=engine, worst_case=worst_case, bounds=bounds)
 
 
 def audit(state: InitialState, cell: Cell, stored: Mapping[str, float], seed: int) -> CellAudit:

@@ -87,7 +87,7 @@ def example(
     store: Annotated[Path | None, Option(hidden=True)] = None,
     as_json: Json = False,
 ) -> None:
-    """Print an example spec: demo, million or paper."""
+    """Print an example spec: demo, million, paper or wide."""
     import tomllib
 
     from .. import examples

@@ -1,5 +1,6 @@
 """Running one job: reuse, compute, write, audit, publish. Only the coordinator writes."""
 
+import json
 import time
 from contextlib import suppress
 from itertools import takewhile
@@ -70,8 +71,8 @@ def coordinate(
 
 def stored_spec(catalogue: Catalogue, job: str) -> Spec:
     try:
-        return Spec.model_validate_json(catalogue.spec(job))
-    except ValueError:
+        return Spec.from_record(json.loads(catalogue.spec(job)))
+    except (ValueError, TypeError):
         path = catalogue.folder(job) / "spec.json"
         raise StoreError(f"{path} is damaged; submit the job's spec again") from None
 
@@ -121,7 +122,7 @@ class _Run:
         self.enter("computing")
         sweep, computed, start = self.sweep, 0, time.monotonic()
         calls = (
-            (block, (sweep.state, block, sweep.engine, sweep.worst_case))
+            (block, (sweep.state, block, sweep.engine, sweep.worst_case, sweep.bounds))
             for block in missing_blocks(sweep, self.block_store)
         )
         for block, result in self.pool.run(tasks.compute, calls, self.tick):

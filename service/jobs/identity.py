@@ -15,12 +15,15 @@ _LIBRARIES = "numpy scipy numba python-flint mpmath dask distributed xarray zarr
 
 
 def sweep_of(spec: Spec) -> Sweep:
-    return Sweep(spec.initial.state, dict(spec.axes), spec.engine, spec.worst_case)
+    return Sweep(spec.initial.state, dict(spec.axes), spec.engine, spec.worst_case, spec.bounds)
 
 
 def reuse_key(spec: Spec) -> str:
     """A hash of everything, beside its six coordinates, that can change a cell's values."""
-    return _digest(spec.initial.state.digest, spec.engine, spec.worst_case, NUMERICS_VERSION)
+    bounds = ["bounds"] if spec.bounds else []  # Keys that predate the bounds have no such part.
+    return _digest(
+        spec.initial.state.digest, spec.engine, spec.worst_case, NUMERICS_VERSION, *bounds
+    )
 
 
 def fingerprint(spec: Spec) -> str:

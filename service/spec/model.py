@@ -86,6 +86,12 @@ class Spec(SpecTable):
     engine: Engine = "fast"
     audit: Annotated[int, BeforeValidator(whole)] = 6
     worst_case: StrictBool = False
+    bounds: StrictBool = True
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """A spec that a job or a cube recorded. Without `bounds`, it predates the bounds."""
+        return cls.model_validate({"bounds": False, **record})
 
     @property
     def cells(self) -> int:

@@ -17,15 +17,20 @@ from flatheat.workers import tasks
 
 HOPELESS_ORDER = 999
 """A block with this ī is unresolved as a whole."""
+FACTORS = {"control_error": 4, "control_bound": 8} | dict.fromkeys(
+    ["theta_bound", "applied_bound", "worst_theta_bound", "worst_applied_bound"], 2
+)
 
 
 def label(name, s, r_prime, tau, i_bar, k_bar, n_bar):
     orders = [i_bar * 1e6, k_bar * 1e3, n_bar][: ORDER_AXES[name]]
     group = np.round(s * 100) * 1e13 + np.round(r_prime * 100) * 1e11 + np.round(tau * 100) * 1e9
-    return group + sum(orders) + list(ORDER_AXES).index(name) / 32
+    # The factors tell the variables apart, and keep the inequalities that hold between them.
+    factor = (1 + list(ORDER_AXES).index(name) / 2**14) * FACTORS.get(name, 1)
+    return (group + sum(orders)) * factor
 
 
-def labelled_block(state, block, engine, worst_case):
+def labelled_block(state, block, engine, worst_case, bounds):
     hopeless = HOPELESS_ORDER in block.i_bar
     values = {}
     for name, rank in ORDER_AXES.items():
@@ -50,14 +55,14 @@ def dask_setup(worker):
         with (bench / log).open("a") as file:
             file.write(json.dumps({"pid": os.getpid(), **entry}) + "\n")
 
-    def compute(state, block, engine, worst_case):
+    def compute(state, block, engine, worst_case, bounds):
         note("started", {"block": astuple(block)})
         while _held(bench, block):
             time.sleep(0.02)
         if (bench / "raise").exists():
             raise ZeroDivisionError("planted")
         function = real_compute if (bench / "real").exists() else labelled_block
-        result = function(state, block, engine, worst_case)
+        result = function(state, block, engine, worst_case, bounds)
         if (bench / "plant").exists():
             result.values["theta_error"][...] *= 1.05
         return result
