@@ -2,7 +2,7 @@
 
 from .blocks import Block, BlockResult, Engine
 from .model.lock import LOCK
-from .model.states import InitialState
+from .model.states import InitialState, step
 
 
 def compute_block(
@@ -28,3 +28,8 @@ def compute_block(
 
             result.values.update(block_bounds(state, block, worst_case))
         return result
+
+
+def warm_up() -> None:
+    """Compile the fast engine's kernels, or load them if an earlier process compiled them."""
+    compute_block(step(), Block(1.6, 0.5, 0.5, (2,), (1,), (1,)))

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ..blocks import SMALLEST, stored
 from ..model.arrays import Exponents, Floats
+from ..model.compiled import helper, kernel
 from ..model.time_mesh import NODES, TO_LEGENDRE, interpolation
 from .arithmetic.from_arb import ldexp
-from .arithmetic.simd import fma, helper, larger, largest, load, spread, store, total
+from .arithmetic.simd import fma, larger, largest, load, spread, store, total
 
 ROUNDING = 1e-3
 """The largest estimate of rounding and truncation that is accepted, relative to the sup."""
@@ -61,7 +61,7 @@ def find_peaks(values: Floats, rows: range, error: Floats, exponent: Exponents) 
     return Peaks(size, error, exponent, where, rough, coarse)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _search(
     values: Floats,
     first: int,

@@ -9,12 +9,12 @@ panel act at once.
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 
 from ..model.arrays import Floats
+from ..model.compiled import kernel
 from ..model.time_mesh import GAUSS, NODES, Mesh, interpolation
 from .arithmetic.simd import fma, load, spread, store
 
@@ -75,7 +75,7 @@ def _moments(rate: float) -> Floats:
 _LAGS, _LAG_WEIGHTS = (legendre.leggauss(28) + np.array([[1], [0]])) / 2
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _convolve(
     values: Floats,
     kind: NDArray[np.int64],

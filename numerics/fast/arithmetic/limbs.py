@@ -9,7 +9,8 @@ table of scalars, [row, limb].
 from typing import Any
 
 from ...model.arrays import Floats
-from .simd import fma, helper, inlined, load, store
+from ...model.compiled import helper, inlined
+from .simd import fma, load, store
 
 LADDER = (1, 2, 3, 4, 6, 9, 14)
 """The precisions that are tried in turn, in limbs."""

@@ -9,17 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ...model.time_mesh import NODES
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
-_njit: Callable[..., Any] = njit
-helper = _njit(cache=True, _nrt=False)
-"""For functions called in hot loops that allocate nothing: no reference counting of arrays."""
-inlined = _njit(cache=True, _nrt=False, forceinline=True)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), NODES)
 _BITS = ir.VectorType(ir.IntType(64), NODES)
@@ -178,16 +174,15 @@ def total(_: Any, value: Any) -> Any:
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*(_widen(builder, value) for value in args))
+    """Give `Lanes` an operator. A float on either side stands for itself in every lane."""
+    pairs = (_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)
 
-        return _LANES(a, b), emit
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*(_widen(builder, value) for value in args))
 
-    @overload(symbol)
-    def choose(a, b):  # type: ignore[no-untyped-def]  # must match the lambda exactly
-        return (lambda a, b: apply(a, b)) if _LANES in (a, b) else None
+    type_callable(symbol)(lambda _: lambda a, b: _LANES if (a, b) in pairs else None)
+    for pair in pairs:
+        lower_builtin(symbol, *pair)(emit)
 
 
 for _symbol, _instruction in (operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul"):

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ...model.arrays import Exponents, Floats
+from ...model.compiled import kernel
 from ..arithmetic.from_arb import ldexp
 from ..arithmetic.simd import larger, largest, load, spread, store
 
@@ -54,7 +54,7 @@ class Field:
         )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _blend(a: Floats, x: Floats, sign: float, b: Floats, y: Floats, error: Floats) -> Floats:
     """a²x ± b²y, with its rounding added to `error`. The squares may be beyond float64's range."""
     out = np.empty((a.size, *x.shape[1:]))

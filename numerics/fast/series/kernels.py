@@ -7,13 +7,13 @@ remainder. The m-th derivative of T_k̄ or r_k̄ is the same function of index k
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ...model.arrays import Floats
+from ...model.compiled import helper, kernel
 from ...model.time_mesh import NODES
 from ..arithmetic.limbs import add_pair_product, add_product, clear, normalise, rescale
-from ..arithmetic.simd import fma, helper, largest, load, spread, store
+from ..arithmetic.simd import fma, largest, load, spread, store
 
 Integers = NDArray[np.int64]
 HEADROOM = 220
@@ -41,7 +41,7 @@ class Recipe(NamedTuple):
     on_decay: Floats
 
 
-@njit(cache=True, nogil=True)
+@helper
 def taylor(recipe: Recipe, sigma: Floats, decay: Floats, p: int, out: Floats, work: Floats) -> None:
     """Write panel p's coefficients to out[m, limb, lane]. `work` has depth + 3 rows."""
     top, limbs, k_bar = out.shape[0] - 1, out.shape[1], recipe.k_bar
@@ -74,7 +74,7 @@ def taylor(recipe: Recipe, sigma: Floats, decay: Floats, p: int, out: Floats, wo
             rescale(work, row, 1 / recipe.climb[n, j], limbs)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def values(recipe: Recipe, sigma: Floats, decay: Floats) -> Floats:
     """The sum over modes itself, [panel, lane]."""
     limbs = sigma.shape[1]
@@ -87,7 +87,7 @@ def values(recipe: Recipe, sigma: Floats, decay: Floats) -> Floats:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def partial_sums(
     recipe: Recipe,
     sigma: Floats,

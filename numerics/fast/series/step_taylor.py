@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 from flint import arb
-from numba import njit
 
 from ...model.arrays import Floats
+from ...model.compiled import helper, kernel
 from ...model.problem import Unresolved
 from ...model.time_mesh import NODES, panel_points
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
@@ -74,7 +74,7 @@ def _rows(numbers: Scaled) -> Floats:
     return np.column_stack([numbers.mantissa, numbers.exponent])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _recur(seeds: Floats, constants: Floats, jets: Floats, powers: Floats, work: Floats) -> None:
     order = len(constants) // 2
     slope, exp, psi = jets[0], jets[1], jets[2]  # j·g_j, e^g and ψ
@@ -93,13 +93,13 @@ def _recur(seeds: Floats, constants: Floats, jets: Floats, powers: Floats, work:
     _copy(psi, 1, seeds, 7)
 
 
-@njit("void(f8[:, :, ::1], i8, f8[:, :, ::1], i8)", cache=True)
+@helper
 def _copy(out: Floats, i: int, source: Floats, j: int) -> None:
     for level in range(out.shape[1]):
         store(out, (i, level), load(source, (j, level)))
 
 
-@njit("void(f8[:, :, ::1], i8, f8[:, :, ::1], i8, f8[:, :, ::1], i8, i8, i8)", cache=True)
+@helper
 def _dot(
     out: Floats, i: int, a: Floats, j: int, b: Floats, k: int, count: int, stride: int
 ) -> None:

@@ -5,12 +5,12 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from ...blocks import Block, stored
 from ...cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
 from ...model.arrays import Floats
 from ...model.coefficients import cosine_coefficients
+from ...model.compiled import kernel
 from ...model.control import monomial_terms, scaled_coefficients
 from ...model.states import InitialState
 from ...model.time_mesh import NODES, Mesh, interpolation
@@ -110,7 +110,7 @@ def _locate(points: Mesh, mesh: Mesh) -> tuple[Integers, Floats]:
     return panel, interpolation(np.where(points.right, 1 - place, place))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _float_sums(terms: Floats, weights: Floats, orders: Integers) -> Floats:
     out = np.empty((orders.size, terms.shape[1], weights.shape[0], NODES))
     for p in range(terms.shape[1]):
@@ -123,7 +123,7 @@ def _float_sums(terms: Floats, weights: Floats, orders: Integers) -> Floats:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _subtract(
     values: Floats, truth: Floats, a: float, b: float, sampled: np.ndarray, sups: Floats
 ) -> None:
@@ -146,7 +146,7 @@ def _subtract(
         sups[o, 0], sups[o, 1], sups[o, 2] = largest(theta_top), largest(flux_top), total(poison)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _largest_gap(
     noise: Floats,
     sampled: np.ndarray,
