@@ -7,42 +7,17 @@ script a second time and can survive a coordinator that is killed.
 import logging
 import subprocess
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
-import dask
 from distributed import Client, LocalCluster
 
 from .children import spawn
+from .dask_settings import local_security, local_settings, quiet_logs
+from .errors import ClusterError
 
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"
 )
-_SETTINGS: dict[str, object] = {
-    "distributed.scheduler.worker-ttl": None,  # A laptop sleeps, and flint holds the GIL.
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.interval": "1 h",
-    "distributed.admin.tick.interval": "1 s",
-    "distributed.admin.low-level-log-length": 100,
-}
-
-
-@contextmanager
-def quiet_logs() -> Iterator[None]:
-    """Dask logs a lost worker at length; a job counts it, and reports what is fatal."""
-    with ExitStack() as stack:
-        for logger in map(logging.getLogger, ["distributed", "distributed.client"]):
-            stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL + 1)
-        yield
-
-
-@contextmanager
-def quiet_dask() -> Iterator[None]:
-    with dask.config.set(_SETTINGS), quiet_logs():
-        yield
 
 
 class LocalWorkers:
@@ -55,21 +30,15 @@ class LocalWorkers:
 
     def __enter__(self) -> "LocalWorkers":
         with ExitStack() as stack:
-            stack.enter_context(quiet_dask())
-            cluster = LocalCluster(
-                n_workers=0,
-                host="127.0.0.1",
-                protocol="tcp",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=False,
-            )
-            stack.enter_context(cluster)
-            keeper = threading.Thread(
-                target=self._keep, args=(cluster.scheduler_address,), daemon=True
-            )
-            self.client = Client(cluster.scheduler_address, set_as_default=False)
-            stack.callback(self.client.close)
+            stack.enter_context(quiet_logs())
+            try:
+                address, environment = self._start_scheduler(stack)
+            except Exception as error:
+                raise ClusterError(
+                    f"cannot start the local cluster ({error.__cause__ or error}); check Dask's "
+                    "settings, in ~/.config/dask and the DASK_ variables, and $TMPDIR"
+                ) from error
+            keeper = threading.Thread(target=self._keep, args=(address, environment), daemon=True)
             keeper.start()
             stack.callback(keeper.join)
             stack.callback(self._stop.set)
@@ -79,9 +48,27 @@ class LocalWorkers:
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
 
-    def _keep(self, scheduler: str) -> None:
+    def _start_scheduler(self, stack: ExitStack) -> tuple[str, dict[str, str]]:
+        """Its address, and what its workers need in their environment."""
+        with local_settings():
+            security, environment = local_security()
+            cluster = LocalCluster(
+                n_workers=0,
+                host="127.0.0.1",
+                protocol="tls" if security else "tcp",
+                security=security,
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=False,
+            )
+            stack.enter_context(cluster)
+        self.client = Client(cluster.scheduler_address, security=security, set_as_default=False)
+        stack.callback(self.client.close)
+        return cluster.scheduler_address, environment
+
+    def _keep(self, scheduler: str, environment: dict[str, str]) -> None:
         def start() -> subprocess.Popen[bytes]:
-            return spawn("flatheat.workers.worker", scheduler, env=_ONE_THREAD)
+            return spawn("flatheat.workers.worker", scheduler, env=_ONE_THREAD | environment)
 
         processes: list[subprocess.Popen[bytes]] = []
         try:

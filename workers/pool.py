@@ -1,11 +1,12 @@
 """Running a stream of calls on a Dask cluster, with only a few in flight."""
 
+import asyncio
 import pickle
 import queue
 import time
-import warnings
+import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
@@ -16,13 +17,15 @@ from distributed.versions import VersionMismatchWarning
 from flatheat.store.catalogue import Placement
 
 from . import version_check
+from .dask_settings import quiet_logs, without_warning
 from .errors import ClusterError
-from .local_cluster import LocalWorkers, quiet_logs
+from .local_cluster import LocalWorkers
 from .sizing import default_workers
 
 cloudpickle.register_pickle_by_value(version_check)
 
 CONNECT_SECONDS = 10
+POLL_SECONDS = 0.2
 ATTEMPTS = 3
 """Dask gives a task up after it has been on four workers that died; this many times that."""
 FRUITLESS_DEATHS = 20
@@ -92,15 +95,18 @@ class Pool:
                 self._count_workers()
                 tick()
                 try:
-                    future = landed.get(timeout=0.2)
+                    future = landed.get(timeout=POLL_SECONDS)
                 except queue.Empty:
                     refill()
                     continue
                 item, arguments, attempt = flying.pop(future)
                 try:
-                    result = self._collect(future)
+                    result = self._collect(future, tick)
                 except (KilledWorker, CancelledError, TimeoutError, OSError) as error:
                     self._require_scheduler()
+                    if future.status in ("lost", "pending"):  # It went with its worker.
+                        launch(item, arguments, attempt)
+                        continue
                     if attempt == ATTEMPTS:
                         raise ClusterError(f"a task failed {attempt} times: {error!r}") from error
                     self._setbacks += 1
@@ -124,19 +130,21 @@ class Pool:
     def _submit(self, function: Callable[..., Any], arguments: tuple) -> Future:
         client = self._client or self._connect()
         self._require_scheduler()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # A state of many samples.
-            return client.submit(
-                version_check.deliver,
-                self._version,
-                pickle.dumps((function, arguments)),
-                pure=False,
-            )
+        parcel = version_check.Parcel(self._version, pickle.dumps((function, arguments)))
+        key = f"flatheat_{getattr(function, '__name__', 'call')}-{uuid.uuid4().hex}"
+        with without_warning("Sending large graph"):  # A state of many samples.
+            return client.submit(pickle.loads, cloudpickle.dumps(parcel), key=key)
 
-    def _collect(self, future: Future) -> Any:
+    def _collect(self, future: Future, tick: Callable[[], None]) -> Any:
+        """Download a result, with no time limit: a link may be slow, and TCP ends a dead one."""
+        assert self._client
+        loop = self._client.loop.asyncio_loop
+        download = asyncio.run_coroutine_threadsafe(_download(future), loop)
+        while not wait([download], POLL_SECONDS).done:
+            self._require_scheduler()
+            tick()
         try:
-            # A result that was lost with its worker is computed again, which can take long.
-            version, result = future.result(timeout=CONNECT_SECONDS)
+            version, result = download.result()
         except (KilledWorker, CancelledError, TimeoutError, OSError):
             raise
         except Exception as error:
@@ -195,10 +203,19 @@ class Pool:
             )
 
 
+async def _download(future: Future) -> Any:
+    """One attempt. `Future.result` would go on for ever asking a worker that cannot be reached."""
+    if future.status in ("error", "cancelled"):
+        await future  # It raises the task's own error.
+    answer = await future.client.scheduler.gather(keys=[future.key])
+    if answer["status"] != "OK":
+        raise ConnectionError("the scheduler could not fetch the result from its worker")
+    return answer["data"][future.key]
+
+
 def _reach(address: str) -> Client:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", VersionMismatchWarning)
+        with without_warning(category=VersionMismatchWarning):
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
         raise ClusterError(

@@ -1,10 +1,12 @@
 """The code that travels to a worker by value, and so runs whatever the worker has installed.
 
 Calls and results cross as bytes. A worker with another flatheat, or none, can then say so
-instead of failing to unpickle, and the scheduler needs no flatheat at all.
+instead of failing to unpickle, and the scheduler needs no flatheat at all. Dask would pickle a
+task's function by its name, so the task's function is `pickle.loads`, and its argument a `Parcel`.
 """
 
 import pickle
+from typing import Any
 
 
 def installed() -> str:
@@ -25,3 +27,13 @@ def deliver(expected: str, call: bytes) -> tuple[str, bytes | None]:
         return found, None
     function, arguments = pickle.loads(call)
     return found, pickle.dumps(function(*arguments))
+
+
+class Parcel:
+    """Unpickling this calls `deliver`, and gives its result."""
+
+    def __init__(self, expected: str, call: bytes) -> None:
+        self._arguments = expected, call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return deliver, self._arguments

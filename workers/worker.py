@@ -25,9 +25,9 @@ async def work(scheduler: str) -> None:
 
 def main() -> None:
     die_with_parent()
-    from .local_cluster import quiet_dask
+    from .dask_settings import local_settings, quiet_logs
 
-    with quiet_dask():
+    with local_settings(), quiet_logs():
         asyncio.run(work(sys.argv[1]))
     os._exit(0)  # Do not wait for a task whose result nobody can receive.
 

@@ -1,10 +1,14 @@
-"""Real `dask scheduler` and `dask worker` processes, on loopback."""
+"""Real `dask scheduler` and `dask worker` processes, on loopback. No scheduler has flatheat."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
 import pytest
 from bench import CELLS, assert_labelled, spec, until
@@ -12,16 +16,25 @@ from bench import CELLS, assert_labelled, spec, until
 from flatheat.service import JobError
 from flatheat.store.catalogue import Placement
 from flatheat.workers import pool
+from flatheat.workers.errors import ClusterError
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
+def without_flatheat(bench):
+    """The environment of a machine that has only Dask."""
+    package = bench.folder / "bare" / "flatheat"
+    package.mkdir(parents=True, exist_ok=True)
+    (package / "__init__.py").write_text("raise ModuleNotFoundError('no flatheat here')")
+    return {"PYTHONPATH": str(package.parent), "DASK_DISTRIBUTED__WORKER__PRELOAD": "[]"}
+
+
 def start_scheduler(bench):
     file = bench.folder / "scheduler.json"
     command = [*DASK, "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file]
-    process = bench.popen(command, **SILENT)
+    process = bench.popen(command, without_flatheat(bench), **SILENT)
     until(lambda: file.exists() and file.read_text().endswith("}"))
     return process, json.loads(file.read_text())["address"]
 
@@ -92,3 +105,76 @@ def test_only_a_few_calls_are_in_flight(client):
         for finished, (number, result) in enumerate(running.run(abs, calls(), lambda: None), 1):
             assert result == number and len(drawn) - finished <= 4
     assert finished == 20
+
+
+def test_a_worker_without_flatheat_that_joins_late_is_named(bench):
+    _, address = start_scheduler(bench)
+    with pool.Pool(Placement(scheduler=address)) as running:
+        workers = []
+
+        def tick():
+            if running.waiting and not workers:
+                workers.append(start_worker(bench, address, without_flatheat(bench)))
+
+        with pytest.raises(ClusterError, match="a worker has no flatheat, but this job needs"):
+            list(running.run(abs, [(1, (1,))], tick))
+    assert workers[0].poll() is None
+
+
+@contextmanager
+def slow_link(address, bytes_per_second):
+    """Another address for a scheduler on loopback."""
+
+    def relay(source, target):
+        with suppress(OSError):
+            while data := source.recv(2**14):
+                time.sleep(len(data) / bytes_per_second)
+                target.sendall(data)
+        target.close()
+
+    def accept():
+        with suppress(OSError):
+            while near := listener.accept()[0]:
+                far = socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2])))
+                for ends in ((near, far), (far, near)):
+                    threading.Thread(target=relay, args=ends, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        yield f"tcp://127.0.0.1:{listener.getsockname()[1]}"
+
+
+def test_a_download_may_outlast_the_time_allowed_for_connecting(client, monkeypatch):
+    ticks = []
+    with (
+        slow_link(client.scheduler.address, 10**5) as address,
+        pool.Pool(Placement(scheduler=address)) as running,
+    ):
+        list(running.run(abs, [(1, (1,))], lambda: None))
+        monkeypatch.setattr(pool, "CONNECT_SECONDS", 0.5)
+        [(_, result)] = running.run(os.urandom, [(1, (2 * 10**5,))], lambda: ticks.append(1))
+        assert (len(result), running.failures) == (2 * 10**5, 0)
+    assert len(ticks) > 2  # So the job could have been cancelled meanwhile.
+
+
+def test_a_result_that_cannot_be_fetched_fails_the_job_rather_than_hang_it(client):
+    def unreachable(dask_scheduler):
+        dask_scheduler.handlers["gather"] = lambda keys: {"status": "error", "keys": keys}
+
+    def restore(dask_scheduler):
+        dask_scheduler.handlers["gather"] = dask_scheduler.gather
+
+    client.run_on_scheduler(unreachable)
+    try:
+        with (
+            pool.Pool(Placement(), client) as running,
+            pytest.raises(ClusterError, match="could not fetch the result from its worker"),
+        ):
+            list(running.run(abs, [(1, (1,))], lambda: None))
+    finally:
+        client.run_on_scheduler(restore)
+
+
+def test_a_task_that_raises_is_named(client):
+    with pool.Pool(Placement(), client) as running, pytest.raises(ClusterError, match="ZeroDiv"):
+        list(running.run(divmod, [(1, (1, 0))], lambda: None))
