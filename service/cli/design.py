@@ -1,6 +1,5 @@
 """`flatheat design`. Nothing heavy is imported until the command runs."""
 
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,11 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from ..readers import InputError
-
-
-class Initial(StrEnum):
-    step = "step"
-    ramp = "ramp"
+from .failures import reported
+from .printing import print_json
 
 
 class Minimize(StrEnum):
@@ -24,6 +20,7 @@ def _option(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar)
 
 
+@reported
 def design_command(
     horizon: Annotated[float, _option("The time by which the rod must be uniform.")],
     tol: Annotated[float, _option("The largest temperature error allowed then.")] = 1e-6,
@@ -42,7 +39,9 @@ def design_command(
     profile: Annotated[
         Path | None, _option("Positions and temperatures: text, .xlsx or .npy.")
     ] = None,
-    initial: Annotated[Initial | None, _option("A built-in state instead.")] = None,
+    initial: Annotated[
+        str | None, _option("A built-in state instead, such as step.", metavar="NAME")
+    ] = None,
     x_column: Annotated[
         str | None, _option("The positions' column: a name, or a number from 1.")
     ] = None,
@@ -80,7 +79,7 @@ def design_command(
             raise InputError("--x-column, --value-column, --decimal and --sheet need --profile")
         result = design(
             read_profile(profile, **reading) if profile else None,
-            initial=initial.value if initial else None,
+            initial=initial,
             horizon=horizon,
             tol=tol,
             target=target,
@@ -95,20 +94,15 @@ def design_command(
             out=out,
             plot=plot,
         )
-    except InputError as error:
-        typer.echo(f"error: {error}", err=True)
-        if as_json:
-            _print_json({"error": str(error)})
-        raise typer.Exit(2) from None
     except ToleranceNotMet as error:
         typer.echo(f"{error}\nNo file was written.", err=True)
         if as_json:
             why = {"cause": error.cause, "error": str(error)}
-            _print_json(error.best.summary() | why | {"achievable_tol": error.achievable_tol})
+            print_json(error.best.summary() | why | {"achievable_tol": error.achievable_tol})
         raise typer.Exit(1) from None
 
     if as_json:
-        _print_json(result.summary() | {"out": out and str(out), "plot": plot and str(plot)})
+        print_json(result.summary() | {"out": out and str(out), "plot": plot and str(plot)})
         return
     written = ", ".join(str(path) for path in (out, plot) if path)
     lines = [
@@ -117,7 +111,3 @@ def design_command(
     ]
     for label, text in lines + [("Note", note) for note in result.notes]:
         typer.echo(f"{label:<10}{text.strip()}")
-
-
-def _print_json(document: dict[str, Any]) -> None:
-    typer.echo(json.dumps(document, indent=2, allow_nan=False))

@@ -1,6 +1,6 @@
 """A temperature profile along a rod, from a file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 
 import numpy as np
@@ -38,6 +38,8 @@ def read_profile(
     value_column: str | int | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    header: bool | None = None,
+    sort: bool = False,
 ) -> Profile:
     """Read delimited text, .xlsx or .npy, told apart by content.
 
@@ -57,6 +59,9 @@ def read_profile(
         points = array_points(data, name, choice)
     else:
         points = read_points(text_table(decode(data, name), name), choice, decimal)
+    if sort:
+        order = np.argsort(points.x, kind="stable")
+        points = replace(points, x=points.x[order], values=points.values[order])
     x, values = _ascending(points, name)
     return Profile(
         piecewise(_scaled(x), values),

@@ -229,5 +229,5 @@ def test_pins_that_fill_the_horizon_as_decimals_are_accepted():
 
 
 def test_the_command_is_light_to_import():
-    code = "import sys, flatheat.service.design.command; sys.exit('numpy' in sys.modules)"
+    code = "import sys, flatheat.service.cli.design; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
