@@ -1,13 +1,159 @@
-"""The proved bounds of a block's cells."""
+"""The proved bounds of a block's cells, as sums over modes: Theorem A."""
+
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ..blocks import BOUNDS, Block, variables
+from ..blocks import LARGEST, SMALLEST, Block
 from ..model.arrays import Floats
 from ..model.states import InitialState
+from .amplitudes import decay_by, gaussian_tail, orthonormal_sizes, size_from, size_of
+from .applied import applied_error
+from .cauchy_kernels import FLUX, TEMPERATURE
+from .one_mode import (
+    free_error,
+    free_mode,
+    growth_with_mode,
+    integrals,
+    on_first_side,
+    taylor_error,
+)
+from .outward import ONE, ZERO, Interval, Upper, exact, rigorous
+from .panels import contours
+
+MAX_MODES = 2048
+"""Modes that are bounded one by one. Lemma 9 takes all the others at once."""
+_UNSEEN = -1500.0
+"""The logarithm of an amplitude that no stored value can show, even under a step of e^800."""
+_KEPT_VALUES = 2**20
+"""How many values of single modes' errors a table keeps for the next τ."""
 
 
+@dataclass(frozen=True)
+class Amplitudes:
+    """The modes at τ. Errors add in the ℓ^norm norm: 1 for one θ₀, and 2 for all of norm 1."""
+
+    first: Upper
+    """Of the modes 0, 1, 2, …, past every n̄."""
+    rest: Upper
+    """The sum over all the others."""
+    norm: int
+
+
+@rigorous
 def block_bounds(state: InitialState, block: Block, worst_case: bool) -> dict[str, Floats]:
-    """Infinity, which bounds any error."""
-    names = [name for name in variables(worst_case, True) if name in BOUNDS.values()]
-    return {name: np.full(block.shape, np.inf) for name in names}
+    """The variables `theta_bound` and so on, each of the block's shape."""
+    errors = mode_sum(state_amplitudes(state, block), block)
+    bounds = {
+        "theta_bound": as_stored(errors[TEMPERATURE]),
+        "control_bound": as_stored(errors[FLUX]),
+        "applied_bound": as_stored(applied_error(errors, block.r_prime)),
+    }
+    if worst_case:
+        bounds["worst_theta_bound"], bounds["worst_applied_bound"] = worst_bounds(block)
+    return bounds
+
+
+@rigorous
+def worst_bounds(block: Block) -> tuple[Floats, Floats]:
+    """On sup|θ − θ̄| and sup|θ − θ̂|, for every θ₀ of norm 1."""
+    errors = mode_sum(unit_amplitudes(block), block)
+    return as_stored(errors[TEMPERATURE]), as_stored(applied_error(errors, block.r_prime))
+
+
+def as_stored(bound: Upper) -> Floats:
+    """Within the range of a cube's values, but always rounded up."""
+    values = bound.as_floats()
+    return np.where(values > LARGEST, np.inf, np.where(values == 0, 0, values.clip(SMALLEST)))
+
+
+def unit_amplitudes(block: Block) -> Amplitudes:
+    tau, first = Interval.of(exact(block.tau)), block.n_bar[-1] + 1
+    count = np.sqrt(first**2 + 20 / (np.pi**2 * block.tau))  # e^20 below the first dropped mode
+    modes = np.arange(_rounded_count(count + 1, first))
+    rest = gaussian_tail(tau, modes.size) * orthonormal_sizes(np.array(1))
+    return Amplitudes(orthonormal_sizes(modes) * decay_by(tau, modes), rest, norm=2)
+
+
+def state_amplitudes(state: InitialState, block: Block) -> Amplitudes:
+    """Take modes until the rest are e^20 below the largest that every cell drops, or unseen."""
+    tau, first = Interval.of(exact(block.tau)), block.n_bar[-1] + 1
+    count, ceiling = _rounded_count(first + 2, first), size_from(state, 0)
+    while True:
+        modes = np.arange(count)
+        decay = decay_by(tau, modes)
+        growth = growth_with_mode(modes, block.r_prime, block.k_bar[-1] + 1)
+        unseen = (ceiling * decay * growth).log < _UNSEEN
+        sizes = [
+            ceiling if skip and n < state.mode_count else size_of(state, n)
+            for n, skip in enumerate(unseen)
+        ]
+        amplitudes = Upper(np.array([size.log for size in sizes])) * decay
+        rest = size_from(state, count) * gaussian_tail(tau, count)
+        if count >= MAX_MODES or rest.log <= max(amplitudes.log[first:].max() - 20, _UNSEEN):
+            return Amplitudes(amplitudes, rest, norm=1)
+        count = _rounded_count(1.5 * count, first)
+
+
+def _rounded_count(count: float, first: int) -> int:
+    """To a multiple of 8, so that neighbouring τ share a table."""
+    return 8 * int(np.ceil(max(min(count, MAX_MODES), first + 1) / 8))
+
+
+def mode_sum(amplitudes: Amplitudes, block: Block) -> Upper:
+    """Theorem A: [quantity, ī, k̄, n̄], the errors of the kept modes and the dropped modes whole."""
+    sizes, p = amplitudes.first, amplitudes.norm
+    table = _table(block.s, block.r_prime, block.i_bar, block.k_bar, sizes.log.size)
+
+    # A higher mode has a smaller whole, so the last one's serves for all that follow.
+    wholes = [(table.whole[..., :-1] * sizes) ** p, (table.whole[..., -1:] * amplitudes.rest) ** p]
+    from_top = Upper.join(wholes, axis=-1)[..., ::-1].running_sum()[..., ::-1]
+    dropped = from_top[..., np.array(block.n_bar) + 1]
+
+    modes = np.arange(block.n_bar[-1] + 1)
+    growth = growth_with_mode(modes, block.r_prime, block.k_bar[-1] + 1)
+    crude = sizes[modes] * growth * table.ceiling
+    unseen = crude.log < _UNSEEN / 2 - 20
+    total, kept = Upper(np.full((2, 3, *block.shape[:2]), -np.inf)), []
+    for start, n_bar in zip((-1, *block.n_bar), block.n_bar, strict=False):
+        for n in start + 1 + np.flatnonzero(~unseen[start + 1 : n_bar + 1]):
+            total = total + (table.error(int(n)) * sizes[n]) ** p
+        kept.append(total)
+    faint = (Upper(np.where(unseen, crude.log, ZERO.log)) ** p).sum()
+    errors = Upper.stack(kept, axis=-1) + (dropped + faint)[:, :, None, None]
+    return errors.largest() ** (1 / p)
+
+
+class ModeTable:
+    """The errors of the modes n ≤ `last`, each of amplitude 1. They depend on neither τ nor θ₀."""
+
+    def __init__(
+        self, s: float, r_prime: float, i_bar: tuple[int, ...], k_bar: tuple[int, ...], last: int
+    ) -> None:
+        self._r_prime, self._counts, self._cuts = r_prime, np.add(i_bar, 1), np.add(k_bar, 1)
+        self._powers, modes = np.union1d(k_bar, self._cuts), np.arange(last + 1)
+        paths = contours(s, r_prime, i_bar[-1] + 1)
+        self._integrals = found = integrals(paths, r_prime, self._counts, modes, self._powers)
+        self._errors: dict[int, Upper] = {}
+        self.whole = found.whole + on_first_side(free_mode(modes))
+        """[side, quantity, mode]: the size of a mode that is dropped."""
+        self.ceiling = Upper(found.tail.log.max()) + Upper(found.head.log.max()) + ONE
+        """No `error` exceeds this times `growth_with_mode`."""
+
+    def error(self, n: int) -> Upper:
+        """[side, quantity, ī, k̄]: θ − θ̄ for a mode that is kept."""
+        if n in self._errors:
+            return self._errors[n]
+        r_prime, cuts, found = self._r_prime, self._cuts, self._integrals
+        error = (
+            found.tail[..., n, None]
+            + taylor_error(n, r_prime, cuts, self._powers, found.head)
+            + on_first_side(free_error(n, r_prime, self._counts, cuts))
+        )
+        if (len(self._errors) + 1) * error.log.size <= _KEPT_VALUES:
+            self._errors[n] = error
+        return error
+
+
+_table = lru_cache(maxsize=4)(ModeTable)

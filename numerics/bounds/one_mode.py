@@ -1,0 +1,111 @@
+"""The errors of single modes of amplitude 1 at τ: Lemmas 6 to 8.
+
+Mode n has the flat output φ_s(σ) e^(−μσ), with λ = n²π² and μ = λR'. N = ī + 1 terms are kept in i,
+and K = k̄ + 1 in k. Arrays start with [side, quantity]: side 0 is σ ≤ ½, and side 1 is σ ≥ ½.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cauchy_kernels import Counts, inverse_factorials, kernels
+from .outward import ONE, PI, ZERO, Interval, Upper, exact
+from .panels import Panels, scale_of
+
+_VALUES_AT_ONCE = 100_000
+"""Orders times panels in one pass: its arrays then stay in the processor's cache."""
+
+
+def eigenvalues(modes: Counts) -> Interval:
+    return PI * PI * (modes * modes)
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """Bounds on sums of the series for ψ·F on side 0, and for φ_s·F on side 1."""
+
+    whole: Upper
+    """[side, quantity, mode]: every term, for F = e^(−μw)."""
+    tail: Upper
+    """[side, quantity, N, mode]: the terms i ≥ N, for the same F."""
+    head: Upper
+    """[side, quantity, N, power]: the terms i < N, for any F with |F(w)| ≤ |w|^power."""
+
+
+def integrals(
+    contours: list[Panels], r_prime: float, counts: Counts, modes: Counts, powers: Counts
+) -> Integrals:
+    """Lemma 6: upper sums along each contour, and for each entry the least of them."""
+    a, mu = scale_of(r_prime), eigenvalues(modes) * exact(r_prime)
+    whole = np.full((2, 3, modes.size), np.inf)
+    tail = np.full((2, 3, counts.size, modes.size), np.inf)
+    head = np.full((2, 3, counts.size, powers.size), np.inf)
+    for panels in contours:
+        rho, xi, x = Interval.of(panels.rho), Interval.of(panels.xi), panels.real_part[:, None]
+        decays = Upper.join([Upper.exp(-mu * x), Upper.exp(-mu * (1 - x))], axis=1)
+        moduli = Upper.join([side[:, None] ** powers for side in _sides(panels.moduli)], axis=1)
+        size = max(1, _VALUES_AT_ONCE // panels.rho.size)
+        for first in range(0, counts.size, size):
+            part = slice(first, first + size)
+            kernel = kernels(rho, xi, a, counts[part])
+            _lower(tail[:, :, part], (kernel.tail * panels.mass) @ decays)
+            _lower(head[:, :, part], (kernel.head * panels.mass) @ moduli)
+        _lower(whole[:, :, None], (kernel.whole * panels.mass) @ decays)
+    return Integrals(Upper(whole), Upper(tail), Upper(head))
+
+
+def _sides(both: Upper) -> tuple[Upper, Upper]:
+    return both[0], both[1]
+
+
+def _lower(best: np.ndarray, found: Upper) -> None:
+    """Keep the lesser bounds. The columns of `found` are those of side 0, then of side 1."""
+    np.fmin(best, np.stack(np.split(found.log, 2, axis=-1)), out=best)
+
+
+def on_first_side(part: Upper) -> Upper:
+    """A part that only σ ≤ ½ has."""
+    return Upper.stack([part, ZERO])
+
+
+def taylor_terms(z: Upper, powers: Counts) -> Upper:
+    """z^j/j!."""
+    return z**powers * inverse_factorials(powers)
+
+
+def free_mode(modes: Counts) -> Upper:
+    """[quantity, mode]: cos(nπx) has size 1, no flux, and no mean unless n = 0."""
+    return Upper.stack([ONE, ZERO, Upper.of(modes == 0)])
+
+
+def free_error(n: int, r_prime: float, counts: Counts, cuts: Counts) -> Upper:
+    """Lemma 7: [quantity, N, K], the error of the series for e^(−μσ) without the step, σ ≤ ½."""
+    rate = Upper.of(eigenvalues(np.array(n))) if n else ZERO
+    i = np.arange(min(counts.max(), cuts.max()) + 1)
+    weights = Upper.stack([ONE, Upper.of(2 * i), Upper.of(1 / Interval.of(2 * i + 1))])
+    terms = weights * rate**i * inverse_factorials(2 * i)  # [quantity, i]
+    cosine_rest = free_mode(np.array([n])) + terms.running_sum()[:, :-1]
+    cosine_rest = cosine_rest.lesser(terms.only_where(weights.log > -np.inf))
+
+    z, j = rate * Interval.of(exact(r_prime) / 2), np.arange(1, cuts.max() + 1)
+    remainders = taylor_terms(z, j).lesser(taylor_terms(z, j - 1) * 2.0)
+    # Entries with i ≥ K are filler: no sum that is read below reaches them.
+    sums = (terms[:, None] * remainders[(cuts[:, None] - i - 1).clip(0)]).running_sum()
+
+    quantity, cut = np.arange(3)[:, None, None], np.arange(cuts.size)
+    kept = np.minimum(counts[:, None] - np.array([0, 0, 1])[:, None, None], cuts)
+    return cosine_rest[quantity, kept] + sums[quantity, cut, kept]
+
+
+def taylor_error(n: int, r_prime: float, cuts: Counts, powers: Counts, head: Upper) -> Upper:
+    """Lemma 8: [side, quantity, N, K], the step's part of Δ₂. `powers` holds each K and K − 1."""
+    mu = Upper.of(eigenvalues(np.array(n)) * exact(r_prime)) if n else ZERO
+    at = np.searchsorted(powers, cuts)
+    by_next_term = head[..., at] * taylor_terms(mu, cuts)
+    return by_next_term.lesser(head[..., at - 1] * (taylor_terms(mu, cuts - 1) * 2.0))
+
+
+def growth_with_mode(modes: Counts, r_prime: float, cut: int) -> Upper:
+    """Lemma 8: for every K ≤ `cut`, at least both `free_error` and μ^K/K!."""
+    rate = Upper.of(eigenvalues(modes) * exact(max(r_prime, 1.0))) + ONE
+    return rate**cut * float(2 * cut * (cut + 1))

@@ -1,0 +1,135 @@
+"""What the integrals need to know about a contour, panel by panel: Lemmas 1, 3 and 4.
+
+ψ = 1 − φ_s = 1/(1 + e^G), where G = w^−k − (1 − w)^−k and k = 1/(s − 1).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Floats
+from .outward import PI, Interval, Upper, exact
+from .polygons import Polygon, polygons
+
+
+@dataclass(frozen=True)
+class Tip:
+    """The first panel, from 0 to w₀. On it |ψ(w₀/t)| ≤ factor·exp(−decay·t^k) for t ≥ 1."""
+
+    factor: Upper
+    decay: Interval
+    length: Interval
+    height: Interval
+
+
+@dataclass(frozen=True)
+class Panels:
+    """The upper half of one contour. Arrays run over its panels, and the first is the tip."""
+
+    mass: Upper
+    """The panel's length times the sup of |ψ| on it, over π."""
+    rho: Floats
+    """At least |z| = a/|w − σ| for every w on the panel and σ in [0, ½]; at the tip, for w₀."""
+    xi: Floats
+    """The same for |Re z|."""
+    real_part: Interval
+    """Re w."""
+    moduli: Upper
+    """[side, panel]: |w|, and |1 − w|."""
+    tip: Tip
+
+
+def exponent_of(s: float) -> Interval:
+    """k."""
+    return Interval.of(1 / (exact(s) - 1))
+
+
+def scale_of(r_prime: float) -> Interval:
+    """a = 1/4R'."""
+    return Interval.of(1 / (4 * exact(r_prime)))
+
+
+def contours(s: float, r_prime: float, terms: int) -> list[Panels]:
+    """Contours that are proved to serve for sums of up to `terms` terms. There may be none."""
+    k, a = exponent_of(s), scale_of(r_prime)
+    candidates = polygons(float(k.low), float(a.high), terms)
+    return [panels_of(w, k, a, terms) for w in candidates if holds_no_pole(w, k)]
+
+
+def holds_no_pole(w: Polygon, k: Interval) -> bool:
+    """Lemma 1: whether the polygon goes round [0, ½] inside a convex set free of poles of ψ."""
+    x, y = Interval.of(w.real), Interval.of(w.imag)
+    goes_round = (w.imag[:-1] > 0).all() and w.imag[-1] == 0 and w.real[-1] > 0.5
+    if not (goes_round and ((w.real > 0) & (w.real < 1)).all()):
+        return False
+    widest = (PI / (2 * k + 2)).low
+    in_rhombus = all(((y / run).arctan().high <= widest).all() for run in (x, 1 - x))
+    top = (2 * Interval.of(w.imag.max())).arctan()
+    phase = 2 * (k * (2 * top.cos()).log()).exp() * (k * top).sin()
+    return bool(in_rhombus and top.high <= widest and phase.high < PI.low)
+
+
+def panels_of(w: Polygon, k: Interval, a: Interval, terms: int) -> Panels:
+    x, y = Interval.of(w.real), Interval.of(w.imag)
+    length = (x[1:] - x[:-1]).hypot(y[1:] - y[:-1])
+    across, up = x.between_neighbours(), y.between_neighbours()
+    tip = tip_of(w[0], k)
+
+    lowest = np.append(w.imag[0], up.low)  # for the tip, at its end
+    past_half = np.append(0, (across - 0.5).low.clip(0))
+    rho = (a / Interval.of(past_half).hypot(Interval.of(lowest))).high
+    xi = np.minimum(rho, (a / (2 * lowest)).high)
+
+    # The tip is a panel like the others if it carries the most that the kernels can gain on it.
+    gain = excess_on_tip(tip.decay, Interval.of(xi[0]) + (terms + 2), k)
+    at_tip = tip.factor * Upper.exp(gain - tip.decay) * tip.length
+    mass = Upper.join([at_tip[None], step_on_panels(x, y, k) * length]) * (1 / PI)
+    moduli = Upper.stack(
+        Upper.join([Upper.of(first)[None], Upper.of(run.hypot(up))])
+        for first, run in ((tip.length, across), (1.0, 1 - across))
+    )
+    real_part = Interval(np.append(0, across.low), np.append(w.real[0], across.high))
+    return Panels(mass, rho, xi, real_part, moduli, tip)
+
+
+def step_on_panels(x: Interval, y: Interval, k: Interval) -> Upper:
+    """Lemma 3: the sup of |ψ| on each segment between the vertices x + iy."""
+    (near_real, near_imag), (far_real, far_imag) = (_power(run, y, k) for run in (x, 1 - x))
+    real, phase = near_real - far_real, near_imag + far_imag  # Re G, and −Im G
+    cosine = abs((phase * 0.5).cos())
+    # |1 + e^G|² = (e^A − 1)² + 4 e^A cos²(B/2) for G = A + iB. It is e^2A times itself at −A.
+    least = (-abs(real)).exp()
+    folded = (1 - least).hypot(2 * least.sqrt() * cosine)
+    by_modulus = Upper.of(1 / folded) * Upper(-np.maximum(real.low, 0))
+    by_phase = Upper.of(1.0).only_where(abs(phase).high <= PI.low / 2)
+    return by_modulus.lesser(by_phase).lesser(Upper.exp(-real) * _far_from_pole(real))
+
+
+def _far_from_pole(real: Interval) -> Upper:
+    """|ψ| e^Re G ≤ 1/(1 − e^−Re G), whatever the phase, where Re G > 0."""
+    return Upper.of(1 / (1 - (-real).exp())).only_where(real.low > 0)
+
+
+def _power(run: Interval, y: Interval, k: Interval) -> tuple[Interval, Interval]:
+    """Re and −Im of (run + iy)^−k on each segment, along which the argument is monotonic."""
+    modulus = run.between_neighbours().hypot(y.between_neighbours())
+    size, angle = (-k * modulus.log()).exp(), k * (y / run).arctan().between_neighbours()
+    return size * angle.cos(), size * angle.sin()
+
+
+def tip_of(end: complex, k: Interval) -> Tip:
+    """Lemma 4: the decay of ψ along the segment from 0 to `end`."""
+    x, y = Interval.of(end.real), Interval.of(end.imag)
+    length = x.hypot(y)
+    decay = Interval.of(((-k * length.log()).exp() * (k * (y / x).arctan()).cos()).low)
+    far = (-k * (1 - x).log()).exp()
+    return Tip(Upper.exp(far) * _far_from_pole(decay - far), decay, length, y)
+
+
+def excess_on_tip(decay: Interval, growth: Interval, k: Interval) -> Interval:
+    """Lemma 4: at least the sup over t ≥ 1 of growth·(t − 1) − decay·(t^k − 1)."""
+    ratio = growth / (k * decay)
+    if ratio.high <= 1 and decay.low > 0:
+        return Interval.of(0.0)
+    peak = (abs(ratio.log()) / (k - 1)).exp()
+    return growth * peak * (1 - 1 / k)

@@ -1,0 +1,110 @@
+"""The choice of contours, and of their panels.
+
+Nothing here is part of the proof: `panels` checks whatever polygon it is given. These choices only
+decide how tight the bounds are, so they use plain floating point.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.arrays import Floats
+
+Polygon = NDArray[np.complex128]
+"""Vertices in the upper half plane, from the first one after 0 to the last one on the real axis."""
+
+SHAPES = (
+    (1.0, 0.995, 2.0),
+    (1.0, 0.93, 2.0),
+    (1.0, 0.8, 0.7),
+    (1.0, 0.45, 1.5),
+    (0.65, 0.7, 1.0),
+    (0.4, 0.5, 1.0),
+    (0.2, 0.25, 1.0),
+)
+"""The angle at 0 as a share of the rhombus's; the height as a share of the first pole's; and how
+many heights past ½ the contour lands. High ones pass through the saddle points of high orders in i,
+and flat ones through those of high modes and high orders in k."""
+
+STEP = 0.2
+"""How far the logarithm of one factor of the integrand may move across a panel that matters."""
+MAX_PANELS = 3000
+NEGLIGIBLE = 1500.0
+"""The tip starts where the integrand is e^1500 small: the whole range of float64."""
+
+
+def polygons(k: float, a: float, terms: int) -> Iterator[Polygon]:
+    """Contours for the sums of up to `terms` terms, with k = 1/(s − 1) and a = 1/4R'."""
+    widest = math.pi / (2 * k + 2) * (1 - 1e-6)
+    pole = _pole_height(k, widest)
+    for angle, height, landing in SHAPES if pole else ():
+        slope = math.tan(angle * widest)
+        path = _survey(k, slope, min(height * pole, 0.499 * slope), landing)
+        yield _divided(path, k, a, max(terms, 32))
+
+
+def _pole_height(k: float, widest: float) -> float:
+    """Where on Re w = ½ the phase of e^G reaches π, or else the top of the rhombus."""
+    low, high = -740.0, math.log(widest)
+    for _ in range(50):
+        angle = math.exp(middle := (low + high) / 2)
+        below = k * math.log(2 * math.cos(angle)) + math.log(2 * math.sin(k * angle) / math.pi) < 0
+        low, high = (middle, high) if below else (low, middle)
+    return math.tan(math.exp(low)) / 2 if low > -700 else 0.0
+
+
+def _survey(k: float, slope: float, height: float, landing: float) -> Polygon:
+    """Points up a ray from 0, across at one height, and down; densest at 0 and near the pole."""
+    corner = height / slope
+    end = 0.5 + min(max(landing * height, 1e-12), 0.225 * landing)
+    turn = min(end, 1 - corner)
+
+    def offsets(reach: float) -> Floats:
+        unit = 0.002 * height
+        return unit * np.sinh(np.linspace(0, np.arcsinh(reach / unit), 100))
+
+    ray = complex(corner, height) * np.exp(np.linspace(-16 / k, 0, 200)[:-1])
+    across = np.concatenate([0.5 - offsets(0.5 - corner)[::-1], 0.5 + offsets(turn - 0.5)[1:]])
+    down = np.linspace(complex(turn, height), end, 30)[1:]
+    return np.concatenate([ray, across + 1j * height, down])
+
+
+def _divided(w: Polygon, k: float, a: float, terms: int) -> Polygon:
+    """Vertices on the path, one unit apart on a ruler that follows the integrand's factors."""
+    near, far = (-k * np.log(z) for z in (w, 1 - w))
+    g = np.exp(near - (near.real - 690).clip(0)) - np.exp(far - (far.real - 690).clip(0))
+    moderate = np.exp(g.real.clip(-40, 40) + 1j * g.imag)
+    decay = np.log(np.abs(1 + moderate)) + (g.real - 40).clip(0)  # −ln|ψ|
+    distance = np.hypot((w.real - 0.5).clip(0), w.imag)
+    rho, xi = a / distance, a / np.maximum(distance, 2 * w.imag)
+
+    growth = np.maximum(xi, np.minimum(rho, terms * np.log(np.e * rho / terms + np.e)))
+    quiet = (decay > NEGLIGIBLE + growth) & (k * decay > 1.1 * (xi + terms + 2))
+    if not quiet[0]:  # The bound is astronomical, and the tip's closed form will do for it.
+        quiet = decay > NEGLIGIBLE
+    tip = slice(max(int(np.argmin(quiet)) - 1, 0), None)
+
+    # Toward the tip, past the peaks of the whole series and of its last term, panels may widen.
+    spare = np.minimum(_below_peak(xi - decay), _below_peak(terms * np.log(rho) - decay))
+    step = STEP * np.sqrt((decay / 30).clip(1)) + 0.2 * (spare - 12).clip(0)
+    near_pole = 2 * np.abs(moderate) / np.abs(1 + moderate) ** 2
+    ruler = (
+        np.abs(np.diff(decay)) / _middles(step)
+        + np.abs(np.diff(g)).clip(max=10) * np.sqrt(_middles(near_pole)) / (2 * STEP)
+        + np.abs(np.diff(w)) / _middles(np.minimum(abs(w), abs(w - 0.5))) / (STEP / 3)
+    )
+    # Counted from the far end, so that more terms only add panels at the tip.
+    marks = np.append(0, np.nan_to_num(ruler[tip][::-1], nan=1, posinf=1).cumsum())
+    at = np.append(np.arange(0, marks[-1], max(1, marks[-1] / MAX_PANELS)), marks[-1])
+    return np.interp(at, marks, w[tip][::-1])[::-1]
+
+
+def _below_peak(level: Floats) -> Floats:
+    """How far a level has fallen on the tip's side of its last peak; 0 on the other side."""
+    return np.where(np.arange(level.size) < level.argmax(), level.max() - level, 0)
+
+
+def _middles(values: Floats) -> Floats:
+    return (values[1:] + values[:-1]) / 2
