@@ -1,14 +1,15 @@
 """The six axes. Each is a value, a range whose `stop` is included, or a list of either."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from math import prod
+from math import lcm, prod
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
 from .. import limits
-from .base import SpecTable, finite, plain, whole
+from .base import SpecTable, finite, whole
+from .spelling import plain, with_plain_keys
 
 _RANGE = "{ start = 0.1, stop = 0.3, step = 0.05 }"
 
@@ -21,17 +22,16 @@ class _Run:
             if not item:
                 raise ValueError(f"{item} is empty; give at least one value")
             item = {"start": item[0], "stop": item[-1], "step": item.step}
-        elif not isinstance(item, dict):
-            item = {"start": item, "stop": item, "step": 1}
+        item = with_plain_keys(item)
         item = {"step": 1} | item if of_orders else item
         if unknown := sorted(map(str, item.keys() - {"start", "stop", "step"})):
             raise ValueError(f"unknown key {unknown[0][:50]!r} in a range; write it as {_RANGE}")
         if missing := [key for key in ("start", "stop", "step") if key not in item]:
             raise ValueError(f"the range has no {missing[0]}; write it as {_RANGE}")
-        start, stop, step = (finite(plain(item[key])) for key in ("start", "stop", "step"))
+        start, stop, step = (finite(item[key]) for key in ("start", "stop", "step"))
         if of_orders:
             for number in (start, stop, abs(step)):
-                whole(int(number) if number.is_integer() else number)
+                _order(number)
         if step == 0:
             raise ValueError("the range has a step of 0; give a positive one")
         self.start, end, self.step = (Fraction(repr(number)) for number in (start, stop, step))
@@ -40,22 +40,48 @@ class _Run:
             raise ValueError(f"the range from {start:g} to {stop:g} is empty; swap its ends")
 
     def __iter__(self) -> Iterator[float]:
-        return (float(self.start + j * self.step) for j in range(self.length))
+        # Dividing integers rounds correctly, and is far quicker than adding fractions.
+        scale = lcm(self.start.denominator, self.step.denominator)
+        start, step = int(self.start * scale), int(self.step * scale)
+        return ((start + j * step) / scale for j in range(self.length))
 
 
 def _expand(axis: Any, of_orders: bool) -> list[float]:
-    axis = plain(axis)
-    items = axis if isinstance(axis, list | tuple) else [axis]
-    if not items:
+    runs: list[_Run] = []
+    values: list[float] = []
+    for item in _items(axis):
+        if isinstance(item, Mapping | range):
+            runs.append(_Run(item, of_orders))
+        else:  # An array in a list stands for its values, as a range does.
+            values += map(finite, _items(item) if hasattr(item, "__array__") else [item])
+            _require_few(len(values))
+    _require_few(len(values) + sum(run.length for run in runs))
+    if not (merged := set(values).union(*runs)):
         raise ValueError("the axis is empty; give at least one value")
-    runs = [_Run(item, of_orders) for item in items] if len(items) <= limits.AXIS_VALUES else []
-    if (count := sum(run.length for run in runs) or len(items)) > limits.AXIS_VALUES:
+    return sorted(merged)
+
+
+def _items(axis: Any) -> list[Any]:
+    if hasattr(axis, "__array__"):
+        _require_few(getattr(axis, "size", 0))
+        axis = plain(axis)
+    if not isinstance(axis, list | tuple | set | frozenset):
+        return [axis]
+    _require_few(len(axis))
+    return list(axis)
+
+
+def _require_few(count: int) -> None:
+    if count > limits.AXIS_VALUES:
         shown = f"{count:,}" if count < 10**18 else "over 10^18"
         raise ValueError(
             f"{shown} values are past the limit of {limits.AXIS_VALUES:,} on one axis; "
             "take a larger step or a shorter range"
         )
-    return sorted({value for run in runs for value in run})
+
+
+def _order(number: float) -> int:
+    return whole(int(number) if number.is_integer() else number)
 
 
 _RANGE_SCHEMA = dict[str, float]
@@ -65,7 +91,7 @@ Reals = Annotated[
 ]
 Orders = Annotated[
     tuple[int, ...],
-    BeforeValidator(lambda a: list(map(whole, _expand(a, True))), json_schema_input_type=_Written),
+    BeforeValidator(lambda a: list(map(_order, _expand(a, True))), json_schema_input_type=_Written),
 ]
 
 

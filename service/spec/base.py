@@ -1,11 +1,20 @@
 """What every table of a spec shares."""
 
 import difflib
-import math
+import re
 import reprlib
+from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from .spelling import plain, plain_characters
+
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_LARGEST = 1e308
 
 
 class SpecTable(BaseModel):
@@ -26,12 +35,20 @@ class SpecTable(BaseModel):
 
 
 def finite(value: Any) -> float:
-    """A finite number, and neither text nor a truth value."""
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        remedy = "without quotes, as in 0.3" if isinstance(value, str) else "such as 0.3"
-        raise ValueError(f"{reprlib.repr(value)} is not a number; give one {remedy}")
-    if not abs(value) < 1e308:
-        shown = "NaN" if isinstance(value, float) and math.isnan(value) else "infinity"
+    """A finite number, which may be in quotes but is not a truth value."""
+    value = plain(value)
+    if isinstance(value, str | Decimal):
+        if _NUMBER.fullmatch(text := plain_characters(str(value)).strip()):
+            value = float(text)
+        elif "," in text:
+            raise ValueError(
+                f"{reprlib.repr(value)} is not a number; write a decimal with a point, "
+                "and a list in [brackets]"
+            )
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{reprlib.repr(value)} is not a number; give one such as 0.3")
+    if not abs(value) < _LARGEST:
+        shown = "NaN" if value != value else "infinity"
         raise ValueError(f"{shown} is not allowed; give a finite number")
     return float(value) + 0.0
 
@@ -41,19 +58,18 @@ def whole(value: Any) -> int:
     number = finite(value)
     if number < 0 or not number.is_integer():
         fault = "negative" if number < 0 else "fractional"
-        raise ValueError(f"{value} is {fault}; give a whole number, 0 or more")
+        raise ValueError(f"{plain(value)} is {fault}; give a whole number, 0 or more")
     return int(number)
 
 
-def plain(value: Any) -> Any:
-    """Python callers may pass numpy's arrays and scalars."""
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
 def _numbers(values: Any) -> tuple[float, ...]:
-    if not isinstance(values := plain(values), list | tuple):
+    if not isinstance(values := plain(values), list | tuple | range):
         raise ValueError("give a list of numbers, such as [0, 0.5, 1]")
-    return tuple(finite(plain(value)) for value in values)
+    if set(map(type, values)) <= {int, float}:  # A sampled state has millions.
+        with suppress(OverflowError):
+            if (np.abs(array := np.array(values, dtype=float)) < _LARGEST).all():
+                return tuple((array + 0.0).tolist())
+    return tuple(map(finite, values))
 
 
 Numbers = Annotated[tuple[float, ...], BeforeValidator(_numbers)]

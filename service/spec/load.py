@@ -1,25 +1,27 @@
 """Reading a spec, and saying what is wrong with it."""
 
-import json
 import logging
 import os
 import re
 import reprlib
 import sys
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
+from weakref import WeakValueDictionary
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from flatheat.numerics.model.states import KINDS
+from flatheat.store.labels import near_decimals
+from flatheat.store.schema import GROUP_DIMS
 
 from .. import examples, limits, readers
 from ..errors import SpecError
-from ..readers.text import is_unicode
 from .model import Samples, Spec
+from .spelling import respelled
+from .syntax import BACKSLASH, read_table
 
 SpecSource: TypeAlias = Spec | Mapping[str, Any] | str | os.PathLike[str]
 Model = TypeVar("Model", bound=BaseModel)
@@ -39,6 +41,20 @@ _EXAMPLES = {
     "values": "values = [0, 1, 0]",
     "file": 'file = "rod.csv"',
 }
+_ESCAPES = str.maketrans(
+    {
+        "\a": r"\a",
+        "\b": r"\b",
+        "\t": r"\t",
+        "\n": r"\n",
+        "\v": r"\v",
+        "\f": r"\f",
+        "\r": r"\r",
+        "\x1b": r"\e",
+    }
+)
+"""What TOML, JSON or Python makes of a backslash in a path, and what was typed."""
+_noted: WeakValueDictionary[int, Spec] = WeakValueDictionary()
 
 
 def load_spec(source: SpecSource) -> Spec:
@@ -47,15 +63,17 @@ def load_spec(source: SpecSource) -> Spec:
     A file of samples is read now, relative to the spec's own file.
     """
     if isinstance(source, Spec):
-        return source
+        return _noting_round_off(source, "the spec")
     if isinstance(source, Mapping):
-        return _build(dict(source), "the spec", Path())
+        return _build(source, "the spec", Path())
     label = os.fspath(source)
     if label.startswith("example:"):
         return parse_spec(examples.text(label.removeprefix("example:")).encode(), label)
     if label == "-":
         label = "standard input"
-        return _build(_parse(sys.stdin.buffer.read(limits.SPEC_BYTES + 1), label), label, Path())
+        return _build(
+            read_table(sys.stdin.buffer.read(limits.SPEC_BYTES + 1), label), label, Path()
+        )
     path = Path(os.path.expanduser(label))
     try:
         with path.open("rb") as file:
@@ -66,52 +84,16 @@ def load_spec(source: SpecSource) -> Spec:
             "`flatheat example demo` prints one to start from"
         ) from None
     default_name = re.sub(r"[^\w -]+", "_", path.stem)[:100].strip(" -") or "sweep"
-    return _build({"name": default_name} | _parse(data, label), label, path.parent)
+    return _build({"name": default_name} | respelled(read_table(data, label)), label, path.parent)
 
 
 def parse_spec(data: bytes, label: str = "the spec") -> Spec:
     """A spec from TOML or JSON that someone else sent. It never opens a file."""
-    return _build(_parse(data, label), label, None)
+    return _build(read_table(data, label), label, None)
 
 
-def _parse(data: bytes, label: str) -> dict[str, Any]:
-    if len(data) > limits.SPEC_BYTES:
-        raise SpecError(f"{label} is past the limit of {limits.SPEC_BYTES // 2**20} MiB")
-    try:
-        text = readers.decode(data, label)
-    except readers.InputError as error:
-        raise SpecError(str(error)) from None
-    if not text.strip():
-        raise SpecError(f"{label} is empty; `flatheat example demo` prints a spec to start from")
-    is_json = text.lstrip().startswith("{") or label.lower().endswith(".json")
-    try:
-        table = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        form, place = "JSON" if is_json else "TOML", re.search(r"line (\d+),? column", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        shown = f", in {line!r}" if 0 < len(line) < 100 else ""
-        raise SpecError(f"{label} is not valid {form}: {error}{shown}") from None
-    if not isinstance(table, dict):
-        raise SpecError(f"{label} must be one object, with the keys initial and axes")
-    if not (name := str(table.get("name", ""))).isascii() and not is_unicode(data):
-        logging.getLogger(__name__).warning(
-            "warning: %s is not Unicode, so its name was read as Windows-1252, which gives %r; "
-            "if that is wrong, save the file as UTF-8",
-            *(label, name),
-        )
-    return table
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise ValueError(f"the key {reprlib.repr(key)} occurs twice")
-        table[key] = value
-    return table
-
-
-def _build(table: dict[str, Any], label: str, folder: Path | None) -> Spec:
+def _build(table: Mapping[str, Any], label: str, folder: Path | None) -> Spec:
+    table = respelled(table)
     initial = table.get("initial")
     if isinstance(initial, Mapping) and initial.get("kind") == "samples":
         if folder is None:
@@ -119,15 +101,45 @@ def _build(table: dict[str, Any], label: str, folder: Path | None) -> Spec:
                 f"{label}: initial.file: the server reads no files; use `flatheat submit --server`,"
                 ' which sends the samples, or give them as kind = "piecewise"'
             )
+        if isinstance(file := initial.get("file"), os.PathLike):
+            initial = {**initial, "file": os.fspath(file)}
         samples = _validate(Samples, initial, label, "initial")
+        path = _samples_path(samples.file, folder, label)
         options = samples.model_dump(exclude={"kind", "file"})
         try:
-            state = readers.read_profile(folder / os.path.expanduser(samples.file), **options).state
+            state = readers.read_profile(path, **options).state
         except readers.InputError as error:
             raise SpecError(f"{label}: initial.file: {error}") from None
-        points = {"x": state.nodes, "values": state.levels, "source": Path(samples.file).name}
+        points = {"x": state.nodes, "values": state.levels, "source": path.name}
         table = table | {"initial": {"kind": "piecewise", **points}}
-    return _validate(Spec, table, label)
+    return _noting_round_off(_validate(Spec, table, label), label)
+
+
+def _samples_path(file: str, folder: Path, label: str) -> Path:
+    """The file as it is named, or else as it would be on Windows."""
+    for name in (file, file.replace("\\", "/")):
+        if os.path.exists(path := folder / os.path.expanduser(name)):
+            return path
+    if (typed := file.translate(_ESCAPES)) != file:
+        raise SpecError(f'{label}: initial.file: in "{typed}", {BACKSLASH}')
+    return path
+
+
+def _noting_round_off(spec: Spec, label: str) -> Spec:
+    """Warn, once for each spec, of values that were surely meant as short decimals."""
+    if id(spec) in _noted:
+        return spec
+    _noted[id(spec)] = spec
+    for axis in GROUP_DIMS:
+        if found := near_decimals(getattr(spec.axes, axis)):
+            value, decimal = next(iter(found.items()))
+            more = f" (and {len(found) - 1:,} more like it)" if len(found) > 1 else ""
+            logging.getLogger(__name__).warning(
+                "warning: %s: axes.%s: %r is %r but for round-off%s. It is stored as given, so "
+                "xarray's sel will not find it by %r; round the values in float64, or give a range",
+                *(label, axis, value, decimal, more, decimal),
+            )
+    return spec
 
 
 def _validate(model: type[Model], table: Any, label: str, *within: str) -> Model:

@@ -3,11 +3,12 @@ import tomllib
 
 import numpy as np
 import pytest
+import xarray as xr
 from bench import invoke, spec
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flatheat.service import SpecError, estimate, examples, limits, load_spec
+from flatheat.service import Spec, SpecError, estimate, examples, limits, load_spec
 from flatheat.service.spec import parse_spec
 
 NAN = float("nan")
@@ -22,7 +23,10 @@ def span(start, stop, step=None):
     [
         ({"s": 2}, "axes.s: 2.0 is outside (1, 2); give"),
         ({"s": [1.5, 1]}, "axes.s: 1.0 is outside (1, 2)"),
-        ({"s": "1.6"}, "axes.s: '1.6' is not a number; give one without quotes"),
+        ({"s": "1,6"}, "axes.s: '1,6' is not a number; write a decimal with a point"),
+        ({"i_bar": "10²"}, "axes.i_bar: '10²' is not a number"),
+        ({"tau": "nan"}, "axes.tau: 'nan' is not a number"),
+        ({"Name": "twice"}, "unknown key 'Name'"),
         ({"tau": 0}, "axes.tau: 0.0 is not positive; give"),
         ({"r_prime": NAN}, "axes.r_prime: NaN is not allowed; give"),
         ({"r_prime": 10**400}, "axes.r_prime: infinity is not allowed"),
@@ -73,11 +77,10 @@ def test_a_bad_spec_names_the_field_and_stores_nothing(tmp_path, changes, words)
         (b"", "is empty"),
         (b"[axes]\ns = 1,6", "not valid TOML.*line 2.*'s = 1,6'"),
         (b'{"name": "a", "name": "b"}', "'name' occurs twice"),
-        (b"a = " + b"[" * 5000, "not valid TOML"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "binary data"),
         (json.dumps(spec(initial={"kind": "samples", "file": __file__})).encode(), "no files"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_bad_text_is_explained(data, words):
     with pytest.raises(SpecError, match=words):
@@ -150,3 +153,37 @@ def test_an_odd_file_name_is_refused_like_any_other(file):
         load_spec(spec(initial={"kind": "samples", "file": file}))
     with pytest.raises(SpecError, match="cannot read the spec"):
         load_spec("~spec.toml")
+
+
+def test_numpy_and_xarray_values_stand_for_numbers_and_lists():
+    axis = xr.DataArray([2, 4, 6], dims="i_bar")
+    given = spec(
+        i_bar=axis,
+        k_bar=[axis.min(), np.array([3, 5]), np.uint8(1)],
+        n_bar=span(np.int64(0), axis.min() - 1),
+        tau=xr.DataArray(0.3),
+        r_prime=xr.DataArray([0.2, 0.3], dims="r").to_index(),
+        audit=axis.min(),
+        worst_case=np.True_,
+        initial={"kind": np.str_("fourier"), "coefficients": axis},
+    )
+    written = spec(worst_case=True, initial={"kind": "fourier", "coefficients": [2, 4, 6]})
+    assert load_spec(given).as_json() == load_spec(written).as_json()
+    with pytest.raises(SpecError, match="1,000,000,000 values are past the limit"):
+        load_spec(spec(tau=np.broadcast_to(0.3, 10**9)))
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (np.linspace(0.1, 0.4, 4), "axes.r_prime: 0.30000000000000004 is 0.3 but for round-off."),
+        (np.float32([0.1, 0.25, 0.3]), "0.10000000149011612 is 0.1 but for round-off (and 1 more"),
+        (np.geomspace(0.1, 0.4, 4), None),
+    ],
+)
+def test_round_off_on_an_axis_is_kept_and_pointed_out_once(caplog, values, words):
+    loaded = load_spec(load_spec(spec(r_prime=values)))
+    assert loaded.axes.r_prime == tuple(values.tolist())
+    assert [words in message for message in caplog.messages] == ([True] if words else [])
+    load_spec(Spec.model_validate(spec(r_prime=values)))
+    assert len(caplog.messages) == (2 if words else 0)

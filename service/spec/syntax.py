@@ -1,0 +1,141 @@
+"""From a spec's bytes to its table: TOML or JSON, as people type and paste them."""
+
+import json
+import logging
+import re
+import reprlib
+import tomllib
+import unicodedata
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from .. import limits, readers
+from ..errors import SpecError
+from ..readers.text import is_unicode
+from .extent import QUOTED_OR_COMMENT, require_within_limits
+from .spelling import plain_characters
+
+_MENDED_CHARACTERS = 2**20
+"""A longer text was written by a program, and is not worth parsing twice."""
+_STRING = re.compile(rf"(?P<plain>{QUOTED_OR_COMMENT})|[“”„«‘’](?P<curly>[^“”„«»‘’\"\n]*)[“”»‘’\"]")
+_SLIPS = (
+    (r"(?m)^[ \t]*```\w*[ \t]*$", ""),  # The fence of a block of code in Markdown.
+    (r"(?i)\b(true|false)\b", lambda word: word[0].lower()),
+    (r"(?<![\w.])\.(?=\d)", "0."),
+    (r"(?<=\d)\.(?![\w.])", ".0"),
+    (r"(?<=[^\s,\[{]),(?=\s*[]}])|\A,(?=\s*[]}])", ""),
+    (r"(?mi)^([ \t]*(?:kind|engine)[ \t]*=[ \t]*)([a-z]+)[ \t]*$", r'\1"\2"'),
+)
+BACKSLASH = (
+    "between double quotes a backslash starts an escape, such as \\r or \\t; "
+    "write the path with forward slashes"
+)
+
+
+def read_table(data: bytes, label: str) -> dict[str, Any]:
+    """Raises SpecError with the cause. Text that is valid as it stands is never changed."""
+    if len(data) > limits.SPEC_BYTES:
+        raise SpecError(f"{label} is past the limit of {limits.SPEC_BYTES // 2**20} MiB")
+    # Text can take four times the memory of its bytes, so these are checked first if they can be.
+    wide = b"\0" in data
+    if not wide:
+        _require_limits(data, label)
+    try:
+        text = readers.decode(data, label)
+    except readers.InputError as error:
+        raise SpecError(str(error)) from None
+    if wide:
+        _require_limits(text.encode(), label)
+    if not text or text.isspace():
+        raise SpecError(f"{label} is empty; `flatheat example demo` prints a spec to start from")
+    table = _parse_or_mend(text, label)
+    if not isinstance(table, dict):
+        raise SpecError(f"{label} must be one object, with the keys initial and axes")
+    if isinstance(name := table.get("name"), str) and not name.isascii() and not is_unicode(data):
+        logging.getLogger(__name__).warning(
+            "warning: %s is not Unicode, so its name was read as Windows-1252, which gives %r; "
+            "if that is wrong, save the file as UTF-8",
+            *(label, name),
+        )
+    return table
+
+
+def _require_limits(data: bytes, label: str) -> None:
+    try:
+        require_within_limits(data)
+    except ValueError as error:
+        raise SpecError(f"{label}: {error}") from None
+
+
+def _parse_or_mend(text: str, label: str) -> Any:
+    if len(text) <= _MENDED_CHARACTERS:
+        with suppress(ValueError):
+            return _parse(text, label)
+        text = _mended(text)
+        _require_limits(text.encode(), label)
+    try:
+        return _parse(text, label)
+    except ValueError as error:
+        raise SpecError(_explain(error, text, label)) from None
+
+
+def _is_json(text: str, label: str) -> bool:
+    return bool(re.match(r"\s*\{", text)) or label.lower().endswith(".json")
+
+
+def _parse(text: str, label: str) -> Any:
+    if _is_json(text, label):
+        return json.loads(text, object_pairs_hook=_unique)
+    return tomllib.loads(text)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {reprlib.repr(key)} occurs twice")
+        table[key] = value
+    return table
+
+
+def _mended(text: str) -> str:
+    """Undo what a web page, a word processor or another language's habits did outside strings."""
+    pieces, position = [], 0
+    for string in _STRING.finditer(text):
+        pieces += [_mended_code(text[position : string.start()])]
+        pieces += [string["plain"] or f'"{string["curly"]}"']
+        position = string.end()
+    return "".join([*pieces, _mended_code(text[position:])])
+
+
+def _mended_code(code: str) -> str:
+    code = plain_characters(code)
+    for slip, mend in _SLIPS:
+        code = re.sub(slip, mend, code)
+    return code
+
+
+def _explain(error: ValueError, text: str, label: str) -> str:
+    line, culprit = "", ""
+    if place := re.search(r"line (\d+),? column (\d+)", str(error)):
+        lines = islice(re.finditer(r"(?m)^.{0,1000}", text), int(place[1]) - 1, None)
+        line = next((found[0] for found in lines), "")
+        culprit = line[int(place[2]) - 1 : int(place[2])]
+    form = "JSON" if _is_json(text, label) else "TOML"
+    if label.lower().endswith((".yaml", ".yml")) or re.match(r"---|%YAML|\w+:(\s|$)", line):
+        return (
+            f"{label} looks like YAML, but a spec is TOML (`key = value`) or JSON; "
+            "`flatheat example demo` prints one to start from"
+        )
+    cause = ""
+    if "\\" in line and re.search(r"(?i)escape|hex value|unicode scalar", str(error)):
+        cause = f"; {BACKSLASH}"
+    elif culprit == "," and re.search(r"= *-?\d+,\d+\s*(#|$)", line):
+        cause = "; write a decimal with a point, and a list in [brackets]"
+    elif not culprit.isascii():
+        cause = f"; the character there is {unicodedata.name(culprit, 'not printable').lower()}"
+    elif form == "TOML" and re.match(r"\s*(name|file|sheet|\w+_column) *= *[^\s\"']", line):
+        cause = "; put text in quotes"
+    shown = f", in {line.strip()!r}" if 0 < len(line.strip()) < 100 else ""
+    return f"{label} is not valid {form}: {str(error)[:300]}{shown}{cause}"
