@@ -1,8 +1,8 @@
 """What an engine is asked for, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ Engine = Literal["fast", "mpmath"]
 
 SMALLEST, LARGEST = 1e-300, 1e300
 """Magnitudes below the first are stored as 0, and above the second as inf."""
+
+ACCURACY = 0.01
+"""The promised relative accuracy of a stored value, round-off apart."""
 
 ORDER_AXES: dict[str, int] = {
     "theta_error": 3,
@@ -121,6 +124,8 @@ class Comparison:
     truth: float
     disagreement: float
     """Relative difference, with both held between SMALLEST and LARGEST."""
+    at_least: bool = False
+    """Whether mpmath found only that the true value is `truth` or more."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +134,21 @@ class CellAudit:
 
     cell: Cell
     comparisons: tuple[Comparison, ...]
+    skipped: dict[str, str] = field(default_factory=dict, hash=False)
+    """Why each of the other variables was not compared."""
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> "CellAudit":
+        """From what `asdict` gives. Infinity may be the text "inf"."""
+        comparisons = (
+            Comparison(
+                each["variable"],
+                *(float(each[key]) for key in ("stored", "truth", "disagreement")),
+                at_least=each.get("at_least", False),
+            )
+            for each in record["comparisons"]
+        )
+        return cls(Cell(**record["cell"]), tuple(comparisons), record.get("skipped", {}))
 
     @property
     def disagreement(self) -> float:
@@ -137,4 +157,4 @@ class CellAudit:
     @property
     def passed(self) -> bool:
         """Whether every comparison keeps the promise of 1%."""
-        return self.disagreement <= 0.01
+        return self.disagreement <= ACCURACY

@@ -18,11 +18,11 @@ def compute_block(
         if engine == "mpmath":
             from .reference.sweep import reference_block
 
-            result = reference_block(state, block, worst_case).result()
+            result = reference_block(state, block, worst_case).result(state)
         else:
             from .fast.block import fast_block
 
-            result = fast_block(state, block, worst_case).result()
+            result = fast_block(state, block, worst_case).result(state)
         if bounds:
             from .bounds.cell_bounds import block_bounds
 

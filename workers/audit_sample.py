@@ -3,14 +3,15 @@
 import json
 import math
 import random
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from flatheat.numerics.blocks import Block, Cell, CellAudit, Comparison, Status
+from flatheat.numerics.blocks import BOUNDS, ORDER_AXES, Block, Cell, CellAudit, Status
 from flatheat.numerics.cells.timing import estimate_seconds
 from flatheat.store.block_store import BlockStore
 from flatheat.store.files import sha256
@@ -25,6 +26,8 @@ Arrays = Mapping[str, Any]
 """The cube's variables, as anything that can be indexed like an array."""
 Index = tuple[int, ...]
 
+UNRESOLVED = "the cube has it as unresolved"
+
 
 @dataclass(frozen=True)
 class Audit:
@@ -32,6 +35,9 @@ class Audit:
 
     seed: int
     sample: tuple[CellAudit, ...]
+    """The cells in which something was compared."""
+    uncompared: tuple[CellAudit, ...] = ()
+    """The cells that were drawn, but in which every variable was skipped."""
 
     @property
     def passed(self) -> bool:
@@ -40,6 +46,28 @@ class Audit:
     @property
     def disagreement(self) -> float | None:
         return max((audit.disagreement for audit in self.sample), default=None)
+
+    def variables(self) -> dict[str, dict[str, Any]]:
+        """For each variable: the cells `compared`, the `largest_disagreement`, and the cells
+        `skipped` for each reason."""
+        gaps: dict[str, list[float]] = defaultdict(list)
+        skipped: dict[str, Counter[str]] = defaultdict(Counter)
+        for audit in (*self.sample, *self.uncompared):
+            for comparison in audit.comparisons:
+                gaps[comparison.variable].append(comparison.disagreement)
+            for name, reason in audit.skipped.items():
+                skipped[name][reason] += 1
+        return jsonable(
+            {
+                name: {
+                    "compared": len(gaps[name]),
+                    "largest_disagreement": max(gaps[name], default=None),
+                    "skipped": dict(skipped[name]),
+                }
+                for name in ORDER_AXES
+                if name in gaps or name in skipped
+            }
+        )
 
     def disputes(self) -> list[dict[str, Any]]:
         """The cells that failed, each with the seed that chose the points compared in it."""
@@ -52,7 +80,8 @@ class Audit:
         cell = ", ".join(f"{axis}={value}" for axis, value in asdict(audit.cell).items())
         return (
             f"the audit disagrees with mpmath: {worst.variable} at {cell} is stored as "
-            f"{worst.stored:.6g}, but mpmath gives {worst.truth:.6g}"
+            f"{worst.stored:.6g}, but mpmath gives "
+            f"{'at least ' if worst.at_least else ''}{worst.truth:.6g}"
         )
 
     def as_json(self) -> dict[str, Any]:
@@ -63,8 +92,17 @@ class Audit:
                 "largest_disagreement": self.disagreement,
                 "passed": self.passed if self.sample else None,
                 "sample": [asdict(a) | {"disagreement": a.disagreement} for a in self.sample],
+                "uncompared": [asdict(a) for a in self.uncompared],
+                "variables": self.variables(),
             }
         )
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> "Audit":
+        sample, uncompared = (
+            tuple(map(CellAudit.from_json, record.get(key, ()))) for key in ("sample", "uncompared")
+        )
+        return cls(record["seed"], sample, uncompared)
 
 
 def run_audit(
@@ -75,40 +113,50 @@ def run_audit(
     pool: Pool,
     tick: Callable[[], None],
     block_store: BlockStore | None = None,
+    *,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Audit:
-    """Audit `count` cells. A block_store keeps each result, so that no comparison is made twice.
+    """Audit `count` cells. A block store keeps each result, so that no comparison is made twice.
 
-    The block_store's disputed cells are audited as well. The engine is deterministic, so computing
-    one again gives the same wrong value, which another sample would let through.
+    The block store's disputed cells are audited as well. The engine is deterministic, so computing
+    one again gives the same wrong value, which another sample would let through. `progress` is
+    told how many cells are done, and of how many.
     """
+    names = [name for name in ORDER_AXES if name in arrays and name not in BOUNDS.values()]
+    seeds = dict.fromkeys(sample(sweep, arrays, count, seed), seed)
+    seeds |= _disputed(sweep, block_store) if block_store else {}
     results: dict[Cell, CellAudit] = {}
     digests: dict[Cell, str] = {}
+    unresolved: dict[Cell, dict[str, str]] = {}
+
+    def finish(cell: Cell, result: CellAudit) -> None:
+        results[cell] = replace(result, skipped=result.skipped | unresolved[cell])
+        if progress:
+            progress(len(results), len(seeds))
 
     def calls() -> Iterator[tuple[Cell, tuple]]:
-        seeds = dict.fromkeys(sample(sweep, arrays, count, seed), seed)
-        for index, cell_seed in (
-            seeds | (_disputed(sweep, block_store) if block_store else {})
-        ).items():
+        for index, cell_seed in seeds.items():
             cell = Cell(*(sweep.axes[axis][at] for axis, at in zip(DIMS, index, strict=True)))
-            values = {name: _at(arrays[name], index) for name in sweep.variables}
+            values = {name: _at(arrays[name], index) for name in names}
             stored = {name: value for name, value in values.items() if not math.isnan(value)}
+            unresolved[cell] = {name: UNRESOLVED for name in names if name not in stored}
             if block_store:
                 identity = [block_store.key, astuple(cell), stored, cell_seed]
                 digests[cell] = digest = sha256(json.dumps(identity).encode())
-                if known := block_store.recall_audit(digest):
-                    comparisons = tuple(Comparison(**c) for c in known["comparisons"])
-                    results[cell] = CellAudit(cell, comparisons)
+                known = block_store.recall_audit(digest)
+                if known and "skipped" in known:  # Earlier releases compared fewer variables.
                     block_store.record_audit(digest, known)
+                    finish(cell, CellAudit.from_json(known))
                     continue
             yield cell, (sweep.state, cell, stored, cell_seed)
 
     for cell, result in pool.run(tasks.audit, calls(), tick):
-        results[cell] = result
         if block_store and result.passed:
             block_store.record_audit(digests[cell], asdict(result))
-    # A cell in which mpmath could compare nothing has not been audited.
-    compared = (results[cell] for cell in sorted(results, key=astuple))
-    return Audit(seed, tuple(audit for audit in compared if audit.comparisons))
+        finish(cell, result)
+    audits = [results[cell] for cell in sorted(results, key=astuple)]
+    compared = tuple(audit for audit in audits if audit.comparisons)
+    return Audit(seed, compared, tuple(audit for audit in audits if not audit.comparisons))
 
 
 def sample(sweep: Sweep, arrays: Arrays, count: int, seed: int) -> list[Index]:
