@@ -1,11 +1,12 @@
 """The SHA-256 of every file of a cube, kept as the attributes of its subgroup `checksums`."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from .errors import DamagedError
+from .errors import DamagedError, RequestError, StoreError
 from .files import sha256, sync, write_durably
+from .locations import Location, Options, folder_at, local_path
 from .schema import require_known_format
 
 MANIFEST = "checksums/zarr.json"
@@ -18,26 +19,27 @@ def seal(cube: Path) -> None:
         sync(path)
         if path.is_file():
             digests[path.relative_to(cube).as_posix()] = sha256(path.read_bytes())
-    group = {"zarr_format": 3, "node_type": "group", "attributes": {"sha256": digests}}
     (cube / MANIFEST).parent.mkdir()
-    write_durably(cube / MANIFEST, json.dumps(group, indent=0).encode())
+    write_durably(cube / MANIFEST, _manifest(digests))
     sync(cube)
 
 
 class SealedCube:
-    """The files of a published cube. None is handed out unless it matches its checksum."""
+    """The files of a cube at a path or a URL. Each is handed out only if its checksum matches."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, location: Location, storage_options: Options = None) -> None:
+        self._folder = folder_at(location, storage_options)
+        self.name = self._folder.name
+        """The absolute path, or the URL without its password."""
         # A newer format may keep its checksums elsewhere, so it must not be called damaged.
-        with suppress(OSError, ValueError, LookupError, TypeError):
-            attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
-            require_known_format(attributes["format_version"], f"the cube {path}")
-        try:
-            manifest = json.loads((path / MANIFEST).read_bytes())
-            self.digests: dict[str, str] = dict(manifest["attributes"]["sha256"])
-        except (OSError, ValueError, LookupError, TypeError):
-            raise self._damaged(f"{MANIFEST} is missing or unreadable") from None
+        root = self._attributes("zarr.json")
+        require_known_format(root.get("format_version"), f"the cube {self.name}")
+        digests = self._attributes(MANIFEST).get("sha256")
+        if not isinstance(digests, dict):
+            if not root and not self._in_store():
+                raise RequestError(f"there is no cube at {self.name}")
+            raise self._damaged(f"{MANIFEST} is missing or unreadable")
+        self.digests: dict[str, str] = digests
         if "zarr.json" not in self.digests:
             raise self._damaged(f"{MANIFEST} is incomplete")
 
@@ -50,31 +52,63 @@ class SealedCube:
             raise self._damaged(fault)
         return data
 
+    def manifest(self) -> bytes:
+        """The file MANIFEST, with which a reader elsewhere checks the others."""
+        return _manifest(self.digests)
+
     def faults(self) -> list[str]:
         """What is wrong with each file that is not as it was written."""
         return [fault for key in self.digests if (fault := self._inspect(key)[1])]
+
+    def _attributes(self, key: str) -> dict[str, Any]:
+        """A group's attributes, unchecked; empty if they cannot be had."""
+        try:
+            return dict(json.loads(self._folder.read(key))["attributes"])
+        except RequestError:
+            raise
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            return {}
 
     def _inspect(self, key: str) -> tuple[bytes, str | None]:
         if key not in self.digests:
             return b"", f"{key} has no checksum"
         try:
-            data = (self.path / key).read_bytes()
+            data = self._folder.read(key)
         except FileNotFoundError:
             return b"", f"{key} is missing"
+        except RequestError as error:  # The cube opened, so the request was good.
+            raise StoreError(str(error)) from None
         except OSError as error:
             return b"", f"{key} cannot be read ({error.strerror})"
         return data, None if sha256(data) == self.digests[key] else f"{key} fails its checksum"
 
+    def _in_store(self) -> bool:
+        """Whether the cube is a folder of a store, which has the blocks to write it again."""
+        path = local_path(self.name)
+        return path is not None and path.is_dir() and is_in_store(path)
+
     def _damaged(self, fault: str) -> DamagedError:
-        return DamagedError(
-            f"the cube {self.path} is damaged: {fault}; "
-            f"`flatheat resume {self.path.stem}` repairs it"
-        )
+        if self._in_store():
+            remedy = f"`flatheat resume {Path(self.name).stem}` repairs it"
+        elif self._attributes("zarr.json") or self._attributes(MANIFEST):
+            remedy = "copy it again, or make it with `flatheat export`, which writes checksums"
+        else:
+            return DamagedError(f"the cube {self.name} has been deleted or withdrawn, or moved")
+        return DamagedError(f"the cube {self.name} is damaged: {fault}; {remedy}")
+
+
+def is_in_store(cube: Path) -> bool:
+    return cube.parent.name == "cubes" and (cube.parent.parent / "jobs").is_dir()
 
 
 def find_faults(cube: Path) -> list[str]:
     """What is wrong with a published cube; empty if it is intact."""
     try:
         return SealedCube(cube).faults()
-    except DamagedError:
+    except (DamagedError, RequestError):
         return [f"{MANIFEST} is missing or unreadable"]
+
+
+def _manifest(digests: dict[str, str]) -> bytes:
+    group = {"zarr_format": 3, "node_type": "group", "attributes": {"sha256": digests}}
+    return json.dumps(group, indent=0).encode()

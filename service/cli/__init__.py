@@ -1,5 +1,7 @@
 """The `flatheat` command. Nothing heavy is imported until a command needs it."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -34,7 +36,7 @@ for command in (
     serve.serve,
 ):
     app.command(cls=Command)(reported(command))
-app.command("design", cls=Command)(design_command)
+app.command("design", cls=Command)(reported(design_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -55,6 +57,9 @@ def _top(
 
 
 def main() -> None:
+    # Most objects are the imported libraries', and scanning them takes a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # An eviction stops a job as Ctrl-C does, even one that a shell put in the background.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

@@ -9,17 +9,22 @@ from enum import StrEnum
 from itertools import chain, islice
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from flatheat.store import RequestError
+from flatheat.store.job import Job
 from flatheat.store.jsonable import jsonable
 from flatheat.store.schema import DIMS
 
 from ..jobs.interface import Page
-from .options import JobName, Json, Sel, Server, Store, Token, connect
+from .options import Json, Sel, Server, Store, Token
 from .printing import print_json, print_table
+from .target import JobOrCube, find_cube
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 TABLE_ROWS = 1000
 
@@ -34,7 +39,7 @@ FormatOption = Annotated[Format, Option("--format", help="How to print the rows.
 
 
 def query(
-    job: JobName,
+    job: JobOrCube,
     sel: Sel = None,
     where: Annotated[
         list[str] | None,
@@ -61,8 +66,9 @@ def query(
     condition = (
         where[0] if where and len(where) == 1 else " and ".join(f"({w})" for w in where or ())
     )
-    pages = connect(store, server, token).pages(
-        job,
+    cubes, found = find_cube(job, store, server, token)
+    pages = cubes.pages(
+        found,
         parse_selection(sel or ()),
         condition or None,
         parse_names(variables or ()),
@@ -77,9 +83,9 @@ def query(
 
 
 def cheapest(
-    job: JobName,
+    job: JobOrCube,
     tol: Annotated[float, Option(help="The largest error that will do.")],
-    variable: Annotated[str, Option("--var", help="The error to judge by.")] = "theta_error",
+    variable: Annotated[str, Option("--var", help="An error, or its bound.")] = "theta_error",
     sel: Sel = None,
     form: FormatOption = Format.TABLE,
     store: Store = None,
@@ -90,7 +96,8 @@ def cheapest(
     """Find each (s, R', tau)'s cheapest truncation for a tolerance."""
     from flatheat.store.queries.selection import parse_selection
 
-    table = connect(store, server, token).cheapest(job, tol, variable, parse_selection(sel or ()))
+    cubes, found = find_cube(job, store, server, token)
+    table = cubes.cheapest(found, tol, variable, parse_selection(sel or ()))
     rows = (tuple(record.values()) for record in table.to_dict("records"))
     _print_rows(list(table), rows, Format.JSON if as_json else form)
     if not table["met"].all():
@@ -98,7 +105,7 @@ def cheapest(
 
 
 def report(
-    job: JobName,
+    job: JobOrCube,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("report"),
     store: Store = None,
     server: Server = None,
@@ -106,15 +113,30 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write report.html and report.json, with figures and tables."""
-    service = connect(store, server, token)
-    found = service.status(job)
-    if found.cube:
+    cubes, found = find_cube(job, store, server, token)
+    if isinstance(found, Job):
+        source, finished = found.id, bool(found.cube)
+    else:
+        source, finished = _reportable(cubes.open(found)).attrs.get("job"), True
+    if finished:
         make_folder(out)
-    path = service.report(found, out).absolute()
+    path = cubes.report(found, out).absolute()
     if as_json:
-        print_json({"job": found.id, "report": str(path), "json": str(path.with_suffix(".json"))})
+        print_json({"job": source, "report": str(path), "json": str(path.with_suffix(".json"))})
     else:
         print(path)
+
+
+def _reportable(cube: "xr.Dataset") -> "xr.Dataset":
+    from flatheat.numerics.blocks import variables
+
+    needed = [*variables(worst_case=False, bounds=False), "status"]
+    if missing := [name for name in needed if name not in cube]:
+        raise RequestError(
+            f"this cube was exported without {', '.join(missing)}; a report needs an export "
+            "made without --vars"
+        )
+    return cube
 
 
 def make_folder(path: Path) -> None:

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flatheat.store.job import Job, State
 
+from .. import limits
 from ..errors import JobError, JobInterrupt
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
     from flatheat.store.queries.selection import Selection
+    from flatheat.store.queries.source import Source
 
 JobRef: TypeAlias = Job | str
 """A job, its id, or a name, which means that name's latest job."""
@@ -27,24 +30,19 @@ def reference(job: JobRef) -> str:
     return job.id if isinstance(job, Job) else job
 
 
-class Jobs(ABC):
-    @abstractmethod
-    def jobs(self) -> list[Job]:
-        """Every job, oldest first."""
+class Cubes(ABC):
+    """What can be asked of a finished cube, wherever it is."""
 
     @abstractmethod
-    def status(self, job: JobRef) -> Job:
-        """The job as it is now."""
+    def open(self, job: JobRef) -> "xr.Dataset":
+        """The cube, as `flatheat.store.open_cube` gives it."""
 
-    @abstractmethod
-    def cancel(self, job: JobRef) -> Job:
-        """Stop a queued or running job, and wait until it has. Its committed blocks stay."""
+    def _source(self, job: JobRef) -> "Source":
+        """A subclass may spare its queries the import of xarray."""
+        from flatheat.store.queries.source import Source
 
-    @abstractmethod
-    def delete(self, job: JobRef) -> Job:
-        """Remove a job that is not running, with its cube."""
+        return Source.of(self.open(job))
 
-    @abstractmethod
     def pages(
         self,
         job: JobRef,
@@ -55,16 +53,30 @@ class Jobs(ABC):
         limit: int | None = None,
     ) -> Iterator[Page]:
         """The rows of `query`, some at a time. There is always a page, if only an empty one."""
+        from flatheat.store.queries.rows import Rows
 
-    @abstractmethod
+        rows, empty = Rows(self._source(job), sel, where, variables, offset, limit), True
+        for batch in rows:
+            for start in range(0, len(batch["s"]), limits.PAGE_ROWS):
+                part = slice(start, start + limits.PAGE_ROWS)
+                yield {name: column[part].tolist() for name, column in batch.items()}
+                empty = False
+        if empty:
+            yield {name: [] for name in rows.columns}
+
     def cheapest(
         self, job: JobRef, tol: float, variable: str = "theta_error", sel: "Selection | None" = None
     ) -> "pd.DataFrame":
         """As `flatheat.store.cheapest`, on the job's cube."""
+        from flatheat.store.queries.cheapest import cheapest_of
 
-    @abstractmethod
+        return cheapest_of(self._source(job), tol, variable, sel)
+
     def report(self, job: JobRef, out: str | os.PathLike[str]) -> Path:
         """Write the job's report into a folder, and return the path of its report.html."""
+        from ..report import write_report
+
+        return write_report(self.open(job), Path(out))
 
     def query(
         self,
@@ -81,6 +93,24 @@ class Jobs(ABC):
 
         pages = self.pages(job, sel, where, variables, offset, limit)
         return pd.concat(map(pd.DataFrame, pages), ignore_index=True)
+
+
+class Jobs(Cubes):
+    @abstractmethod
+    def jobs(self) -> list[Job]:
+        """Every job, oldest first."""
+
+    @abstractmethod
+    def status(self, job: JobRef) -> Job:
+        """The job as it is now."""
+
+    @abstractmethod
+    def cancel(self, job: JobRef) -> Job:
+        """Stop a queued or running job, and wait until it has. Its committed blocks stay."""
+
+    @abstractmethod
+    def delete(self, job: JobRef) -> Job:
+        """Remove a job that is not running, with its cube."""
 
     def follow(self, job: JobRef, interval: float = 0.3) -> Iterator[Job]:
         """Snapshots of the job, up to the first in which it is neither queued nor running."""

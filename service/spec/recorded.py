@@ -6,6 +6,7 @@ import xarray as xr
 
 from flatheat.numerics.model.states import KINDS
 from flatheat.store import RequestError
+from flatheat.store.cube import initial_subgroup
 
 from .model import Spec
 
@@ -22,8 +23,7 @@ def recorded_spec(cube: xr.Dataset) -> Spec:
                 "this cube keeps its long initial state in a subgroup, and the dataset does not "
                 'say where it came from; set cube.encoding["source"] to the path of the cube'
             )
-        lists = xr.open_zarr(
-            cube.encoding["source"], group="initial", chunks=None, consolidated=False
-        )
-        initial = initial | {name: column.values for name, column in lists.items()}
-    return Spec.model_validate(spec | {"initial": initial})
+        if not (lists := initial_subgroup(cube)):
+            raise RequestError(f"the cube {cube.encoding['source']} lacks its initial state")
+        initial = initial | lists
+    return Spec.from_record(spec | {"initial": initial})

@@ -1,57 +1,77 @@
 """The cheapest truncation that meets a tolerance."""
 
 import math
-from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..errors import RequestError
 from ..schema import DIMS, GROUP_DIMS, ORDER_DIMS
+from .arguments import as_number
 from .rows import slabs
 from .selection import Selection, positions
-from .source import Source
+from .source import Slab, Source
 from .where import unknown_name
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def cheapest(
-    cube: xr.Dataset, tol: float, variable: str = "theta_error", sel: Selection | None = None
+    cube: "xr.Dataset", tol: float, variable: str = "theta_error", sel: Selection | None = None
 ) -> pd.DataFrame:
     """For each (s, R', τ), the cell with the fewest terms whose `variable` is at most `tol`.
 
     A cell has (ī+1)(k̄+1)(n̄+1) `terms`, and a tie goes to the smaller error. In a group where
     no cell meets the tolerance, `met` is false and the orders are missing. `best` is the least
-    error of any cell in the group.
+    error of any cell in the group. A cell counts whatever its status, if `variable` is a number
+    there: a bound holds in an unresolved cell too.
     """
+    return cheapest_of(Source.of(cube), tol, variable, sel)
+
+
+def cheapest_of(source: Source, tol: float, variable: str, sel: Selection | None) -> pd.DataFrame:
+    tol = as_tolerance(tol)
+    errors = [name for name in source.dims if name not in ("status", "in_theorem")]
+    if variable not in errors:
+        raise unknown_name(variable, errors, "variable" if variable not in source.dims else "error")
+    parts = [_in_slab(source, slab, tol, variable) for slab in slabs(positions(source.axes, sel))]
+    table = pd.concat(parts, ignore_index=True)
+    if table.duplicated(list(GROUP_DIMS)).any():  # Groups are larger than a slab.
+        groups = table.groupby(list(GROUP_DIMS), sort=False)
+        table = table.assign(best=groups["best"].transform("min"), group=groups.ngroup())
+        table = table.sort_values(["group", "terms", variable, *ORDER_DIMS])
+        table = table.drop_duplicates("group", ignore_index=True)
+    return table[[*DIMS, "terms", variable, "met", "best"]].astype(column_types(variable))
+
+
+def as_tolerance(tol: float) -> float:
+    tol = as_number(tol, "the tolerance")
     if not 0 < tol < math.inf:
         raise RequestError(f"the tolerance is {tol}; give a positive number such as 1e-8")
-    errors = [str(name) for name in cube.data_vars if cube[name].dtype.kind == "f"]
-    if variable not in errors:
-        raise unknown_name(variable, errors, "error variable")
-    source = Source.of(cube)
-    axes = source.axes
-    found: dict[tuple, tuple] = {}
-    best: dict[tuple, float] = {}
-    for slab in slabs(positions(axes, sel or {})):
-        values = source.read(variable, slab)
-        i, k, n = orders = [axes[axis][slab[axis]] for axis in ORDER_DIMS]
-        terms = (i[:, None, None] + 1) * (k[:, None] + 1) * (n + 1)
-        values = np.broadcast_to(values, (*(len(slab[a]) for a in GROUP_DIMS), *terms.shape))
-        groups = product(*(axes[axis][slab[axis]].tolist() for axis in GROUP_DIMS))
-        for group, error in zip(groups, values.reshape(-1, *terms.shape), strict=True):
-            best[group] = np.fmin(best.get(group, np.nan), np.fmin.reduce(error, axis=None))
-            if (meets := error <= tol).any():
-                ties = meets & (terms == terms[meets].min())
-                at = np.unravel_index(np.argmin(np.where(ties, error, np.inf)), terms.shape)
-                cell = (terms[at], error[at], *(o[j] for o, j in zip(orders, at, strict=True)))
-                found[group] = min(found.get(group, cell), cell)
-    nothing = (None, np.nan, None, None, None)
-    table = pd.DataFrame(
-        [(*g, *found.get(g, nothing), g in found, least) for g, least in best.items()],
-        columns=[*GROUP_DIMS, "terms", variable, *ORDER_DIMS, "met", "best"],
+    return tol
+
+
+def _in_slab(source: Source, slab: Slab, tol: float, variable: str) -> pd.DataFrame:
+    """A row for each group, from those of its cells that the slab holds."""
+    groups, orders = (
+        np.meshgrid(*(source.axes[axis][slab[axis]] for axis in dims), indexing="ij")
+        for dims in (GROUP_DIMS, ORDER_DIMS)
     )
-    return table[[*DIMS, "terms", variable, "met", "best"]].astype(column_types(variable))
+    terms = math.prod(order.ravel() + 1.0 for order in orders)
+    error = np.broadcast_to(source.read(variable, slab), groups[0].shape + orders[0].shape)
+    error = error.reshape(groups[0].size, -1)
+    cost = np.where(error <= tol, terms, np.inf)
+    fewest = cost.min(axis=1, keepdims=True)
+    at, met = np.where(cost == fewest, error, np.inf).argmin(axis=1), np.isfinite(fewest[:, 0])
+    found = {axis: order.ravel()[at] for axis, order in zip(ORDER_DIMS, orders, strict=True)}
+    found |= {"terms": fewest[:, 0], variable: error[np.arange(len(at)), at]}
+    return pd.DataFrame(
+        {axis: group.ravel() for axis, group in zip(GROUP_DIMS, groups, strict=True)}
+        | {name: np.where(met, column, np.nan) for name, column in found.items()}
+        | {"met": met, "best": np.fmin.reduce(error, axis=1)}
+    )
 
 
 def column_types(variable: str) -> dict[str, str]:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import RequestError
 from ..schema import DIMS
+from .arguments import as_count, as_names
 from .selection import Selection, positions
 from .source import Slab, Source
 from .where import Condition, unknown_name
@@ -36,14 +36,10 @@ class Rows:
         limit: int | None = None,
     ) -> None:
         known = list(source.dims)
-        for name in variables or ():
-            if name not in known and name not in DIMS:
-                raise unknown_name(name, known, "variable")
-        if offset < 0 or (limit is not None and limit < 0):
-            raise RequestError("the offset and the limit cannot be negative")
-        self.columns = list(dict.fromkeys([*DIMS, *(variables or known)]))
-        self._source, self._offset, self._limit = source, offset, limit
-        self._chosen = positions(source.axes, sel or {})
+        self.columns = [*DIMS, *chosen_variables(source, variables)]
+        self._source, self._offset = source, as_count(offset, "the offset")
+        self._limit = None if limit is None else as_count(limit, "the limit")
+        self._chosen = positions(source.axes, sel)
         self._condition = Condition(where, [*DIMS, *known]) if where else None
 
     def __iter__(self) -> Iterator[Batch]:
@@ -66,6 +62,15 @@ class Rows:
                     name: np.broadcast_to(self._source.read(name, slab), shape)[index]
                     for name in self.columns
                 }
+
+
+def chosen_variables(source: Source, variables: Sequence[str] | None) -> list[str]:
+    """Those that were asked for, less the axes; or all of them."""
+    names = as_names(variables) or list(source.dims)
+    for name in names:
+        if name not in source.dims and name not in DIMS:
+            raise unknown_name(name, list(source.dims), "variable")
+    return [name for name in dict.fromkeys(names) if name not in DIMS]
 
 
 def slabs(chosen: Slab) -> Iterator[Slab]:

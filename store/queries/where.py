@@ -2,6 +2,7 @@
 
 The text is parsed into a tree of comparisons and arithmetic; it is never executed.
 A comparison with NaN is neither true nor false, so `not` cannot let an unresolved value through.
+A comparison of axes and numbers alone holds to round-off, as a selection does.
 """
 
 import ast
@@ -15,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import RequestError
-from ..schema import STATUSES
+from ..labels import slack
+from ..schema import DIMS, GROUP_DIMS, STATUSES, VARIABLES
 
 MAX_LENGTH = 500
 
@@ -44,6 +46,8 @@ _SPELLINGS = {
 
 def unknown_name(name: str, known: Collection[str], kind: str) -> RequestError:
     """The error for a name that is not among the known ones, with the likeliest of them."""
+    if name in VARIABLES and name not in known and kind == "variable":
+        return RequestError(f"this cube has no {name}: it was swept, or exported, without it")
     close = difflib.get_close_matches(name, list(known), n=1)
     remedy = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
     return RequestError(f"there is no {kind} {name!r}; {remedy}")
@@ -81,12 +85,34 @@ class Condition:
                 inner = self._logic(operand)
                 return lambda c: 1 - inner(c)
             case ast.Compare(left, ops, others) if all(type(op) in _COMPARISONS for op in ops):
-                sides = pairwise(self._number(side) for side in [left, *others])
-                links = [(_COMPARISONS[type(op)], *ab) for op, ab in zip(ops, sides, strict=True)]
-                return lambda c: reduce(np.minimum, (_compare(f, a(c), b(c)) for f, a, b in links))
+                sides = zip(ops, pairwise([left, *others]), strict=True)
+                links = [self._comparison(_COMPARISONS[type(op)], *pair) for op, pair in sides]
+                return lambda c: reduce(np.minimum, (link(c) for link in links))
             case ast.Name("in_theorem"):
                 return self._number(node)
         raise self._refusal()
+
+    def _comparison(self, relation: np.ufunc, left: ast.expr, right: ast.expr) -> Term:
+        a, b = self._number(left), self._number(right)
+        nodes = [*ast.walk(left), *ast.walk(right)]
+        names = {node.id for node in nodes if isinstance(node, ast.Name)} - _CONSTANTS.keys()
+        if not names <= set(DIMS):
+            return lambda c: _compare(relation, a(c), b(c))
+        numbers = [n.value for n in nodes if isinstance(n, ast.Constant) and type(n.value) is float]
+        # A number that came through float32 is as unsure as a label that did.
+        least = max((float(slack(n)) / n for n in numbers if 0 < n < np.inf), default=0)
+
+        def to_round_off(c: Columns) -> NDArray:
+            """The sides are equal if the round-off of the axes can account for their gap."""
+            gap = a(c) - b(c)
+            room = np.zeros(gap.shape)
+            for axis in names.intersection(GROUP_DIMS):
+                values = c[axis].astype(float)
+                moved = {**c, axis: values + np.maximum(slack(values), least * values)}
+                room = room + np.abs(a(moved) - b(moved) - gap)
+            return _compare(relation, np.where(np.abs(gap) <= room, b(c), a(c)), b(c))
+
+        return to_round_off
 
     def _number(self, node: ast.expr) -> Term:
         match node:

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+import xarray as xr
 
 from flatheat.store import RequestError, cheapest
 
@@ -23,3 +25,18 @@ def test_it_agrees_with_sorting_every_cell(cube, table, variable, tol):
 def test_the_tolerance_must_be_positive(cube, tol):
     with pytest.raises(RequestError, match="positive"):
         cheapest(cube, tol)
+
+
+def test_a_bound_counts_in_unresolved_cells_and_infinity_meets_nothing(cube):
+    bound = xr.full_like(cube.theta_error, np.inf)
+    bound.loc[{"s": 1.6, "i_bar": slice(30, None), "k_bar": slice(2, None)}] = 1e-9
+    cube = cube.assign(theta_bound=bound, status=xr.full_like(cube.status, 3))
+    found = cheapest(cube, bound.min(), "theta_bound")
+    assert found.met.tolist() == [False, False, True, True]
+    assert found.best.tolist() == [np.inf, np.inf, 1e-9, 1e-9]
+    assert found.terms[2:].tolist() == [31 * 3, 31 * 3]
+
+
+def test_a_cube_without_bounds_says_so(cube):
+    with pytest.raises(RequestError, match="this cube has no theta_bound"):
+        cheapest(cube, 1e-3, "theta_bound")

@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
+import xarray as xr
 from pandas.testing import assert_frame_equal
 
 from flatheat.store import RequestError, query
 from flatheat.store.queries.selection import parse_selection
+from flatheat.store.schema import DIMS
 
 
 def assert_rows(found, expected):
@@ -76,3 +79,57 @@ def test_a_bad_query_is_explained(cube, asked, words):
     with pytest.raises(RequestError) as refusal:
         query(cube, **asked)
     assert words in str(refusal.value)
+
+
+ROUNDED_AXES = {
+    "linspace": np.linspace(0.1, 0.4, 4),
+    "running sum": np.cumsum(np.full(400, 0.001))[99::100],
+    "float32": np.linspace(0.1, 0.4, 4, dtype="f4").astype("f8"),
+    "float32 in memory": np.linspace(0.1, 0.4, 4, dtype="f4"),
+    "decimals": np.array([0.1, 0.2, 0.3, 0.4]),
+}
+
+
+def with_axis(r_prime):
+    axes = dict(zip(DIMS, [[1.5], r_prime, [0.3], [10], [1], [0]], strict=True))
+    error = np.arange(len(r_prime), dtype=float).reshape(1, -1, 1, 1, 1, 1)
+    return xr.Dataset({"theta_error": (DIMS, error)}, axes)
+
+
+@pytest.mark.parametrize("axis", ROUNDED_AXES.values(), ids=ROUNDED_AXES)
+@pytest.mark.parametrize(
+    ("asked", "places"),
+    [
+        ({"sel": {"r_prime": slice(0.1, 0.3)}}, [0, 1, 2]),
+        ({"sel": {"r_prime": "0.3:"}}, [2, 3]),
+        ({"sel": {"r_prime": [0.1 + 0.2, np.float32(0.1)]}}, [0, 2]),
+        ({"sel": {"r_prime": np.linspace(0.1, 0.4, 4, dtype="f4")}}, [0, 1, 2, 3]),
+        ({"where": "r_prime == 0.3"}, [2]),
+        ({"where": "r_prime != 0.3"}, [0, 1, 3]),
+        ({"where": "0.1 < r_prime <= 0.3"}, [1, 2]),
+        ({"where": "r_prime - tau >= 0"}, [2, 3]),
+        ({"where": "r_prime + tau == 0.6 or r_prime > 0.30001 and r_prime < inf"}, [2, 3]),
+    ],
+)
+def test_axes_match_to_round_off_and_keep_their_labels(axis, asked, places):
+    assert query(with_axis(axis), **asked).r_prime.tolist() == axis[places].tolist()
+
+
+def test_values_that_really_differ_stay_apart():
+    cube = with_axis([0.25, 0.3, 0.1 + 0.2, 0.300000001])
+    assert query(cube, {"r_prime": 0.3}).r_prime.tolist() == [0.3]
+    assert query(cube, {"r_prime": 0.1 + 0.2}).r_prime.tolist() == [0.1 + 0.2]
+    assert query(cube, where="r_prime > 0.3").r_prime.tolist() == [0.300000001]
+    assert query(cube, where="theta_error >= 1.00000000000001").theta_error.tolist() == [2, 3]
+    with pytest.raises(RequestError, match="not on the axis"):
+        query(cube, {"r_prime": 0.25000001})
+
+
+def test_numpy_and_xarray_values_are_taken(cube, table):
+    sel = {"i_bar": cube.i_bar.max(), "k_bar": slice(cube.k_bar[1], None), "s": [cube.s[0]]}
+    names = np.array(["theta_error", "status"])
+    found = query(cube, sel, None, names, offset=cube.n_bar.max(), limit=np.array([5]))
+    expected = table.query("i_bar == 40 and k_bar >= 2 and s == 1.5")[[*DIMS, *names]]
+    assert_rows(found, expected[1:6])
+    row = table.iloc[7][list(DIMS)]
+    assert_rows(query(cube, row, variables="status"), table[7:8][[*DIMS, "status"]])

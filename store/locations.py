@@ -1,0 +1,168 @@
+"""Where a cube's files are: in a folder, on a web server, or on any file system of fsspec's."""
+
+import os
+import posixpath
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from ipaddress import ip_address
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+from urllib.parse import unquote, urlsplit
+
+from .errors import DamagedError, RequestError, StoreError
+
+if TYPE_CHECKING:
+    import httpx
+    from fsspec import AbstractFileSystem
+
+Location: TypeAlias = str | os.PathLike[str]
+"""A path, or a URL as a string."""
+Options: TypeAlias = Mapping[str, Any] | None
+"""fsspec's `storage_options`. For HTTP they are `headers` and `proxy`."""
+
+HTTP_SECONDS = 60
+"""How long a web server may stay silent."""
+
+
+class UnreachableError(StoreError):
+    """The place that a URL names does not answer, or refuses."""
+
+
+def is_url(location: Location) -> bool:
+    """A path may hold `::`, which fsspec would take for a chain of protocols."""
+    return isinstance(location, str) and bool(re.match(r"(\w+::)*[A-Za-z][\w+.-]*://", location))
+
+
+def local_path(location: Location) -> Path | None:
+    """The absolute path, or None if the location is not on this machine."""
+    if not is_url(location):
+        return Path(os.path.expanduser(location)).absolute()
+    if str(location).startswith("file://"):
+        return local_path(unquote(str(location).removeprefix("file://")))
+    return None
+
+
+def shown(url: str) -> str:
+    """A URL without its password, for messages and attributes."""
+    return re.sub(r"(://[^/:@]*):[^/]*@", r"\1@", url).rstrip("/")
+
+
+def file_system(url: str, options: Options) -> tuple["AbstractFileSystem", str]:
+    """The file system of a URL, and the path within it."""
+    import fsspec
+
+    try:
+        return fsspec.core.url_to_fs(url.rstrip("/"), **(options or {}))
+    except ImportError as error:
+        if re.search(r"\bs3a?://", url):
+            raise RequestError(
+                "s3:// needs the extra `s3`; run `pip install '.[s3]'` in flatheat's folder, "
+                "or `pip install s3fs`"
+            ) from None
+        raise RequestError(f"{shown(url)} needs a package that is missing: {error}") from None
+    except (ValueError, TypeError) as error:
+        raise RequestError(f"cannot use the URL {shown(url)}: {error}") from None
+    except OSError as error:
+        raise UnreachableError(f"cannot reach {shown(url)}: {error}") from error
+
+
+@contextmanager
+def reaching(url: str) -> Iterator[None]:
+    """Each file system has errors of its own, with no common base. A missing file passes."""
+    try:
+        yield
+    except (FileNotFoundError, RequestError, StoreError):
+        raise
+    except Exception as error:
+        raise UnreachableError(
+            f"cannot reach {shown(url)}: {str(error) or type(error).__name__}"
+        ) from error
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.name, self._path = str(path), path
+
+    def read(self, key: str) -> bytes:
+        return (self._path / key).read_bytes()
+
+
+class FsspecFolder:
+    def __init__(self, url: str, options: Options) -> None:
+        self.name = shown(url)
+        self._system, self._path = file_system(url, options)
+
+    def read(self, key: str) -> bytes:
+        with reaching(self.name):
+            return self._system.cat_file(posixpath.join(self._path, key))
+
+
+class WebFolder:
+    """Unlike fsspec's HTTP, this passes on a flatheat server's own account of a failure."""
+
+    def __init__(self, url: str, options: Options) -> None:
+        self.name, self._url = shown(url), url.rstrip("/")
+        if unknown := set(options or ()) - {"headers", "proxy"}:
+            raise RequestError(f"an HTTP URL takes `headers` and `proxy`, not `{min(unknown)}`")
+        self._headers = {k.lower(): v for k, v in (options or {}).get("headers", {}).items()}
+        self._proxy = (options or {}).get("proxy")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_client"}
+
+    def read(self, key: str) -> bytes:
+        response = self._get(key)
+        ours = "flatheat-version" in response.headers
+        # $FLATHEAT_TOKEN is not for any web server, so it waits until a flatheat server asks.
+        token = os.environ.get("FLATHEAT_TOKEN")
+        if response.status_code == 401 and ours and token and "authorization" not in self._headers:
+            self._headers["authorization"] = f"Bearer {token.strip()}"
+            response = self._get(key)
+        if response.status_code == 200:
+            return response.content
+        detail, cause = f"status {response.status_code}", None
+        with suppress(ValueError, LookupError, TypeError):
+            if ours:
+                detail, cause = response.json()["detail"], response.json().get("error")
+        if response.status_code in (404, 410):
+            raise FileNotFoundError(detail)
+        if cause == "DamagedError":
+            raise DamagedError(detail)
+        kind = RequestError if response.is_client_error else UnreachableError
+        raise kind(f"cannot read {self.name}: {detail}")
+
+    def _get(self, key: str) -> "httpx.Response":
+        import httpx
+
+        with reaching(self.name):
+            try:
+                return self._client.get(f"{self._url}/{key}", headers=self._headers)
+            except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError) as error:
+                raise RequestError(f"cannot use the URL {self.name}: {error}") from None
+
+    @cached_property
+    def _client(self) -> "httpx.Client":
+        import httpx
+
+        direct = is_loopback(urlsplit(self._url).hostname or "")
+        return httpx.Client(
+            timeout=HTTP_SECONDS, follow_redirects=True, proxy=self._proxy, trust_env=not direct
+        )
+
+
+def is_loopback(host: str) -> bool:
+    """Whether the host is this machine, which no proxy can reach for us."""
+    try:
+        return ip_address(host).is_loopback or ip_address(host).is_unspecified
+    except ValueError:
+        return host.rstrip(".").rpartition(".")[2] == "localhost"
+
+
+def folder_at(location: Location, options: Options = None) -> Folder | FsspecFolder | WebFolder:
+    """Its `read` raises FileNotFoundError for a file that is not there."""
+    if path := local_path(location):
+        return Folder(path)
+    url = str(location)
+    return (WebFolder if re.match("(?i)https?://", url) else FsspecFolder)(url, options)

@@ -1,0 +1,115 @@
+"""A cube at a path or a URL. Nothing that is missing or changed may read as values."""
+
+import json
+import pickle
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import fsspec
+import numpy as np
+import pytest
+import zarr
+
+from flatheat.service.spec.recorded import recorded_spec
+from flatheat.store import DamagedError, RequestError, StoreError, open_cube
+from flatheat.store.checksums import seal
+
+RELEASED = Path(__file__).parents[1] / "data/store-v1/cubes/3cff6e49ac.zarr"
+CHUNK = "u_max/c/0/0/0/0/0/0"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(RELEASED, tmp_path / "a::b" / "sweep.zarr")
+
+
+@pytest.fixture
+def web(folder):
+    """A plain file server. It lists the tokens that it is shown."""
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *arguments):
+            server.tokens.add(self.headers["authorization"])
+
+    handler = partial(Handler, directory=folder.parent)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        server.tokens, server.url = set(), f"http://127.0.0.1:{server.server_port}/sweep.zarr"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture(params=["path", "file", "http"])
+def location(request, folder):
+    if request.param == "http":
+        return request.getfixturevalue("web").url + "/"
+    return folder.as_uri() if request.param == "file" else str(folder)
+
+
+def test_it_reads_the_same_values_and_pickles(location):
+    assert pickle.loads(pickle.dumps(open_cube(location))).identical(open_cube(RELEASED))
+
+
+@pytest.mark.parametrize(
+    ("harm", "words"),
+    [
+        (lambda cube: (cube / CHUNK).unlink(), "is missing"),
+        (lambda cube: shutil.copy(cube / CHUNK.replace("max", "l2"), cube / CHUNK), "checksum"),
+        (shutil.rmtree, "deleted or withdrawn"),
+    ],
+    ids=["missing", "swapped", "deleted"],
+)
+def test_harm_after_opening_is_an_error(location, folder, harm, words):
+    cube = open_cube(location)
+    harm(folder)
+    with pytest.raises(DamagedError, match=words):
+        cube.u_max.load()
+
+
+def test_any_file_system_of_fsspec_will_do(folder):
+    archive = shutil.make_archive(folder.parent.parent / "sweep", "zip", folder)
+    assert open_cube(f"zip://::file://{archive}").identical(open_cube(RELEASED))
+    memory = fsspec.filesystem("memory")
+    memory.put(str(RELEASED), "/harmed.zarr", recursive=True)
+    memory.rm(f"/harmed.zarr/{CHUNK}")
+    with pytest.raises(DamagedError, match="is missing"):
+        open_cube("memory://harmed.zarr").u_max.load()
+
+
+def test_a_web_server_gets_no_token_and_no_proxy_comes_between(web, monkeypatch):
+    monkeypatch.setenv("FLATHEAT_TOKEN", "secret")
+    monkeypatch.setenv("http_proxy", web.url.removesuffix("/sweep.zarr"))  # It would give 404.
+    cube = open_cube(web.url)
+    assert web.tokens == {None}
+    web.shutdown()
+    web.server_close()
+    with pytest.raises(StoreError, match="cannot reach"):
+        cube.u_max.load()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("nothing.zarr", "no cube at"), ("", "no cube at"), ("sweep.nc", "xarray.open_dataset")],
+)
+def test_what_is_no_cube_is_refused(tmp_path, name, words):
+    with pytest.raises(RequestError, match=words):
+        open_cube(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_long_initial_state_is_read_with_its_checksums(location, folder):
+    shutil.rmtree(folder / "checksums")
+    root = zarr.open_group(zarr.storage.LocalStore(folder), use_consolidated=False)
+    spec = json.loads((folder / "zarr.json").read_text())["attributes"]["spec"]
+    root.attrs["spec"] = spec | {"initial": {"kind": "fourier"}}
+    root.create_group("initial").create_array("coefficients", data=np.array([1.0, 2.0]))
+    zarr.consolidate_metadata(root.store)
+    seal(folder)
+    cube = open_cube(location).sel(s=1.6)
+    assert recorded_spec(cube).initial.state.values.tolist() == [1, 2]
+    (folder / "initial/coefficients/c/0").unlink()
+    with pytest.raises(DamagedError, match="initial/coefficients/c/0 is missing"):
+        recorded_spec(cube)
