@@ -1,161 +1,228 @@
-"""Time flatheat against its targets, through the command line as a user would run it."""
+"""Time flatheat against its targets, through the command line as a user would run it.
 
+Each checkout is copied, byte-compiled as pip would, and given empty caches. Every sweep starts from
+an empty store, with the audit on, and with the bounds if the checkout has them.
+"""
+
+import argparse
+import compileall
 import json
 import os
+import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 import tomllib
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import psutil
 
-from flatheat.numerics import step
-from flatheat.numerics.blocks import Block
-from flatheat.numerics.engine import compute_block
-from flatheat.numerics.exact.contour import Contour
-from flatheat.numerics.fast.series.grids import space_intervals, time_grid
-from flatheat.numerics.fast.series.modes import state_modes
-from flatheat.numerics.model.coefficients import cosine_coefficients
-from flatheat.numerics.model.control import monomial_terms, scaled_coefficients
-from flatheat.numerics.reference.truth import clear_caches
+from flatheat.service import load_spec
 
-GROUP = Block(1.6, 0.2, 0.3, tuple(range(2, 101, 2)), tuple(range(1, 51)), tuple(range(10)))
-"""One of the million-cell sweep's 40 groups."""
+ROOT = Path(__file__).parents[1]
+PACKAGES = "numerics", "service", "store", "workers"
+CELL = {"s": 1.6, "r_prime": 0.2, "tau": 0.3, "i_bar": 40, "k_bar": 30, "n_bar": 5}
+ONE_CELL = {"name": "cell", "initial": {"kind": "step"}, "axes": CELL}
+
+Spec = dict[str, Any]
+Row = tuple[str, str, str, str]
+"""The work, its figure in the other checkout and in this one, and the target."""
 
 
 @dataclass(frozen=True)
 class Run:
+    """One command, as a whole process."""
+
     seconds: float
     coordinator_mb: float
     largest_mb: float
-    store: Path
+    output: Any
+    """Its JSON."""
 
 
-def show(what: str, measured: str, target: str = "") -> None:
-    print(f"{what:<58} {measured:>14}   {target}", flush=True)
+class Checkout:
+    """A fresh installation of a source tree. The libraries are those of this interpreter."""
+
+    def __init__(self, source: Path, folder: Path) -> None:
+        self._folder, self._sweeps = folder, dict[str, Run]()
+        for package in PACKAGES:
+            ignore = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(source / package, folder / "flatheat" / package, ignore=ignore)
+        compileall.compile_dir(folder, quiet=1)
+        caches = dict.fromkeys(["NUMBA_CACHE_DIR", "MPLCONFIGDIR"], str(folder / "cache"))
+        self._environment = os.environ | caches | {"PYTHONPATH": str(folder)}
+        self.first_job = self.submit(ONE_CELL, 2, "--report", folder / "first-report")
+
+    def command(self, *arguments: object) -> Run:
+        words = [sys.executable, "-m", "flatheat.service", *map(str, arguments), "--json"]
+        streams: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        peaks: dict[int, float] = {}
+        start, answer = time.perf_counter(), None
+        with subprocess.Popen(words, env=self._environment, cwd=self._folder, **streams) as process:
+            while answer is None:
+                _note_memory(process.pid, peaks)
+                with suppress(subprocess.TimeoutExpired):
+                    answer = process.communicate(timeout=0.5)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise SystemExit(f"{words} failed:\n{answer[1].decode()}")
+        return Run(seconds, peaks[process.pid], max(peaks.values()), json.loads(answer[0]))
+
+    def submit(self, spec: Spec, workers: int, *options: object) -> Run:
+        store = Path(tempfile.mkdtemp(dir=self._folder))
+        (path := store.with_suffix(".json")).write_text(json.dumps(spec))
+        run = self.command("submit", path, "--store", store, "--workers", workers, *options)
+        job = run.output
+        if "--dry-run" not in options and (job["computed"] != job["cells"] or job["unresolved"]):
+            raise SystemExit(f"the sweep did not compute every cell: {job}")
+        return run
+
+    def sweep(self, spec: Spec, workers: int = 2) -> Run:
+        """Run once, however many rows use it."""
+        if (key := json.dumps([spec, workers])) not in self._sweeps:
+            self._sweeps[key] = self.submit(spec, workers)
+        return self._sweeps[key]
+
+    def warm_cell(self) -> float:
+        return statistics.median(self.submit(ONE_CELL, 2).seconds for _ in range(3))
 
 
-def example(name: str, **axes: Any) -> dict[str, Any]:
-    spec = tomllib.loads(subprocess.check_output(["flatheat", "example", name], text=True))
-    return spec | {"axes": spec["axes"] | axes}
+def _note_memory(pid: int, peaks: dict[int, float]) -> None:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        for process in parent, *parent.children(recursive=True):
+            peaks[process.pid] = max(process.memory_info().rss / 1e6, peaks.get(process.pid, 0))
 
 
-def submit(folder: Path, spec: dict[str, Any], workers: int) -> Run:
-    """From submission to published cube in an empty store, watching each process's memory."""
-    store = Path(tempfile.mkdtemp(dir=folder))
-    (path := store.with_suffix(".json")).write_text(json.dumps(spec))
-    command = ["submit", path, "--store", store, "--workers", str(workers), "--json"]
-    peaks: dict[int, float] = {}
-    start = time.perf_counter()
-    with psutil.Popen(
-        ["flatheat", *command], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as job:
-        while job.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                for process in job, *job.children(recursive=True):
-                    size = process.memory_info().rss / 1e6
-                    peaks[process.pid] = max(size, peaks.get(process.pid, 0))
-            time.sleep(0.2)
-        seconds, summary = time.perf_counter() - start, json.load(job.stdout)
-    if job.returncode or summary["computed"] != summary["cells"] or summary["unresolved"]:
-        raise SystemExit(f"the sweep did not compute every cell: {summary}")
-    return Run(seconds, peaks[job.pid], max(peaks.values()), store)
+def thinned(spec: Spec, axis: str, count: int) -> Spec:
+    """With only the middle value of each of `count` equal parts of the axis."""
+    values = dict(load_spec(spec).axes)[axis]
+    count = min(count, len(values))
+    kept = [values[(2 * part + 1) * len(values) // (2 * count)] for part in range(count)]
+    return spec | {"axes": spec["axes"] | {axis: kept}}
 
 
-def command_seconds(*arguments: Any, repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        subprocess.run(["flatheat", *arguments], check=True, capture_output=True)
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+def example(name: str, trial: bool) -> Spec:
+    spec = tomllib.loads((ROOT / "examples" / f"{name}.toml").read_text())
+    for axis in spec["axes"] if trial else ():
+        spec = thinned(spec, axis, 2 if axis == "s" else 1) | {"audit": 0}
+    return spec
 
 
-def block_seconds(block: Block, engine: Any) -> float:
-    clear_caches()
-    start = time.process_time()
-    if (compute_block(step(), block, engine=engine).status != 1).any():
-        raise SystemExit(f"{engine} left cells of {block} unresolved")
-    return time.process_time() - start
+class Table:
+    """A method for each of `ROWS`."""
+
+    ROWS = "wide", "million", "workers", "cell", "first", "memory", "report", "estimate"
+
+    def __init__(self, new: Checkout, old: Checkout | None, old_s: int, trial: bool) -> None:
+        self._new, self._old = new, old
+        self._wide, self._million = example("wide", trial), example("million", trial)
+        self._slice = thinned(self._wide, "s", old_s)
+
+    def wide(self) -> Iterator[Row]:
+        new, target = self._new.sweep(self._wide), "5× faster"
+        if not self._old:
+            yield "example:wide", "", f"{new.seconds:.0f} s", target
+            return
+        old = self._old.sweep(self._slice)
+        left_out = new.output["cells"] - old.output["cells"]
+        seconds = old.seconds + left_out / old.output["rate"]
+        yield "example:wide", f"{seconds:.0f} s", _faster(seconds, new.seconds), target
+        if left_out:
+            part = self._new.sweep(self._slice).seconds
+            work = f"  extrapolated, at its rate, from s = {self._slice['axes']['s']}"
+            yield work, f"{old.seconds:.0f} s", _faster(old.seconds, part), ""
+
+    def million(self) -> Iterator[Row]:
+        new, target = self._new.sweep(self._million).seconds, "1.5× faster, < 60 s"
+        if self._old:
+            old = self._old.sweep(self._million).seconds
+            yield "example:million", f"{old:.0f} s", _faster(old, new), target
+        else:
+            yield "example:million", "", f"{new:.0f} s", target
+
+    def workers(self) -> Iterator[Row]:
+        def gain(checkout: Checkout | None, spec: Spec) -> str:
+            if not checkout:
+                return ""
+            return f"{checkout.sweep(spec, 1).seconds / checkout.sweep(spec, 2).seconds:.2f}×"
+
+        for spec, old in (self._wide, None), (self._million, self._old):
+            work = f"Two workers against one, example:{spec['name']}"
+            yield work, gain(old, spec), gain(self._new, spec), "1.8×"
+
+    def cell(self) -> Iterator[Row]:
+        old, new = (f"{c.warm_cell():.1f} s" if c else "" for c in (self._old, self._new))
+        yield "One cell, warm, as a whole process (median of 3)", old, new, "3 s"
+
+    def first(self) -> Iterator[Row]:
+        old, new = (f"{c.first_job.seconds:.0f} s" if c else "" for c in (self._old, self._new))
+        yield "The first job after installing, one cell with its report", old, new, "25 s"
+
+    def memory(self) -> Iterator[Row]:
+        def largest(checkout: Checkout | None, wide: Spec) -> str:
+            if not checkout:
+                return ""
+            return (
+                f"{max(checkout.sweep(spec).largest_mb for spec in (wide, self._million)):.0f} MB"
+            )
+
+        old, new = largest(self._old, self._slice), largest(self._new, self._wide)
+        yield "Memory of the largest process", old, new, "< 1000 MB"
+        for run in map(self._new.sweep, (self._slice, self._wide)):
+            work = f"  coordinator and largest process, {run.output['cells']:,} groups"
+            yield work, "", f"{run.coordinator_mb:.0f}, {run.largest_mb:.0f} MB", "flat"
+
+    def report(self) -> Iterator[Row]:
+        store = Path(self._new.sweep(self._wide).output["cube"]).parents[1]
+        run = self._new.command("report", "wide", "--store", store, "--out", store / "report")
+        yield "The report on example:wide", "", f"{run.seconds:.0f} s", "< 60 s"
+
+    def estimate(self) -> Iterator[Row]:
+        for spec in self._wide, self._million:
+            forecast = self._new.submit(spec, 2, "--dry-run").output["seconds"]
+            ratio = forecast / self._new.sweep(spec).seconds
+            work = f"--dry-run over the time taken, example:{spec['name']}"
+            yield work, "", f"{ratio:.2f}", "0.5 to 2"
 
 
-def float_seconds(block: Block) -> float:
-    """sup|θ̄| and sup|ū| alone, by the float64 path on the engine's first grid, sharing the work."""
-    modes = state_modes(step(), block)
-    sigma = time_grid(block, modes, Contour.of(block.s, block.r_prime).first_mesh()).sigma
-    x, i = np.linspace(0, 1, space_intervals(block, modes) + 1), np.arange(block.i_bar[-1] + 1)
-    start = time.process_time()
-    weights = np.vstack([x[:, None] ** (2 * i), 2 * i])
-    weights = (weights * (i <= np.array(block.i_bar)[:, None, None])).reshape(-1, i.size)
-    c = cosine_coefficients(step(), block.n_bar[-1] + 1)
-    table = scaled_coefficients(c, block.r_prime, block.tau, block.k_bar[-1])[:, block.n_bar]
-    terms = np.zeros((len(block.n_bar), i.size, sigma.size))
-    basis = monomial_terms(block.s, block.r_prime, sigma, block.i_bar[-1])
-    for k, (coefficients, monomial) in enumerate(zip(table, basis, strict=False)):
-        for column, coefficient in zip(terms, coefficients, strict=True):
-            column += coefficient * monomial
-            if k in block.k_bar:
-                np.abs(weights @ column).max(axis=1)
-    return time.process_time() - start
+def _faster(old: float, new: float) -> str:
+    return f"{new:.0f} s, {old / new:.1f}×"
 
 
-def main(folder: Path) -> None:
-    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
-    compute_block(step(), Block(1.7, 0.3, 0.3, (2, 40), (30,), (3,)))  # compile the kernels
-    million = submit(folder, example("million"), 2)
-    show("A million cells on two workers", f"{million.seconds:.0f} s", "≤ 300 s")
-    show("  memory of the largest process", f"{million.largest_mb:.0f} MB", "< 2000 MB")
-    alone = submit(folder, example("million"), 1)
-    show("  speed-up over one worker", f"{alone.seconds / million.seconds:.2f}×", "≥ 1.7×")
-    tenth = submit(folder, example("million", s=[1.5, 1.8], r_prime=0.2), 2)
-    show(
-        "  time, over that for a tenth of the cells",
-        f"{million.seconds / tenth.seconds:.1f}×",
-        "≤ 10×",
+def show(row: Row) -> None:
+    print("{:<64} {:>8} {:>15}   {}".format(*row), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", nargs="?", type=Path, help="another checkout, to measure as well")
+    parser.add_argument("--rows", nargs="+", choices=Table.ROWS, default=Table.ROWS)
+    parser.add_argument(
+        "--slice",
+        type=int,
+        default=4,
+        metavar="N",
+        help="the other checkout runs example:wide on N of its 20 values of s (default: 4)",
     )
-    memory = f"{tenth.coordinator_mb:.0f}, {million.coordinator_mb:.0f} MB"
-    show("  coordinator's memory, at a tenth and in full", memory, "flat")
-
-    orders = {"i_bar": {"start": 1, "stop": 200}, "k_bar": {"start": 1, "stop": 200}}
-    single = example("million", s=1.6, r_prime=0.2, tau=0.3, **orders)
-    one, two = (submit(folder, single, workers).seconds for workers in (1, 2))
-    show("One (s, R', τ), 400,000 cells: speed-up on two workers", f"{one / two:.2f}×", "uses both")
-    paper = submit(folder, example("paper"), 2)
-    show("The paper's 20 groups, ī up to 200", f"{paper.seconds:.0f} s", "≤ 180 s")
-
-    per_cell = 2 * million.seconds / 1e6
-    show("Core time per cell, audit and storage included", f"{per_cell * 1e6:.0f} µs")
-    for name, cell in ("cheapest", (2, 1, 0)), ("middle", (50, 25, 5)):
-        slow = block_seconds(Block(1.6, 0.2, 0.3, *((order,) for order in cell)), "mpmath")
-        what = f"  speed-up over mpmath's {slow:.0f} s for the {name} cell"
-        show(what, f"{slow / per_cell:,.0f}×", "≥ 10,000×")
-    price = block_seconds(GROUP, "fast") / float_seconds(GROUP)
-    show("  price of verification, over float64 alone", f"{price:.1f}×", "aim: ≤ 10×")
-
-    show("flatheat --help", f"{command_seconds('--help'):.2f} s", "≤ 0.3 s")
-    point = "s=1.6", "r_prime=0.2", "tau=0.3", "i_bar=40", "k_bar=20", "n_bar=3"
-    query = command_seconds(
-        "query", "million", "--store", million.store, *(f"--sel={p}" for p in point)
-    )
-    show("A point query on the million cells", f"{query:.2f} s", "≤ 1.5 s")
-    report = command_seconds(
-        "report", "million", "--store", million.store, "--out", folder / "report", repeats=1
-    )
-    show("Their report", f"{report:.0f} s", "< 30 s")
-    options = "--initial", "step", "--horizon", "0.5", "--tol", "1e-6", "--out", folder / "flux.csv"
-    show(
-        "flatheat design for the step",
-        f"{command_seconds('design', *options, repeats=1):.1f} s",
-        "≤ 20 s",
-    )
+    parser.add_argument("--trial", action="store_true", help="tiny sweeps, to try this script")
+    options = parser.parse_args()
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}; two workers unless stated")
+    with tempfile.TemporaryDirectory(prefix="flatheat-benchmark-") as scratch:
+        new = Checkout(ROOT, Path(scratch, "this"))
+        old = options.other and Checkout(options.other, Path(scratch, "other"))
+        table = Table(new, old, options.slice, options.trial)
+        show(("Work", "Other", "This", "Target"))
+        for name in options.rows:
+            for row in getattr(table, name)():
+                show(row)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    main()

@@ -6,6 +6,8 @@ import numpy as np
 
 Group: TypeAlias = tuple[float, float, float]
 """(s, R', τ)"""
+Pair: TypeAlias = tuple[float, float]
+"""(s, R'): the groups that share it differ in τ alone."""
 Orders: TypeAlias = tuple[tuple[int, ...], ...]
 """The sorted values of ī, of k̄ and of n̄."""
 Positions: TypeAlias = tuple[np.ndarray, ...]

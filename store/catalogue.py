@@ -1,21 +1,26 @@
 """The jobs of a store, their queue, and the locks that say who may write."""
 
+import json
 import math
 import os
 import secrets
+import shlex
 import shutil
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 from .database import Database
 from .errors import RequestError, UnknownJobError, explained
 from .files import is_locked, sync, try_lock, write_durably
-from .job import Job, State
+from .job import ID_BYTES, Job, State
+from .jsonable import jsonable
 
 
 class BusyError(RequestError):
@@ -31,9 +36,9 @@ class Placement:
 
 
 _START_SECONDS = 10
-_STALLED = "but nothing runs the queue; `flatheat resume --detach` or `flatheat serve` starts it"
+_BARE_FOLDER = {"lock", "spec.json", "spec.json.partial"}
 _NEW_RUN = {"cancel": 0, "computed": 0, "reused": 0, "failures": 0} | dict.fromkeys(
-    ["phase", "error", "rate", "finished"]
+    ["phase", "phase_progress", "error", "rate", "finished"]
 )
 
 
@@ -48,6 +53,10 @@ class Catalogue:
 
     def cube_path(self, job: str) -> Path:
         return self.root / "cubes" / f"{job}.zarr"
+
+    def staging_path(self, job: str) -> Path:
+        """Where a cube is while it is written, replaced or deleted. Every run empties it."""
+        return self.folder(job) / "staging"
 
     # Reading
 
@@ -102,20 +111,23 @@ class Catalogue:
     ) -> Iterator[str]:
         """Add a job, and hold its lock. Yields its id."""
         self.database.read("SELECT 1")  # Refuse a newer store before touching it.
-        job = secrets.token_hex(5)
+        job = secrets.token_hex(ID_BYTES)
         folder = self.folder(job)
         with explained(self.root):
-            (folder / "blocks").mkdir(parents=True)
-        with self.claim(job):
+            folder.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as lock:
             try:
-                with explained(self.root):
+                # The transaction keeps other processes from taking the new folder for a stray one.
+                with self.database.transaction() as connection:
+                    self._remove_stray_folders(connection)
+                    lock.enter_context(self.claim(job))
                     write_durably(folder / "spec.json", spec)
                     sync(folder.parent)
-                self.database.write(
-                    "INSERT INTO jobs (id, name, key, fingerprint, state, cells, submitted)"
-                    " VALUES (?, ?, ?, ?, ?, ?, ?)",
-                    *(job, name, key, fingerprint, state, cells, time.time()),
-                )
+                    connection.execute(
+                        "INSERT INTO jobs (id, name, key, fingerprint, state, cells, submitted)"
+                        " VALUES (?, ?, ?, ?, ?, ?, ?)",
+                        (job, name, key, fingerprint, state, cells, time.time()),
+                    )
             except Exception:
                 shutil.rmtree(folder, ignore_errors=True)
                 raise
@@ -135,6 +147,12 @@ class Catalogue:
     def update(self, job: str, **columns: object) -> None:
         assignments = ", ".join(f"{column} = ?" for column in columns)
         self.database.write(f"UPDATE jobs SET {assignments} WHERE id = ?", *columns.values(), job)
+
+    def record_audit_summary(
+        self, job: str, cells: int, disagreement: float | None, variables: dict[str, Any]
+    ) -> None:
+        text = json.dumps(jsonable(variables))
+        self.update(job, audited=cells, disagreement=disagreement, audit_variables=text)
 
     def make_latest(self, job: str) -> None:
         """The job was submitted again, so its name must mean it."""
@@ -159,22 +177,42 @@ class Catalogue:
 
     def request_cancel(self, job: str) -> None:
         self.database.write(
-            "UPDATE jobs SET cancel = 1, state = iif(state = 'queued', 'cancelled', state)"
-            " WHERE id = ?",
+            "UPDATE jobs SET cancel = 1,"
+            " state = CASE state WHEN 'queued' THEN 'cancelled' ELSE state END WHERE id = ?",
             job,
         )
 
+    def withdraw(self, job: str, reason: str) -> None:
+        """Fail a claimed job whose cube is wrong, and move the cube to where no reader opens it."""
+        with explained(self.root):
+            if (cube := self.cube_path(job)).exists():
+                places = (self.folder(job) / f"withdrawn-{number}" for number in count(1))
+                place = next(place for place in places if not place.exists())
+                with suppress(FileNotFoundError):  # Without this file, it is no zarr group.
+                    (cube / "zarr.json").rename(cube / "zarr.json.withdrawn")
+                cube.rename(place)
+                sync(cube.parent)
+        self.end(job, State.FAILED, reason)
+
     def delete(self, job: str) -> None:
         """Remove a job that is not running. Blocks that another job has linked stay with it."""
+        folder = self.folder(job)
         with self.claim(job), explained(self.root):
             # The data go first, to make room for SQLite's journal on a full disk.
-            shutil.rmtree(self.folder(job) / "blocks", ignore_errors=True)
+            for data in filter(Path.is_dir, list(folder.iterdir())):
+                shutil.rmtree(data)
             if self.cube_path(job).exists():  # One rename, so that no half cube is left in view.
-                self.cube_path(job).rename(self.folder(job) / "deleted")
-            shutil.rmtree(self.folder(job) / "deleted", ignore_errors=True)
+                shutil.rmtree(self.cube_path(job).rename(self.staging_path(job)))
             self.database.write("DELETE FROM jobs WHERE id = ?", job)
-        with explained(self.root):
-            shutil.rmtree(self.folder(job))
+        shutil.rmtree(folder, ignore_errors=True)  # A new job may be removing it as a stray one.
+
+    def _remove_stray_folders(self, connection: sqlite3.Connection) -> None:
+        """A crash while a job is added or deleted leaves a folder with no job, and no results."""
+        listed = {job for (job,) in connection.execute("SELECT id FROM jobs")}
+        for folder in (self.root / "jobs").glob("[0-9a-f]" * 2 * ID_BYTES):
+            with suppress(OSError):
+                if folder.name not in listed and set(os.listdir(folder)) <= _BARE_FOLDER:
+                    shutil.rmtree(folder)
 
     def _select(self, clause: str, *values: object) -> list[Job]:
         rows = self.database.read(f"SELECT * FROM jobs {clause}", *values)
@@ -197,7 +235,12 @@ class Catalogue:
         ):
             return None
         with explained(self.root):
-            return None if is_locked(self.queue_lock) else _STALLED
+            if is_locked(self.queue_lock):
+                return None
+        resume = shlex.join(
+            ["flatheat", "resume", row["id"], "--detach", "--store", str(self.root)]
+        )
+        return f"but nothing runs the queue; `{resume}` or `flatheat serve` starts it"
 
     def _snapshot(self, row: sqlite3.Row) -> Job:
         job, state, error = row["id"], State(row["state"]), row["error"]
@@ -208,12 +251,15 @@ class Catalogue:
                 state, error = State.INTERRUPTED, "its coordinator died"
         running = state is State.RUNNING
         left = row["cells"] - row["computed"] - row["reused"]
+        added = dict(row).get  # A catalogue that is not migrated yet lacks the newer columns.
         copied = "name cells computed reused unresolved failures rate audited disagreement"
         return Job(
             id=job,
             state=state,
             error=error,
             phase=row["phase"] if running else self._stall(row),
+            phase_progress=added("phase_progress") if running else None,
+            audit_variables=json.loads(added("audit_variables") or "null"),
             cube=str(self.cube_path(job)) if state is State.DONE else None,
             seconds_left=left / row["rate"] if running and row["rate"] else None,
             submitted=timestamp(row["submitted"]),

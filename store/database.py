@@ -1,14 +1,19 @@
-"""The SQLite file behind the catalogue."""
+"""The SQLite file behind the catalogue. Its statements keep to what SQLite 3.26 has.
 
+A catalogue of an earlier format is read as it is, and migrated by the first write.
+"""
+
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from .errors import explained
+from .errors import DamagedError, NotAFolderError, explained
+from .job import ID_BYTES
 from .schema import FORMAT_VERSION, require_known_format
 
-_TABLES = """
+_VERSION_1 = """
 CREATE TABLE jobs (
     id TEXT PRIMARY KEY,
     name TEXT NOT NULL,
@@ -54,6 +59,30 @@ CREATE TABLE audits (
     PRIMARY KEY (digest, job)
 )
 """
+_VERSION_2 = """
+ALTER TABLE jobs ADD COLUMN phase_progress REAL;
+ALTER TABLE jobs ADD COLUMN audit_variables TEXT;
+ALTER TABLE blocks RENAME TO blocks_1;
+CREATE TABLE blocks (
+    job TEXT NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    sha256 TEXT NOT NULL,       -- of the file
+    part INTEGER NOT NULL,      -- the block's position in the file
+    key TEXT NOT NULL,
+    s REAL NOT NULL,
+    r_prime REAL NOT NULL,
+    tau REAL NOT NULL,
+    orders TEXT NOT NULL,
+    unresolved INTEGER NOT NULL,
+    PRIMARY KEY (sha256, job, part)
+);
+INSERT INTO blocks
+    SELECT job, sha256, 0, key, s, r_prime, tau, orders, unresolved FROM blocks_1 ORDER BY rowid;
+DROP TABLE blocks_1;
+CREATE INDEX blocks_by_group ON blocks (key, s, r_prime, tau);
+CREATE INDEX blocks_by_job ON blocks (job)
+"""
+_MIGRATIONS = _VERSION_1, _VERSION_2
+"""The statements that lead to each format from the one before it. A new catalogue takes all."""
 
 
 class Database:
@@ -65,22 +94,29 @@ class Database:
     def read(self, sql: str, *values: object) -> list[sqlite3.Row]:
         """The rows of a query. A store that does not exist has none, and is not created."""
         with explained(self._root):
-            if not self._path.exists():
-                return []
-            with closing(self._connect()) as connection:
-                return connection.execute(sql, values).fetchall() if self._made(connection) else []
+            if self._path.exists():
+                with closing(self._connect()) as connection:
+                    if self._version(connection):
+                        return connection.execute(sql, values).fetchall()
+            self._require_unused()
+            return []
 
     def write(self, sql: str, *values: object) -> int:
         """Run one statement as a transaction, and return how many rows it changed."""
         with self.transaction() as connection:
             return connection.execute(sql, values).rowcount
 
+    def migrate(self) -> None:
+        """Bring the catalogue to the present format, as any write does."""
+        with self.transaction():
+            pass
+
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with explained(self._root), closing(self._connect()) as connection:
             connection.execute("BEGIN IMMEDIATE")
-            if not self._made(connection):
-                for statement in _TABLES.split(";"):
+            if (version := self._version(connection)) < FORMAT_VERSION:
+                for statement in ";".join(_MIGRATIONS[version:]).split(";"):
                     connection.execute(statement)
                 connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             yield connection
@@ -92,7 +128,25 @@ class Database:
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
 
-    def _made(self, connection: sqlite3.Connection) -> bool:
+    def _version(self, connection: sqlite3.Connection) -> int:
+        """The catalogue's format; 0 before it has any tables."""
         (version,) = connection.execute("PRAGMA user_version").fetchone()
         require_known_format(version, f"the store {self._root}")
-        return version > 0
+        return int(version)
+
+    def _require_unused(self) -> None:
+        """Without a catalogue, the store must be one that is yet to be made."""
+        nearest = next(path for path in (self._root, *self._root.parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise NotAFolderError(
+                f"the store {self._root} cannot be used: {nearest} is not a folder; "
+                "choose one with --store"
+            )
+        cubes = self._root / "cubes"
+        if cube := next(cubes.glob("[0-9a-f]" * 2 * ID_BYTES + ".zarr"), None):
+            raise DamagedError(
+                f"the store {self._root} has cubes, but its {self._path.name} is missing or empty. "
+                f"The cubes are intact, and open without it, as in "
+                f"flatheat.store.open_cube({str(cube)!r}). Restore the catalogue from a backup; "
+                f"or, to start an empty one, move {cubes} elsewhere"
+            )

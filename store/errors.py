@@ -19,6 +19,10 @@ class StoreError(Exception):
     """The store cannot be read or written."""
 
 
+class NotAFolderError(RequestError, StoreError):
+    """The path given for the store names a file."""
+
+
 class DamagedError(StoreError):
     """A file is missing, or differs from its checksum."""
 

@@ -1,8 +1,11 @@
 """What is known about a job at one moment."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
 from typing import Any
+
+ID_BYTES = 5
+"""A job's id is this many random bytes, in hexadecimal."""
 
 
 class State(StrEnum):
@@ -49,6 +52,10 @@ class Job:
     """The largest relative disagreement with mpmath among them."""
     submitted: str
     finished: str | None
+    phase_progress: float | None = None
+    """The share of the present phase that is done, where that can be told."""
+    audit_variables: dict[str, Any] | None = field(default=None, hash=False)
+    """Which variables the audit compared in how many cells, and which it skipped."""
 
     @property
     def progress(self) -> float:
@@ -64,4 +71,5 @@ class Job:
         record = record | {"id": record["job"], "state": State(record["state"])}
         if record["disagreement"] is not None:
             record["disagreement"] = float(record["disagreement"])
-        return cls(**{field.name: record[field.name] for field in fields(cls)})
+        # A server of an earlier release does not send the fields that have defaults.
+        return cls(**{f.name: record[f.name] for f in fields(cls) if f.name in record})

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .errors import NewerFormatError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 AXES = {
     "s": "Gevrey order s of the step",

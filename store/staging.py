@@ -3,9 +3,10 @@
 import shutil
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from .block_store import BlockStore
-from .boxes import Group, Orders, overlap
+from .boxes import Group, Orders, Positions, overlap
 from .catalogue import Catalogue
 from .checksums import seal
 from .errors import StoreError, explained
 from .files import sync
 from .jsonable import jsonable
+from .labels import below
 from .schema import (
     AXES,
     DIMS,
@@ -52,12 +54,9 @@ class StagedCube:
 
     def __init__(self, catalogue: Catalogue, block_store: BlockStore, axes: Axes) -> None:
         self._root, self._block_store, self._axes = catalogue.root, block_store, axes
-        self._staging = catalogue.folder(block_store.job) / "staging"
+        self._staging = catalogue.staging_path(block_store.job)
         self._path, self._target = self._staging / "cube", catalogue.cube_path(block_store.job)
-        self._entries, self._load = (
-            lru_cache(1)(block_store.entries),
-            lru_cache(2)(block_store.load),
-        )
+        self._entries = lru_cache(1)(block_store.entries)
         self._unresolved: Counter[Group] = Counter()
         self._reasons: dict[Group, set[str]] = defaultdict(set)
         self.arrays: dict[str, zarr.Array] = {}
@@ -73,8 +72,12 @@ class StagedCube:
     def unresolved(self) -> int:
         return self._unresolved.total()
 
-    def write(self, variables: Sequence[str], tick: Callable[[], None]) -> None:
-        """Write every array. `tick` is called between chunks, and may raise to stop."""
+    @property
+    def chunk_count(self) -> int:
+        return prod(self.arrays["status"].cdata_shape)
+
+    def write(self, variables: Sequence[str], advance: Callable[[float], None]) -> None:
+        """Write every array. `advance` is told the share that is done, and may raise to stop."""
         shape, chunks = [len(self._axes[axis]) for axis in DIMS], chunk_shape(self._axes)
         with explained(self._root):
             self._group = zarr.create_group(self._path, zarr_format=3)
@@ -88,9 +91,11 @@ class StagedCube:
             self.arrays["status"].attrs.update(
                 flag_values=list(range(len(STATUSES))), flag_meanings=" ".join(STATUSES)
             )
-            for starts in product(*map(range, [0] * len(DIMS), shape, chunks)):
-                tick()
-                self._write_chunk([slice(a, a + n) for a, n in zip(starts, chunks, strict=True)])
+            chunk_count = self.chunk_count
+            for number, corner in enumerate(product(*map(range, [0] * len(DIMS), shape, chunks))):
+                region = [slice(a, a + n) for a, n in zip(corner, chunks, strict=True)]
+                for share in self._write_chunk(region):
+                    advance((number + share) / chunk_count)
 
     def attach(self, name: str, columns: Mapping[str, ArrayLike]) -> None:
         """Keep lists that are too long for attributes in a subgroup."""
@@ -125,18 +130,23 @@ class StagedCube:
             values = np.array(self._axes[axis], dtype="f8" if axis in GROUP_DIMS else "i8")
             _write_whole(self._group, axis, [axis], values, long_name=long_name)
         dims, long_name = VARIABLES["in_theorem"]
-        in_theorem = np.less.outer(self._axes["r_prime"], self._axes["tau"])
+        in_theorem = below(np.array(self._axes["r_prime"])[:, None], np.array(self._axes["tau"]))
         _write_whole(self._group, "in_theorem", dims, in_theorem, long_name=long_name)
 
-    def _write_chunk(self, region: list[slice]) -> None:
+    def _write_chunk(self, region: list[slice]) -> Iterator[float]:
+        """Yields the share that is done, group by group."""
         labels = [tuple(self._axes[axis][part]) for axis, part in zip(DIMS, region, strict=True)]
         shape = tuple(map(len, labels))
-        # Reading first keeps what other chunks gave to the variables that have fewer axes.
+        # A variable that has fewer axes keeps what other chunks gave to it.
         chunk = {
-            name: np.array(array[tuple(region[: array.ndim])])
+            name: np.full(shape, array.fill_value, array.dtype)
+            if array.ndim == len(DIMS)
+            else np.array(array[tuple(region[: array.ndim])])
             for name, array in self.arrays.items()
         }
-        for at, group in zip(np.ndindex(shape[:3]), product(*labels[:3]), strict=True):
+        groups = zip(np.ndindex(shape[:3]), product(*labels[:3]), strict=True)
+        for number, (at, group) in enumerate(groups):
+            yield number / prod(shape[:3])
             views = {name: values[(*at, ...)] for name, values in chunk.items()}
             self._fill(views, group, tuple(labels[3:]))
         for name, array in self.arrays.items():
@@ -145,16 +155,18 @@ class StagedCube:
     def _fill(self, views: dict[str, NDArray], group: Group, orders: Orders) -> None:
         """Copy a group's blocks in. Where two overlap, the first resolved value stands."""
         reasons: set[str] = set()
-        for entry in self._entries(group):
-            if (shared := overlap(orders, entry.orders)) is None:
+        entries = self._entries(group[:2]).get(group, [])
+        for entry in entries:
+            if len(entries) == 1 and entry.orders == orders:  # The usual case, and far quicker.
+                block = self._block_store.load(entry)
+                for name, view in views.items():
+                    view[...] = block.arrays[name]
+            elif shared := overlap(orders, entry.orders):
+                block = self._block_store.load(entry)
+                _merge(views, block.arrays, shared)
+            else:
                 continue
-            block = self._load(entry)
-            reasons.update(block["reasons"].tolist())
-            for name, view in views.items():
-                here, there = (np.ix_(*positions[: view.ndim]) for positions in shared)
-                old = view[here]
-                vacant = np.isin(old, [PENDING, UNRESOLVED]) if name == "status" else np.isnan(old)
-                view[here] = np.where(vacant, block[name][there], old)
+            reasons.update(block.reasons)
         if (views["status"] == PENDING).any():
             raise StoreError(
                 f"cells of {dict(zip(GROUP_DIMS, group, strict=True))} have no block for their "
@@ -163,6 +175,16 @@ class StagedCube:
         if count := int((views["status"] == UNRESOLVED).sum()):
             self._unresolved[group] += count
             self._reasons[group] |= reasons
+
+
+def _merge(
+    views: Mapping[str, NDArray], arrays: Mapping[str, NDArray], shared: tuple[Positions, Positions]
+) -> None:
+    for name, view in views.items():
+        here, there = (np.ix_(*positions[: view.ndim]) for positions in shared)
+        old = view[here]
+        vacant = np.isin(old, [PENDING, UNRESOLVED]) if name == "status" else np.isnan(old)
+        view[here] = np.where(vacant, arrays[name][there], old)
 
 
 def _create(

@@ -11,17 +11,13 @@ from contextlib import ExitStack
 
 from distributed import Client, LocalCluster
 
-from .children import spawn
 from .dask_settings import local_security, local_settings, quiet_logs
 from .errors import ClusterError
-
-_ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"
-)
+from .launch import launch_worker
 
 
 class LocalWorkers:
-    """A scheduler in this process, and workers that are replaced when they die."""
+    """A scheduler in this process, and `count` workers, even if some die or `count` rises."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -68,7 +64,7 @@ class LocalWorkers:
 
     def _keep(self, scheduler: str, environment: dict[str, str]) -> None:
         def start() -> subprocess.Popen[bytes]:
-            return spawn("flatheat.workers.worker", scheduler, env=_ONE_THREAD | environment)
+            return launch_worker(scheduler, environment)
 
         processes: list[subprocess.Popen[bytes]] = []
         try:
@@ -78,6 +74,7 @@ class LocalWorkers:
                     if process.poll() is not None:
                         self.deaths += 1
                         processes[slot] = start()
+                processes.extend(start() for _ in range(self.count - len(processes)))
         except OSError:
             logging.getLogger(__name__).exception("cannot start a worker")
             self.deaths = 10**9

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from flatheat.numerics.blocks import Block, Engine, variables
 from flatheat.numerics.cells.timing import estimate_seconds
 from flatheat.numerics.model.states import InitialState
-from flatheat.store.boxes import Group, Orders
+from flatheat.store.boxes import Group, Orders, Pair
 from flatheat.store.schema import GROUP_DIMS, ORDER_DIMS
 
 BLOCK_CELLS = 2**17
@@ -67,8 +67,11 @@ class Sweep:
         return self.group_count * prod(map(len, self.orders))
 
     def groups(self) -> Iterator[Group]:
-        """With s slowest: a worker keeps what it has derived for the same s."""
         return product(self.axes["s"], self.axes["r_prime"], self.axes["tau"])
+
+    def pairs(self) -> Iterator[Pair]:
+        """With s slowest: a worker keeps what it has derived for the same s and R'."""
+        return product(self.axes["s"], self.axes["r_prime"])
 
     def some_groups(self, count: int) -> list[Group]:
         """All groups, or a fixed sample of `count` of them."""

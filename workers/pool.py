@@ -85,7 +85,7 @@ class Pool:
             future.add_done_callback(landed.put)
 
         def refill() -> None:
-            while len(flying) < self._window() and (call := next(calls, None)):
+            while len(flying) < self.window and (call := next(calls, None)):
                 launch(*call)
 
         try:
@@ -121,7 +121,14 @@ class Pool:
             for future in flying:
                 future.release()
 
-    def _window(self) -> int:
+    def grow(self, workers: int) -> None:
+        """Have at least this many local workers, if there are any."""
+        if self._local:
+            self._local.count = max(self._local.count, workers)
+
+    @property
+    def window(self) -> int:
+        """How many calls may be in flight."""
         if self._local:  # No backlog, so that no worker idles while another has a task waiting.
             return self._local.count
         # A backlog hides the network's delay, and makes an adaptive cluster grow.

@@ -1,6 +1,7 @@
 """What a worker does. It returns plain data and never touches the store."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 
 from threadpoolctl import threadpool_limits
 
@@ -8,12 +9,36 @@ from flatheat.numerics.blocks import Block, BlockResult, Cell, CellAudit, Engine
 from flatheat.numerics.model.states import InitialState
 
 
+def warm_up() -> None:
+    from flatheat.numerics import engine
+
+    _use_one_blas_thread()
+    engine.warm_up()
+
+
+def compute_batch(
+    state: InitialState,
+    blocks: Sequence[Block],
+    engine: Engine,
+    worst_case: bool,
+    bounds: bool,
+    seconds: float,
+) -> list[BlockResult]:
+    """The results of the first blocks: at least one, and none that would start after `seconds`."""
+    _use_one_blas_thread()
+    results, deadline = [], time.monotonic() + seconds
+    for block in blocks:
+        results.append(compute(state, block, engine, worst_case, bounds))
+        if time.monotonic() > deadline:
+            break
+    return results
+
+
 def compute(
     state: InitialState, block: Block, engine: Engine, worst_case: bool, bounds: bool = False
 ) -> BlockResult:
     from flatheat.numerics.engine import compute_block  # The coordinator never loads numba.
 
-    _use_one_blas_thread()
     return compute_block(state, block, engine=engine, worst_case=worst_case, bounds=bounds)
 
 

@@ -1,10 +1,17 @@
-"""One worker of a local cluster: `python -m flatheat.workers.worker SCHEDULER`."""
+"""One worker of a local cluster. `launch` starts it, and then tells it where the scheduler is."""
 
 import asyncio
+import gc
+import json
 import os
+import select
 import sys
+from contextlib import suppress
+from importlib import import_module
 
 from .children import die_with_parent
+
+_LIKELY_MODULES = "flatheat.workers.tasks", "flatheat.numerics.fast.block"
 
 
 async def work(scheduler: str) -> None:
@@ -25,10 +32,24 @@ async def work(scheduler: str) -> None:
 
 def main() -> None:
     die_with_parent()
+    gc.disable()  # Scanning the libraries again and again takes a fifth of their import.
+    import dask
+
     from .dask_settings import local_settings, quiet_logs
 
-    with local_settings(), quiet_logs():
-        asyncio.run(work(sys.argv[1]))
+    for module in _LIKELY_MODULES:
+        if not select.select([sys.stdin], [], [], 0)[0]:  # There is no scheduler yet.
+            with suppress(Exception):  # The task that needs the module reports the error.
+                import_module(module)
+    gc.freeze()
+    gc.enable()
+    if line := sys.stdin.readline():
+        scheduler, environment = json.loads(line)
+        if environment:
+            os.environ.update(environment)
+            dask.config.refresh()
+        with local_settings(), quiet_logs():
+            asyncio.run(work(scheduler))
     os._exit(0)  # Do not wait for a task whose result nobody can receive.
 
 

@@ -4,11 +4,16 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from flatheat.store.job import Job
 
 from ..jobs.interface import Progress
+from ..jobs.phases import Phase
 from .printing import pace
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bars
 
 LOG_SECONDS = 10
 
@@ -24,30 +29,59 @@ def progress_display() -> Iterator[Progress]:
     with bars.Progress(
         bars.SpinnerColumn(),
         bars.BarColumn(bar_width=24),
-        bars.TaskProgressColumn(),
         bars.TextColumn("{task.description}", markup=False),
+        bars.TimeElapsedColumn(),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
         refresh_per_second=4,
     ) as bar:
-        task = bar.add_task("starting", total=1)
-        # Just short of full, since a full bar stops its spinner while the audit runs.
-        yield lambda job: bar.update(task, completed=job.progress * 0.9999, description=_line(job))
+        yield _Bar(bar)
+
+
+class _Bar:
+    """Each phase has a bar and a clock of its own. The bar pulses where no share can be told."""
+
+    def __init__(self, bars: "Bars") -> None:
+        self._bars, self._phase = bars, "starting"
+        self._task = bars.add_task(self._phase, total=None)
+
+    def __call__(self, job: Job) -> None:
+        if (phase := _phase(job)) != self._phase:
+            self._bars.remove_task(self._task)
+            self._phase, self._task = phase, self._bars.add_task(phase, total=None)
+        self._bars.update(self._task, description=_line(job))
+        if (share := _share(job)) is not None:
+            self._bars.update(self._task, total=1, completed=share)
 
 
 class _Log:
+    """A line for each phase, and another now and then if it has got further."""
+
     def __init__(self) -> None:
-        self._phase: str | None = None
-        self._printed = 0.0
+        self._phase, self._percent, self._printed = "", "", 0.0
 
     def __call__(self, job: Job) -> None:
-        phase = job.phase or job.state
-        if phase != self._phase or time.monotonic() > self._printed + LOG_SECONDS:
-            self._phase, self._printed = phase, time.monotonic()
-            print(f"job {job.id}: {int(100 * job.progress):3}% {_line(job)}", file=sys.stderr)
+        due = time.monotonic() > self._printed + LOG_SECONDS
+        if _phase(job) != self._phase or (due and _percent(job) != self._percent):
+            self._phase, self._percent, self._printed = _phase(job), _percent(job), time.monotonic()
+            print(f"job {job.id}: {_line(job)}", file=sys.stderr)
+
+
+def _phase(job: Job) -> str:
+    return job.phase or job.state
+
+
+def _share(job: Job) -> float | None:
+    if job.phase_progress is None and job.phase == Phase.COMPUTING:  # From an earlier server.
+        return job.progress
+    return job.phase_progress
+
+
+def _percent(job: Job) -> str:
+    return f" {int(100 * share)}%" if (share := _share(job)) else ""
 
 
 def _line(job: Job) -> str:
-    speed = pace(job) if job.phase == "computing" else None
-    return f"{job.phase or job.state}" + (f", {speed}" if speed else "")
+    speed = pace(job) if job.phase == Phase.COMPUTING else None
+    return _phase(job) + _percent(job) + (f", {speed}" if speed else "")

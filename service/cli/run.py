@@ -1,7 +1,9 @@
 """Commands that start work."""
 
 import sys
+from contextlib import nullcontext
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +11,10 @@ from typer import Argument, Option
 
 from flatheat.store import RequestError
 from flatheat.store.job import Job
+from flatheat.workers.launch import head_start
 
+from ..jobs.interface import Progress
+from ..jobs.phases import Phase
 from .options import Detach, JobName, Json, Scheduler, Server, Store, Token, Workers, connect
 from .printing import count, duration, print_facts, print_job, print_json, size
 from .progress import progress_display
@@ -35,20 +40,22 @@ def submit(
     as_json: Json = False,
 ) -> None:
     """Run a sweep, reusing every cell that the store already has."""
-    from ..spec import load_spec
-
     cluster = _cluster(workers, scheduler, server)
     if report and detach:
         raise RequestError("--report needs the finished job; leave out --detach")
     if dry_run:
         _print_estimate(spec, workers, as_json)
         return
-    loaded = load_spec(spec)
-    if report:
-        make_folder(report)
-    service = connect(store, server, token)
-    with progress_display() as progress:
-        job = service.submit(loaded, detach=detach, progress=progress, **cluster)
+    with nullcontext() if scheduler or server or detach else head_start():
+        from ..spec import load_spec
+
+        loaded = load_spec(spec)
+        if report:
+            make_folder(report)
+        service = connect(store, server, token)
+        with progress_display() as show:
+            progress = _loading_report(show) if report and not server else show
+            job = service.submit(loaded, detach=detach, progress=progress, **cluster)
     if not as_json:
         print_job(job)
     extra = {}
@@ -97,6 +104,17 @@ def example(
     else:
         text = examples.text(name)
         print_json(tomllib.loads(text)) if as_json else print(text, end="")
+
+
+def _loading_report(show: Progress) -> Progress:
+    """Import the report's libraries, which takes seconds, while the workers compile."""
+
+    def progress(job: Job) -> None:
+        show(job)
+        if job.phase == Phase.COMPILING:
+            import_module("flatheat.service.report")
+
+    return progress
 
 
 def _cluster(workers: int | None, scheduler: str | None, server: str | None) -> dict[str, Any]:

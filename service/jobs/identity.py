@@ -18,23 +18,27 @@ def sweep_of(spec: Spec) -> Sweep:
     return Sweep(spec.initial.state, dict(spec.axes), spec.engine, spec.worst_case, spec.bounds)
 
 
-def reuse_key(spec: Spec) -> str:
+def reuse_key(spec: Spec, numerics: int | None = None) -> str:
     """A hash of everything, beside its six coordinates, that can change a cell's values."""
-    bounds = ["bounds"] if spec.bounds else []  # Keys that predate the bounds have no such part.
-    return _digest(
-        spec.initial.state.digest, spec.engine, spec.worst_case, NUMERICS_VERSION, *bounds
-    )
+    parts = spec.initial.state.digest, spec.engine, spec.worst_case, numerics or NUMERICS_VERSION
+    return _digest(*parts, "bounds") if spec.bounds else _digest(*parts)
 
 
-def fingerprint(spec: Spec) -> str:
+def fingerprint(spec: Spec, numerics: int | None = None) -> str:
     """Equal for specs that have the same cells."""
-    return _digest(reuse_key(spec), dict(spec.axes))
+    return _digest(reuse_key(spec, numerics), dict(spec.axes))
 
 
-def versions() -> dict[str, Any]:
+def numerics_of(spec: Spec, recorded_fingerprint: str) -> int | None:
+    """The version of the numerics under which a job began; None if no known one fits its spec."""
+    known = range(NUMERICS_VERSION, 0, -1)
+    return next((n for n in known if fingerprint(spec, n) == recorded_fingerprint), None)
+
+
+def versions(numerics: int) -> dict[str, Any]:
     return {
         "flatheat": version("flatheat"),
-        "numerics": NUMERICS_VERSION,
+        "numerics": numerics,
         "python": platform.python_version(),
         **{library: version(library) for library in _LIBRARIES.split()},
     }

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flatheat import store
-from flatheat.store import DamagedError, RequestError
+from flatheat.store import DamagedError, RequestError, StoreError
 from flatheat.store.catalogue import BusyError, Catalogue, Placement
 from flatheat.store.checksums import find_faults
 from flatheat.store.job import Job, State
@@ -88,6 +88,9 @@ class Service(Jobs):
             job = self.status(lock.enter_context(self._catalogue.claim(self.status(job).id)))
             if job.cube and not find_faults(Path(job.cube)):
                 return replace(job, computed=0, reused=job.cells)
+            from .origin import require_resumable
+
+            require_resumable(self._catalogue, job.id)
             if not (scheduler or client) and (
                 earlier := self._catalogue.placement(job.id).scheduler
             ):
@@ -108,10 +111,17 @@ class Service(Jobs):
         job = self.status(job)
         if job.state is State.DONE:
             raise RequestError(f"job {job.id} is done; `flatheat delete {job.id}` removes it")
-        self._catalogue.request_cancel(job.id)
         deadline = time.monotonic() + CANCEL_SECONDS
-        while (job := self.status(job)).state is State.RUNNING and time.monotonic() < deadline:
+        self._catalogue.request_cancel(job.id)
+        while (job := self.status(job)).state.active:
+            if time.monotonic() > deadline:
+                raise StoreError(
+                    f"job {job.id} is still {job.state} after {CANCEL_SECONDS} s; it has been "
+                    "asked to stop, and will as soon as its process responds"
+                )
             time.sleep(0.1)
+            if not self._catalogue.cancel_requested(job.id):  # A run that begins clears it.
+                self._catalogue.request_cancel(job.id)
         if job.state is State.INTERRUPTED:  # A server must not take it up again.
             with suppress(BusyError), self._catalogue.claim(job.id):
                 self._catalogue.end(job.id, State.CANCELLED)
@@ -211,7 +221,7 @@ class Service(Jobs):
         for twin in reversed(catalogue.twins(fingerprint(spec))):
             if twin.state in (State.DONE, State.RUNNING) or twin.name != spec.name:
                 continue
-            with suppress(RequestError, store.StoreError), ExitStack() as attempt:
+            with suppress(RequestError, StoreError), ExitStack() as attempt:
                 attempt.enter_context(catalogue.claim(twin.id))
                 if catalogue.spec(twin.id) == text and not self.status(twin).cube:
                     catalogue.make_latest(twin.id)

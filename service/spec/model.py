@@ -75,6 +75,8 @@ class Samples(SpecTable):
     value_column: str | int | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
+    header: bool | None = None
+    sort: bool = False
 
 
 class Spec(SpecTable):

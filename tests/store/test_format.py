@@ -1,23 +1,34 @@
-"""tests/data/store-v1 was written by the first release. Never regenerate it: every later release
-must open it as it is."""
+"""tests/data/store-v1 and store-v2 were written by the releases that brought in those formats.
+Never regenerate one: every later release must open it as it is."""
 
+import shlex
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 import xarray as xr
+from bench import invoke
 
 from flatheat.service import Service
+from flatheat.store import FORMAT_VERSION, StoreError
+from flatheat.store.catalogue import Catalogue
 
+DATA = Path(__file__).parents[1] / "data"
 CELL = {"s": 1.6, "r_prime": 0.2, "tau": 0.3, "i_bar": 20, "k_bar": 10, "n_bar": 3}
 
 
 @pytest.fixture
 def old(tmp_path):
-    return Service(shutil.copytree(Path(__file__).parents[1] / "data/store-v1", tmp_path / "v1"))
+    return Service(shutil.copytree(DATA / "store-v1", tmp_path / "v1"))
 
 
-def test_a_version_1_store_opens(old):
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def test_a_version_1_store_opens_and_is_not_changed_by_reading(old):
     (job,) = old.jobs()
     assert (job.name, job.state, job.cells, job.audited) == ("version-1", "done", 4, 1)
     assert old.verify(job, cells=0).passed
@@ -25,8 +36,51 @@ def test_a_version_1_store_opens(old):
     assert old.open(job).attrs["format_version"] == 1
     assert old.query(job, CELL)["theta_error"].item() == pytest.approx(0.03727, rel=0.01)
     assert old.cheapest(job, 0.05)["i_bar"][0] == 20
+    assert old.resume(job).state == "done"
+    assert contents(old.root) == contents(DATA / "store-v1")
 
 
-def test_a_version_1_store_can_be_written_to(old):
+def test_the_migration_keeps_every_row(old):
+    def rows(table):
+        return list(map(dict, database.read(f"SELECT * FROM {table} ORDER BY rowid")))
+
+    database = Catalogue(old.root).database
+    jobs, blocks, audits = map(rows, ["jobs", "blocks", "audits"])
+    database.migrate()
+    assert rows("jobs") == [job | {"phase_progress": None, "audit_variables": None} for job in jobs]
+    assert rows("blocks") == [block | {"part": 0} for block in blocks] != []
+    assert rows("audits") == audits != []
+    with closing(sqlite3.connect(old.root / "catalogue.sqlite")) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
+
+
+def test_a_version_1_job_can_be_deleted(old):
     old.delete("version-1")
     assert old.jobs() == [] and not any((old.root / "cubes").iterdir())
+    assert not Catalogue(old.root).database.read("SELECT * FROM blocks")
+
+
+def test_an_old_cube_is_repaired_from_its_own_blocks(old, client, cluster):
+    cluster.switch("real")
+    before = old.open("version-1").load()
+    shutil.rmtree(old.cube_path("version-1"))
+    job = old.resume("version-1", client=client)
+    assert (job.computed, job.reused, cluster.log("started")) == (0, 4, [])
+    xr.testing.assert_equal(old.open(job), before)
+    assert old.open(job).attrs["versions"]["numerics"] == 1
+
+
+def test_old_blocks_are_never_mixed_with_new_ones(old, client):
+    job = old.status("version-1")
+    (Path(job.cube) / "u_max/c/0/0/0/0/0/0").unlink()
+    min(old.root.rglob("*.npz")).unlink()
+    with pytest.raises(StoreError, match=r"2 of its 4 cells.*version 1 of the numerics") as refusal:
+        old.resume(job, client=client)
+    assert old.status(job) == job  # What is left of its cube can still be read.
+    advice = shlex.split(str(refusal.value).split("`")[1])
+    assert invoke(*advice[1:], "--scheduler", client.scheduler.address).exit_code == 0
+    assert (old.status("version-1").computed, old.status("version-1").reused) == (4, 0)
+    unbounded = {"bounds": False, "audit": 0, "initial": {"kind": "step"}, "axes": CELL}
+    for r_prime in (0.2, 0.3):
+        spec = unbounded | {"axes": CELL | {"r_prime": r_prime}}
+        assert old.submit(spec, client=client).reused == 0

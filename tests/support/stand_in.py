@@ -17,9 +17,13 @@ from flatheat.workers import tasks
 
 HOPELESS_ORDER = 999
 """A block with this ī is unresolved as a whole."""
-FACTORS = {"control_error": 4, "control_bound": 8} | dict.fromkeys(
-    ["theta_bound", "applied_bound", "worst_theta_bound", "worst_applied_bound"], 2
-)
+FACTORS = {
+    **dict.fromkeys(["applied_error", "u_l2", "exact_u_l2"], 2**-10),
+    "final_residual": 2**-11,
+    **dict.fromkeys(["worst_theta_error", "worst_applied_error"], 2**10),
+    **dict.fromkeys(["theta_bound", "control_bound", "applied_bound"], 4),
+    **dict.fromkeys(["worst_theta_bound", "worst_applied_bound"], 2**12),
+}
 
 
 def label(name, s, r_prime, tau, i_bar, k_bar, n_bar):
@@ -49,7 +53,7 @@ def labelled_audit(state, cell, stored, seed):
 
 def dask_setup(worker):
     bench = Path(os.environ["TEST_BENCH"])
-    real_compute, real_audit = tasks.compute, tasks.audit
+    real_compute, real_audit, real_warm_up = tasks.compute, tasks.audit, tasks.warm_up
 
     def note(log, entry):
         with (bench / log).open("a") as file:
@@ -65,6 +69,8 @@ def dask_setup(worker):
         result = function(state, block, engine, worst_case, bounds)
         if (bench / "plant").exists():
             result.values["theta_error"][...] *= 1.05
+        if (bench / "exceed").exists():
+            result.values["theta_bound"][...] /= 8
         return result
 
     def audit(state, cell, stored, seed):
@@ -72,7 +78,11 @@ def dask_setup(worker):
         function = real_audit if (bench / "real").exists() else labelled_audit
         return function(state, cell, stored, seed)
 
-    tasks.compute, tasks.audit = compute, audit
+    def warm_up():
+        if (bench / "real").exists():
+            real_warm_up()
+
+    tasks.compute, tasks.audit, tasks.warm_up = compute, audit, warm_up
 
 
 def _held(bench, block):

@@ -4,7 +4,9 @@ import ctypes
 import os
 import resource
 import signal
+import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -153,3 +155,12 @@ def test_a_script_needs_no_main_guard(bench):
     out, err = bench.popen([sys.executable, script]).communicate()
     assert err == "" and out.splitlines()[:-1] == ["once"]
     assert_labelled(out.splitlines()[-1])
+
+
+def test_a_sample_of_the_crash_points():
+    """scripts/crash-points tries them all."""
+    script = Path(__file__).parents[2] / "support/crash_points.py"
+    command = [sys.executable, script, "--outside-cubes", "--every", "5"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert int(result.stdout.split("passed: ")[1].split()[0]) >= 25

@@ -38,7 +38,7 @@ def test_the_cube_keeps_the_contract(service, client):
     assert cube.in_theorem.sel(tau=0.3, r_prime=[0.2, 0.3]).values.tolist() == [True, False]
     assert all(cube[name].attrs["long_name"] for name in cube.variables)
     assert cube.status.attrs["flag_meanings"] == "pending ok float_overflow unresolved"
-    assert (cube.attrs["format_version"], cube.attrs["theta0_l2"]) == (1, 1.0)
+    assert (cube.attrs["format_version"], cube.attrs["theta0_l2"]) == (2, 1.0)
     assert cube.attrs["spec"]["axes"]["r_prime"] == [0.1, 0.2, 0.3]
     assert cube.attrs["versions"]["zarr"] == zarr.__version__
     assert len(cube.attrs["audit"]["sample"]) == job.audited == 2
@@ -94,6 +94,7 @@ def test_reuse_is_keyed_on_all_that_changes_values(service, client, monkeypatch)
     assert reused(initial=step(1.000001)) == 0
     assert reused(engine="mpmath") == 0
     assert reused(worst_case=True) == 0
+    assert reused(bounds=False) == 0
     monkeypatch.setattr(identity, "NUMERICS_VERSION", identity.NUMERICS_VERSION + 1)
     assert reused() == 0
 
@@ -185,7 +186,7 @@ def test_damage_is_found_never_read_and_repaired(service, client, damage):
 
 
 def test_a_damaged_block_is_computed_again(service, client):
-    job = service.submit(spec(), client=client)
+    job = service.submit(spec(), client=client)  # Six groups, each in a file of its own.
     flip_a_bit(next(service.root.rglob("*.npz")))
     assert service.submit(spec("copy"), client=client).computed == 24
     assert service.resume(job).reused == CELLS  # The cube is intact, so nothing is done.
@@ -198,12 +199,12 @@ def test_a_damaged_block_is_computed_again(service, client):
 def test_a_newer_format_is_refused_and_left_alone(service, client):
     job = service.submit(spec(s=1.5), client=client)
     path = Path(job.cube, "zarr.json")
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
+    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 3'))
     for call in (service.open, service.verify, service.resume):
-        with pytest.raises(NewerFormatError, match=r"version 2.*upgrade"):
+        with pytest.raises(NewerFormatError, match=r"version 3.*upgrade"):
             call(job)
     with closing(sqlite3.connect(service.root / "catalogue.sqlite")) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
     before = contents(service.root)
     for call in (service.jobs, lambda: service.submit(spec(), client=client)):
         with pytest.raises(NewerFormatError):
@@ -211,12 +212,9 @@ def test_a_newer_format_is_refused_and_left_alone(service, client):
     assert contents(service.root) == before
 
 
-def test_a_queue_that_nothing_runs_says_so(service, client, monkeypatch):
+def test_a_queued_job_can_be_run_at_once(service, client, monkeypatch):
     monkeypatch.setattr(Service, "_wake_queue", lambda self: None)
-    monkeypatch.setattr("flatheat.store.catalogue._START_SECONDS", 0)
-    job = service.submit(spec(s=1.5), detach=True)
-    assert "nothing runs the queue" in service.status(job).phase
-    assert service.resume(job, client=client).state == "done"
+    assert service.resume(service.submit(spec(s=1.5), detach=True), client=client).state == "done"
 
 
 def test_the_queue_has_a_limit(service, monkeypatch):
