@@ -85,7 +85,7 @@ class StagedCube:
             for name in [*variables, "status"]:
                 dims, long_name = VARIABLES[name]
                 dtype, rank = "u1" if name == "status" else "f8", len(dims)
-                self.arrays[name] = _create(
+                self.arrays[name] = create_array(
                     self._group, name, dims, shape[:rank], chunks[:rank], dtype, long_name=long_name
                 )
             self.arrays["status"].attrs.update(
@@ -102,7 +102,7 @@ class StagedCube:
         with explained(self._root):
             group = self._group.create_group(name)
             for column, values in columns.items():
-                _write_whole(group, column, ["point"], np.asarray(values))
+                write_whole(group, column, ["point"], np.asarray(values))
 
     def publish(self, attributes: Mapping[str, Any]) -> None:
         unresolved = [
@@ -128,10 +128,10 @@ class StagedCube:
     def _write_coordinates(self) -> None:
         for axis, long_name in AXES.items():
             values = np.array(self._axes[axis], dtype="f8" if axis in GROUP_DIMS else "i8")
-            _write_whole(self._group, axis, [axis], values, long_name=long_name)
+            write_whole(self._group, axis, [axis], values, long_name=long_name)
         dims, long_name = VARIABLES["in_theorem"]
         in_theorem = below(np.array(self._axes["r_prime"])[:, None], np.array(self._axes["tau"]))
-        _write_whole(self._group, "in_theorem", dims, in_theorem, long_name=long_name)
+        write_whole(self._group, "in_theorem", dims, in_theorem, long_name=long_name)
 
     def _write_chunk(self, region: list[slice]) -> Iterator[float]:
         """Yields the share that is done, group by group."""
@@ -187,7 +187,7 @@ def _merge(
         view[here] = np.where(vacant, arrays[name][there], old)
 
 
-def _create(
+def create_array(
     group: zarr.Group,
     name: str,
     dims: Sequence[str],
@@ -209,7 +209,9 @@ def _create(
     )
 
 
-def _write_whole(
+def write_whole(
     group: zarr.Group, name: str, dims: Sequence[str], values: NDArray, **attributes: Any
 ) -> None:
-    _create(group, name, dims, values.shape, values.shape, values.dtype, **attributes)[...] = values
+    create_array(group, name, dims, values.shape, values.shape, values.dtype, **attributes)[...] = (
+        values
+    )

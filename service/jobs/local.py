@@ -7,11 +7,10 @@ import json
 import logging
 import os
 import time
-from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from flatheat import store
 from flatheat.store import DamagedError, RequestError, StoreError
@@ -22,14 +21,13 @@ from flatheat.store.job import Job, State
 from .. import limits
 from ..errors import JobInterrupt, NotDoneError, QueueFullError
 from . import queue
-from .interface import JobRef, Jobs, Page, Progress, reference, require_done
+from .interface import JobRef, Jobs, Progress, reference, require_done
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
     from distributed import Client
 
-    from flatheat.store.queries.selection import Selection
+    from flatheat.store.queries.source import Source
 
     from ..spec import Spec, SpecSource
     from .verification import Verification
@@ -144,39 +142,6 @@ class Service(Jobs):
         """The finished job's cube, as `flatheat.store.open_cube` gives it."""
         return store.open_cube(self._present_cube(job))
 
-    def pages(
-        self,
-        job: JobRef,
-        sel: "Selection | None" = None,
-        where: str | None = None,
-        variables: Sequence[str] | None = None,
-        offset: int = 0,
-        limit: int | None = None,
-    ) -> Iterator[Page]:
-        from flatheat.store.cube import open_source
-        from flatheat.store.queries.rows import Rows
-
-        source = open_source(self._present_cube(job))
-        rows, empty = Rows(source, sel, where, variables, offset, limit), True
-        for batch in rows:
-            for start in range(0, len(batch["s"]), limits.PAGE_ROWS):
-                yield {
-                    name: v[start : start + limits.PAGE_ROWS].tolist() for name, v in batch.items()
-                }
-                empty = False
-        if empty:
-            yield {name: [] for name in rows.columns}
-
-    def cheapest(
-        self, job: JobRef, tol: float, variable: str = "theta_error", sel: "Selection | None" = None
-    ) -> "pd.DataFrame":
-        return store.cheapest(self.open(job), tol, variable, sel)
-
-    def report(self, job: JobRef, out: str | os.PathLike[str]) -> Path:
-        from ..report import write_report
-
-        return write_report(self.open(job), Path(out))
-
     def verify(
         self,
         job: JobRef,
@@ -191,7 +156,13 @@ class Service(Jobs):
         from .verification import verify
 
         placement = self._place(workers, scheduler, client, False)
+        cells, seed = _plain(cells, "cells"), _plain(seed, "seed")
         return verify(self._catalogue, self.cube_path(job), cells, seed, placement, client)
+
+    def _source(self, job: JobRef) -> "Source":
+        from flatheat.store.cube import open_source
+
+        return open_source(self._present_cube(job))
 
     def _present_cube(self, job: JobRef) -> Path:
         if not (path := self.cube_path(job)).is_dir():
@@ -203,6 +174,7 @@ class Service(Jobs):
     def _place(
         self, workers: int | None, scheduler: str | None, client: "Client | None", detach: bool
     ) -> Placement:
+        workers = _plain(workers, "workers")
         if workers is not None and not 1 <= workers <= limits.LOCAL_WORKERS:
             raise RequestError(f"workers is {workers}; give 1 to {limits.LOCAL_WORKERS}")
         if client and (scheduler or detach):
@@ -255,3 +227,12 @@ class Service(Jobs):
 
     def _wake_queue(self) -> None:
         queue.start(self.root, tied=False)
+
+
+def _plain(count: Any, what: str) -> int | None:
+    """A count that may have come from NumPy or xarray."""
+    if count is None or isinstance(count, int):
+        return count
+    from flatheat.store.queries.arguments import as_count
+
+    return as_count(count, what)

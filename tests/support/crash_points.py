@@ -35,7 +35,7 @@ AXES |= {"i_bar": [2, 4], "k_bar": [1], "n_bar": [0]}
 SPEC = {"name": "rod", "initial": {"kind": "step"}, "axes": AXES, "audit": 1}
 VARIABLES = ["theta_error", "u_max"]
 VERSION_1 = Path(__file__).parents[1] / "data/store-v1"
-CHANGES = {"os.rename": "rename", "os.link": "link", "os.mkdir": "mkdir"}
+CHANGES = {"os.rename": "rename", "os.link": "link"}
 CHANGES |= dict.fromkeys(["os.remove", "os.rmdir"], "removal")
 
 
@@ -74,7 +74,10 @@ def call_before_changes(point):
     """From now on, call point(kind, path) before every change on disk."""
 
     def audited(event, arguments):
-        if event in CHANGES:
+        if event == "os.mkdir":  # Only one that will succeed changes anything.
+            if not os.path.exists(path := arguments[0]) and os.path.exists(os.path.dirname(path)):
+                point("mkdir", str(path))
+        elif event in CHANGES:
             point(CHANGES[event], str(arguments[0]))
         elif event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
             point("write", str(arguments[0]))

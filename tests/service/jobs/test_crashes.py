@@ -163,4 +163,4 @@ def test_a_sample_of_the_crash_points():
     command = [sys.executable, script, "--outside-cubes", "--every", "5"]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-    assert int(result.stdout.split("passed: ")[1].split()[0]) >= 25
+    assert int(result.stdout.split("passed: ")[1].split()[0]) >= 15
