@@ -14,10 +14,18 @@ from flatheat.workers.errors import ClusterError
 
 from ..errors import JobError, JobInterrupt, ServerError
 from .printing import print_json
+from .terminal import filtered_streams, harmless
 
 
 class Command(TyperCommand):
-    """With `--json`, a command line that cannot be read also gives one JSON document."""
+    """With `--json`, a command line that cannot be read also gives one JSON document.
+
+    Nothing that a command prints can carry an escape sequence to the terminal.
+    """
+
+    def invoke(self, ctx: Any) -> Any:
+        with filtered_streams():
+            return super().invoke(ctx)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         as_json = "--json" in args
@@ -26,6 +34,8 @@ class Command(TyperCommand):
         except Exception as error:  # Where typer keeps its usage errors depends on its version.
             if as_json and hasattr(error, "format_message"):
                 print_json({"error": error.format_message()})
+            if hasattr(error, "message"):
+                error.message = harmless(error.message)
             raise
 
 
@@ -53,7 +63,7 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise  # typer ends quietly when, say, `head` has seen enough.
         except (RequestError, StoreError, ClusterError, ServerError, OSError) as error:
-            message = "\n".join(f"error: {line}" for line in str(error).splitlines())
+            message = "\n".join(f"error: {line}" for line in harmless(str(error)).splitlines())
             status = 2 if isinstance(error, RequestError) else 1
             fail(message, status, {"error": str(error)})
 

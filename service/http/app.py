@@ -1,5 +1,6 @@
 """The routes. Anything that waits runs in a thread, and anything long in a child process."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import fields
@@ -18,6 +19,7 @@ from flatheat.store.catalogue import BusyError
 from flatheat.store.job import Job
 from flatheat.store.jsonable import jsonable
 from flatheat.store.queries.selection import parse_names, parse_selection
+from flatheat.workers.errors import ClusterError
 
 from .. import examples, limits
 from ..errors import NotDoneError, QueueFullError, ServerError, SpecError
@@ -35,6 +37,7 @@ _STATUS = {
     QueueFullError: 429,
     StoreError: 500,
     ServerError: 500,
+    ClusterError: 500,
 }
 _SPEC_BODY = {
     "required": True,
@@ -81,6 +84,8 @@ def create_app(service: Supervisor) -> FastAPI:
 
 
 def _job_routes(app: FastAPI, service: Supervisor) -> None:
+    parsing = asyncio.Lock()  # A large spec takes many times its size while it is parsed.
+
     def record(job: Job, request: Request) -> dict[str, Any]:
         cube = job.cube and f"{request.base_url}cubes/{job.id}.zarr"
         return jsonable(job.as_json() | {"cube": cube})
@@ -93,8 +98,12 @@ def _job_routes(app: FastAPI, service: Supervisor) -> None:
     )
     async def submit(request: Request, workers: Workers = None) -> Response:
         """Queue a sweep. The body is a spec, as TOML or JSON."""
-        spec = await run_in_threadpool(parse_spec, await _bounded_body(request))
-        job = await run_in_threadpool(lambda: service.submit(spec, **service.options(workers)))
+        body = await _bounded_body(request)
+        async with parsing:
+            spec = await run_in_threadpool(parse_spec, body)
+        job = await run_in_threadpool(
+            lambda: service.submit(spec, detach=True, **service.cluster(workers))
+        )
         return JSONResponse(record(job, request), 202, {"location": f"/jobs/{job.id}"})
 
     @app.get("/jobs", response_model=list[_JobModel])
@@ -115,7 +124,9 @@ def _job_routes(app: FastAPI, service: Supervisor) -> None:
     @app.post("/jobs/{job}/resume", response_model=_JobModel)
     def resume(job: str, request: Request, workers: Workers = None) -> Response:
         """Queue a job that stopped, or whose cube is damaged."""
-        return JSONResponse(record(service.resume(job, **service.options(workers)), request))
+        return JSONResponse(
+            record(service.resume(job, detach=True, **service.cluster(workers)), request)
+        )
 
     @app.delete("/jobs/{job}", response_model=_JobModel)
     def delete(job: str, request: Request) -> Response:
@@ -124,6 +135,22 @@ def _job_routes(app: FastAPI, service: Supervisor) -> None:
 
 
 def _result_routes(app: FastAPI, service: Supervisor, reports: Reports) -> None:
+    verifying = asyncio.Lock()  # Each has workers of its own.
+
+    @app.post("/jobs/{job}/verify")
+    async def verify(
+        job: str,
+        cells: Annotated[int | None, Query(description="0 checks only the checksums.")] = None,
+        seed: Annotated[int | None, Query(ge=0)] = None,
+        workers: Workers = None,
+    ) -> JSONResponse:
+        """Check the cube's checksums, and audit a new sample. See `passed` in the answer."""
+        async with verifying:
+            found = await run_in_threadpool(
+                lambda: service.verify(job, cells=cells, seed=seed, **service.cluster(workers))
+            )
+        return JSONResponse(jsonable(found.as_json()))
+
     @app.get("/jobs/{job}/query")
     def query(
         job: str,
@@ -184,7 +211,7 @@ def _page_routes(app: FastAPI) -> None:
 
     @app.get("/examples/{name}")
     def example(name: str) -> Response:
-        """An example spec: demo, million or paper."""
+        """An example spec, such as demo."""
         return Response(examples.text(name), media_type="text/plain")
 
 

@@ -57,11 +57,11 @@ class Supervisor(Service):
             self._requeue_crashed()
         return super().status(found)
 
-    def options(self, workers: int | None) -> dict[str, Any]:
-        """How to run a client's job. It may ask for fewer workers, and for nothing else."""
+    def cluster(self, workers: int | None) -> dict[str, Any]:
+        """Where to run a client's work. It may ask for fewer workers, and for nothing else."""
         most = self._placement.workers
         workers = min(workers, most or default_workers()) if workers else most
-        return {"workers": workers, "scheduler": self._placement.scheduler, "detach": True}
+        return {"workers": workers, "scheduler": self._placement.scheduler}
 
     def _wake_queue(self) -> None:
         self._wake.set()

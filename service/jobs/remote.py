@@ -13,6 +13,7 @@ import httpx
 
 from flatheat.store import RequestError, UnknownJobError
 from flatheat.store.job import Job
+from flatheat.store.web_client import web_client
 
 from .. import limits
 from ..errors import NotDoneError, QueueFullError, ServerError, SpecError
@@ -25,7 +26,11 @@ if TYPE_CHECKING:
     from flatheat.store.queries.selection import Selection
 
     from ..spec import SpecSource
+    from .verification import Verification
 
+CONNECT_SECONDS = 10
+ANSWER_SECONDS = 600
+"""A first report can take long, and nothing is sent until it is ready."""
 _ERRORS = {e.__name__: e for e in (SpecError, UnknownJobError, NotDoneError, QueueFullError)}
 
 
@@ -38,8 +43,7 @@ class RemoteService(Jobs):
         if token and not (token.isascii() and token.isprintable()):
             raise RequestError("the token must be printable ASCII")
         self._headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
-        # A first report can take long, and nothing is sent until it is ready.
-        self._http = httpx.Client(headers=self._headers, timeout=httpx.Timeout(600, connect=10))
+        self._http = web_client(self.url, headers=self._headers)
 
     def submit(
         self,
@@ -124,17 +128,40 @@ class RemoteService(Jobs):
             archive.extractall(out)
         return Path(out) / "report.html"
 
+    def verify(
+        self,
+        job: JobRef,
+        *,
+        cells: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+    ) -> "Verification":
+        """Have the server check every checksum, and recompute a new sample of cells in mpmath."""
+        from .verification import Verification
+
+        asked: dict[str, Any] = {"cells": cells, "seed": seed, "workers": workers}
+        answer = self._call("POST", _path(job, "/verify"), patience=None, **asked)
+        return Verification.from_json(answer.json())
+
     def _job(self, record: dict[str, Any]) -> Job:
         # Behind a proxy, the server does not know the address that reaches it.
         cube = record["cube"] and f"{self.url}/cubes/{record['job']}.zarr"
         return Job.from_json(record | {"cube": cube})
 
     def _call(
-        self, method: str, path: str, content: str | None = None, **query: Any
+        self,
+        method: str,
+        path: str,
+        content: str | None = None,
+        patience: float | None = ANSWER_SECONDS,
+        **query: Any,
     ) -> httpx.Response:
-        params = {key: value for key, value in query.items() if value is not None}
+        params = {key: _plain(value) for key, value in query.items() if value is not None}
+        timeout = httpx.Timeout(patience, connect=CONNECT_SECONDS)
         try:
-            response = self._http.request(method, self.url + path, params=params, content=content)
+            response = self._http.request(
+                method, self.url + path, params=params, content=content, timeout=timeout
+            )
         except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
             raise RequestError(f"{self.url} is not the URL of a server ({error})") from None
         except httpx.HTTPError as error:
@@ -163,6 +190,11 @@ def _items(sel: "Selection | None") -> list[str]:
     from flatheat.store.queries.selection import as_text
 
     return [f"{axis}={as_text(choice)}" for axis, choice in (sel or {}).items()]
+
+
+def _plain(value: Any) -> Any:
+    """The text of an xarray value is not that of its number."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
 def _number(value: Any) -> Any:

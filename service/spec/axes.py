@@ -50,7 +50,9 @@ def _expand(axis: Any, of_orders: bool) -> list[float]:
     runs: list[_Run] = []
     values: list[float] = []
     for item in _items(axis):
-        if isinstance(item, Mapping | range):
+        if isinstance(item, int | float):
+            values.append(finite(item))
+        elif isinstance(item, Mapping | range):
             runs.append(_Run(item, of_orders))
         else:  # An array in a list stands for its values, as a range does.
             values += map(finite, _items(item) if hasattr(item, "__array__") else [item])

@@ -36,6 +36,8 @@ class SpecTable(BaseModel):
 
 def finite(value: Any) -> float:
     """A finite number, which may be in quotes but is not a truth value."""
+    if type(value) in (int, float) and abs(value) < _LARGEST:  # By far the commonest.
+        return value + 0.0
     value = plain(value)
     if isinstance(value, str | Decimal):
         if _NUMBER.fullmatch(text := plain_characters(str(value)).strip()):

@@ -33,12 +33,16 @@ def require_within_limits(data: bytes) -> None:
     """Raise ValueError unless this text, in an encoding that extends ASCII, is safe to parse."""
     _require(max(data.count(b"\n"), data.count(b"\r")), limits.SPEC_LINES, "lines")
     outline = _outline(data)
-    _require(sum(map(outline.count, b"[{=:")), limits.SPEC_KEYS, "keys, tables and lists")
+    _require(
+        len(outline) - len(outline.translate(None, b"[{=:")),
+        limits.SPEC_KEYS,
+        "keys, tables and lists",
+    )
     if b"." * limits.SPEC_DEPTH in outline.translate(None, _WORD + b" \t"):
         raise ValueError(f"a dotted key is nested past the limit of {limits.SPEC_DEPTH} levels")
     if b"0" * (limits.SPEC_WORD + 1) in outline.translate(_WORDS_TO_ZEROS):
         raise ValueError(f"a key or a number is past the limit of {limits.SPEC_WORD:,} characters")
-    _check_lists(outline)
+    _check_lists(outline + b"}")  # A list that is never closed is counted too.
 
 
 def _outline(data: bytes) -> bytes:
@@ -67,7 +71,7 @@ def _check_lists(outline: bytes) -> None:
     open_keys: list[str] = []
     open_commas: list[int] = []
     key, position, in_state, elsewhere = "", 0, 0, 0
-    for mark in re.finditer(rb"[][{}=:]|\Z", outline):
+    for mark in re.finditer(rb"[][{}=:]", outline):
         if open_keys:
             commas = outline.count(b",", position, mark.start())
             open_commas[-1] += commas

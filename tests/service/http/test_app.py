@@ -9,7 +9,8 @@ from bench import CELLS, assert_labelled, invoke, spec
 from pandas.testing import assert_frame_equal
 
 from flatheat.service import RemoteService, ServerError, limits
-from flatheat.store import UnknownJobError
+from flatheat.service.errors import NotDoneError
+from flatheat.store import RequestError, UnknownJobError
 
 
 def test_plain_xarray_opens_a_served_cube(served, http):
@@ -111,3 +112,55 @@ def test_an_absent_server_is_explained():
     with socket.socket() as unused, pytest.raises(ServerError, match="cannot reach the server"):
         unused.bind(("127.0.0.1", 0))
         RemoteService(f"127.0.0.1:{unused.getsockname()[1]}").jobs()
+
+
+def test_a_deleted_cube_never_reads_as_values(served):
+    older, newer = (served.remote.submit(spec("brief", s=s)) for s in (1.5, 1.6))
+    by_id, by_name = (
+        xr.open_zarr(url, chunks=None) for url in (newer.cube, f"{served.url}/cubes/brief.zarr")
+    )
+    for job in (newer, older):  # In between, the name means the older job, of the same shape.
+        served.remote.delete(job)
+        for variable in (by_id.u_max, by_id.status, by_name.u_max):
+            with pytest.raises(ClientResponseError, match="410"):
+                variable.load()
+
+
+def test_a_withdrawn_cube_never_reads_as_values(served):
+    served.switch("plant")
+    try:
+        job = served.remote.submit(spec("planted", s=1.9, audit=0))
+    finally:
+        served.switch("plant", on=False)
+    opened = xr.open_zarr(job.cube, chunks=None)
+    found = served.remote.verify(job, cells=1, seed=7)
+    assert (found.passed, found.audit.seed, found.faults) == (False, 7, ())
+    assert "theta_error" in found.audit.complaint()
+    for read in (opened.u_max.load, lambda: xr.open_zarr(job.cube)):
+        with pytest.raises(ClientResponseError, match="409"):
+            read()
+    with pytest.raises(NotDoneError):
+        served.remote.open(job)
+
+
+def test_a_cube_is_verified_through_the_server(served):
+    assert served.remote.verify("rod", cells=0, seed=1) == served.service.verify(
+        "rod", cells=0, seed=1
+    )
+    with pytest.raises(RequestError, match="cells is -1"):
+        served.remote.verify("rod", cells=-1)
+
+
+@pytest.mark.parametrize(("name", "scheme"), [("http_proxy", "http"), ("ALL_PROXY", "socks5")])
+def test_a_server_on_loopback_is_never_asked_through_a_proxy(served, monkeypatch, name, scheme):
+    for exception in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(exception, raising=False)
+    with socket.socket() as proxy:  # It refuses every connection.
+        proxy.bind(("127.0.0.1", 0))
+        monkeypatch.setenv(name, f"{scheme}://127.0.0.1:{proxy.getsockname()[1]}")
+        assert_labelled(RemoteService(served.url, "secret").open("rod"))
+        assert_labelled(served.job.cube)
+
+
+def test_a_spec_past_a_limit_of_nesting_is_a_bad_spec(http):
+    assert http.post("/jobs", content=f"[{'a.' * 3000}a]").status_code == 422
