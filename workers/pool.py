@@ -130,7 +130,7 @@ class Pool:
     def window(self) -> int:
         """How many calls may be in flight."""
         if self._local:  # No backlog, so that no worker idles while another has a task waiting.
-            return self._local.count
+            return max(1, len(self._threads))
         # A backlog hides the network's delay, and makes an adaptive cluster grow.
         return 2 * sum(self._threads.values()) + 2 if self._client else 1
 
@@ -185,7 +185,8 @@ class Pool:
     def _count_workers(self) -> None:
         assert self._client
         self._require_scheduler()
-        if self._threads and time.monotonic() < self._counted + 1:
+        expected = self._local.count if self._local else 1
+        if len(self._threads) >= expected and time.monotonic() < self._counted + 1:
             return
         with suppress(OSError, TimeoutError, CancelledError):
             threads = self._client.nthreads(callback_timeout=2)
