@@ -200,7 +200,7 @@ class Catalogue:
         with self.claim(job), explained(self.root):
             # The data go first, to make room for SQLite's journal on a full disk.
             for data in filter(Path.is_dir, list(folder.iterdir())):
-                shutil.rmtree(data)
+                shutil.rmtree(data, ignore_errors=True)
             if self.cube_path(job).exists():  # One rename, so that no half cube is left in view.
                 shutil.rmtree(self.cube_path(job).rename(self.staging_path(job)))
             self.database.write("DELETE FROM jobs WHERE id = ?", job)

@@ -33,7 +33,7 @@ class Batch:
     @property
     def time_limit(self) -> float:
         """After this the worker hands in what it has, however wrong the estimate was."""
-        return GRACE_SECONDS + 2 * self.seconds
+        return GRACE_SECONDS + 2 * min(self.seconds, 2 * BATCH_SECONDS)
 
 
 class Batches:

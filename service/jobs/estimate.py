@@ -9,11 +9,13 @@ from flatheat.workers.sizing import default_workers
 from ..spec import SpecSource, load_spec
 from .identity import sweep_of
 
-START_SECONDS = 4.0
-AUDIT_SECONDS = 3.0
-"""For one cell."""
-WRITE_SECONDS = 1.5e-6
-"""For one cell."""
+START_SECONDS = 2.5
+AUDIT_SECONDS = 1.5
+"""For one audited cell."""
+WRITE_CELL_SECONDS, WRITE_GROUP_SECONDS = 2e-6, 2e-4
+"""To write and check the cube, which the coordinator does alone."""
+BOUND_PAIR_SECONDS, BOUND_BLOCK_SECONDS = 0.1, 0.005
+"""The proved bounds do most of their work once for each (s, R')."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ def estimate(spec: SpecSource, workers: int | None = None) -> Estimate:
     spec = load_spec(spec)
     sweep, workers = sweep_of(spec), workers or default_workers()
     blocks, seconds = sweep.estimate()
+    if spec.bounds:
+        pairs = sweep.group_count // len(sweep.axes["tau"])
+        seconds += BOUND_PAIR_SECONDS * pairs + BOUND_BLOCK_SECONDS * blocks
     audited = min(spec.audit, spec.cells) if spec.engine == "fast" else 0
     numbers = sum(
         prod(len(sweep.axes[axis]) for axis in VARIABLES[name].dims) for name in sweep.variables
@@ -50,5 +55,6 @@ def estimate(spec: SpecSource, workers: int | None = None) -> Estimate:
         seconds=START_SECONDS
         + seconds / min(workers, blocks)
         + AUDIT_SECONDS * -(-audited // workers)
-        + WRITE_SECONDS * spec.cells,
+        + WRITE_CELL_SECONDS * spec.cells
+        + WRITE_GROUP_SECONDS * sweep.group_count,
     )
