@@ -44,12 +44,9 @@ def cube_routes(service: Service) -> APIRouter:
         elif is_chunk and opened.get(reader, found.id) != found.id:
             raise HTTPException(410, f"{job} now means job {found.id}; open the cube again")
         # Only a key in the cube's own list of files ever becomes a path.
-        if key == MANIFEST:
-            content = (cube.path / MANIFEST).read_bytes()
-        elif key in cube.digests:
-            content = cube.read(key)
-        else:
+        if key != MANIFEST and key not in cube.digests:
             raise HTTPException(410 if is_chunk else 404, "the cube has no such file")
+        content = cube.manifest() if key == MANIFEST else cube.read(key)
         kind = "application/json" if key.endswith(".json") else "application/octet-stream"
         return Response(content, media_type=kind)
 

@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 import httpx
 
+from flatheat import store
 from flatheat.store import RequestError, UnknownJobError
 from flatheat.store.job import Job
 from flatheat.store.web_client import web_client
@@ -85,13 +86,10 @@ class RemoteService(Jobs):
         return self._job(self._call("DELETE", _path(job)).json())
 
     def open(self, job: JobRef) -> "xr.Dataset":
-        """The finished job's cube, read lazily over HTTP. The server checks each chunk."""
-        import xarray as xr
-
+        """The finished job's cube, read lazily over HTTP. Each chunk is checked on arrival."""
         if (job := self.status(job)).cube is None:
             raise NotDoneError(f"job {job.id} is {job.state}, so it has no cube")
-        options = {"headers": self._headers}
-        return xr.open_zarr(job.cube, chunks=None, storage_options=options)
+        return store.open_cube(job.cube, {"headers": self._headers})
 
     def pages(
         self,
@@ -102,9 +100,12 @@ class RemoteService(Jobs):
         offset: int = 0,
         limit: int | None = None,
     ) -> Iterator[Page]:
+        from flatheat.store.queries.arguments import as_count, as_names
+
         path = _path(self.status(job), "/query")  # A name could mean another job by the next page.
-        asked: dict[str, Any] = {"sel": _items(sel), "where": where, "vars": list(variables or ())}
-        end = None if limit is None else offset + limit
+        asked: dict[str, Any] = {"sel": _items(sel), "where": where, "vars": as_names(variables)}
+        offset = as_count(offset, "the offset")
+        end = None if limit is None else offset + as_count(limit, "the limit")
         while True:
             size = limits.PAGE_ROWS if end is None else min(limits.PAGE_ROWS, end - offset)
             answer = self._call("GET", path, offset=offset, limit=size, **asked).json()
@@ -117,8 +118,10 @@ class RemoteService(Jobs):
     ) -> "pd.DataFrame":
         import pandas as pd
 
+        from flatheat.store.queries.arguments import as_number
         from flatheat.store.queries.cheapest import column_types
 
+        tol = as_number(tol, "the tolerance")
         answer = self._call("GET", _path(job, "/cheapest"), tol=tol, var=variable, sel=_items(sel))
         return pd.DataFrame(answer.json()).astype(column_types(variable))
 
@@ -189,7 +192,7 @@ def _path(job: JobRef, rest: str = "") -> str:
 def _items(sel: "Selection | None") -> list[str]:
     from flatheat.store.queries.selection import as_text
 
-    return [f"{axis}={as_text(choice)}" for axis, choice in (sel or {}).items()]
+    return [f"{axis}={as_text(choice)}" for axis, choice in ({} if sel is None else sel).items()]
 
 
 def _plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const rows = new Map();
+const views = ["report", "explore"];
 const number = (value) => Math.round(value).toLocaleString("en");
 
 async function call(path, options) {
@@ -18,7 +19,7 @@ function duration(seconds) {
 
 function addRow(id) {
   const row = byId("row").content.firstElementChild.cloneNode(true);
-  row.querySelector(".report").href = `jobs/${id}/report`;
+  for (const view of views) row.querySelector(`.${view}`).href = `jobs/${id}/${view}`;
   for (const action of ["cancel", "resume"]) {
     row.querySelector(`.${action}`).onclick = () => post(`jobs/${id}/${action}`);
   }
@@ -55,7 +56,7 @@ function show(job) {
   }
   row.dataset.state = job.state;
   row.querySelector("progress").value = job.progress;
-  row.querySelector(".report").hidden = !done;
+  for (const view of views) row.querySelector(`.${view}`).hidden = !done;
   row.querySelector(".cancel").hidden = !active;
   row.querySelector(".resume").hidden = done || active;
 }

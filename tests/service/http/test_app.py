@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from flatheat.service import RemoteService, ServerError, limits
 from flatheat.service.errors import NotDoneError
-from flatheat.store import RequestError, UnknownJobError
+from flatheat.store import DamagedError, RequestError, UnknownJobError
 
 
 def test_plain_xarray_opens_a_served_cube(served, http):
@@ -36,6 +36,8 @@ def test_the_client_gives_what_the_store_gives(served, monkeypatch):
         lambda service: service.query("rod", {"s": [1.5, 1.7], "k_bar": slice(2, None)}),
         lambda service: service.query("rod", None, "i_bar > 2", ["u_l2"], offset=5, limit=20),
         lambda service: service.cheapest("rod", 1.55e15),
+        lambda service: service.cheapest("rod", xr.DataArray(1.55e15)),
+        lambda service: service.query("rod", {"i_bar": xr.DataArray(4)}, limit=xr.DataArray(3)),
     ):
         assert_frame_equal(call(served.remote), call(served.service))
     with pytest.raises(UnknownJobError):
@@ -119,11 +121,14 @@ def test_a_deleted_cube_never_reads_as_values(served):
     by_id, by_name = (
         xr.open_zarr(url, chunks=None) for url in (newer.cube, f"{served.url}/cubes/brief.zarr")
     )
+    checked = served.remote.open("brief")
     for job in (newer, older):  # In between, the name means the older job, of the same shape.
         served.remote.delete(job)
         for variable in (by_id.u_max, by_id.status, by_name.u_max):
             with pytest.raises(ClientResponseError, match="410"):
                 variable.load()
+        with pytest.raises(DamagedError, match="deleted"):
+            checked.u_max.load()
 
 
 def test_a_withdrawn_cube_never_reads_as_values(served):
@@ -132,13 +137,15 @@ def test_a_withdrawn_cube_never_reads_as_values(served):
         job = served.remote.submit(spec("planted", s=1.9, audit=0))
     finally:
         served.switch("plant", on=False)
-    opened = xr.open_zarr(job.cube, chunks=None)
+    opened, checked = xr.open_zarr(job.cube, chunks=None), served.remote.open(job)
     found = served.remote.verify(job, cells=1, seed=7)
     assert (found.passed, found.audit.seed, found.faults) == (False, 7, ())
     assert "theta_error" in found.audit.complaint()
     for read in (opened.u_max.load, lambda: xr.open_zarr(job.cube)):
         with pytest.raises(ClientResponseError, match="409"):
             read()
+    with pytest.raises(RequestError, match="is failed"):
+        checked.u_max.load()
     with pytest.raises(NotDoneError):
         served.remote.open(job)
 
