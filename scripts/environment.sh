@@ -1,9 +1,17 @@
 # Sourced by the other scripts: enters the checkout, and makes or refreshes .venv.
-# PYTHON names the interpreter to make it with.
+# PYTHON names the interpreter to make it with. A script may set `extras` to one of the project's,
+# and `floors` to get .venv-floors instead, with the lowest version of every dependency.
 
 cd "$(dirname "$0")/.."
+extras=${extras:-}
+floors=${floors:-}
+venv=.venv${floors:+-floors}
 
-if [ ! -x .venv/bin/python ]; then
+# Compiling every installed module takes longer than installing them, and compiling the imported
+# ones in every process longer still. So Python keeps those, in folders that git ignores.
+unset PYTHONDONTWRITEBYTECODE
+
+if [ ! -x "$venv/bin/python" ]; then
     for python in ${PYTHON:-python3.11 python3 python} ""; do
         if [ -z "$python" ]; then
             echo "flatheat needs Python 3.11 or later; set PYTHON to one" >&2
@@ -12,12 +20,12 @@ if [ ! -x .venv/bin/python ]; then
         "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
     done
     # Debian's Python can lack ensurepip.
-    "$python" -m venv --clear .venv >/dev/null 2>&1 || {
-        "$python" -m venv --clear --without-pip .venv
-        "$python" -m pip --python .venv/bin/python install --quiet pip
+    "$python" -m venv --clear "$venv" >/dev/null 2>&1 || {
+        "$python" -m venv --clear --without-pip "$venv"
+        "$python" -m pip --python "$venv/bin/python" install --quiet pip
     }
 fi
-PATH="$PWD/.venv/bin:$PATH"
+PATH="$PWD/$venv/bin:$PATH"
 
 # A strict editable install is a tree of links that mypy can follow. It must be made again when
 # a file is added or removed.
@@ -26,11 +34,13 @@ stamp=$({
     cat pyproject.toml
     find numerics service store workers -name __pycache__ -prune -o -type f -print | sort
 } | cksum)
-if [ "$stamp" != "$(cat .venv/stamp 2>/dev/null)" ] || [ ! -d build ]; then
-    echo "Installing flatheat into .venv" >&2
-    # Compiling only the modules that get imported is much quicker, if Python may keep them.
-    python -m pip install --quiet --disable-pip-version-check \
-        --no-compile ${PYTHONDONTWRITEBYTECODE:+--compile} \
-        --editable ".[test]" --config-settings editable_mode=strict
-    echo "$stamp" > .venv/stamp
+if [ "$stamp" != "$(cat "$venv/stamp$extras" 2>/dev/null)" ] || [ ! -d build ]; then
+    echo "Installing flatheat into $venv" >&2
+    if [ -n "$floors" ]; then
+        sed -nE 's/^ +"([^">]+)>=([^"]+)",$/\1==\2/p; /^]/q' pyproject.toml > "$venv/floors.txt"
+    fi
+    python -m pip install --quiet --disable-pip-version-check --no-compile \
+        ${floors:+--constraint "$venv/floors.txt"} \
+        --editable ".${extras:+[$extras]}" --config-settings editable_mode=strict
+    echo "$stamp" | tee "$venv/stamp" > "$venv/stamp$extras"
 fi
