@@ -11,6 +11,7 @@ from flatheat.store.job import Job
 from ..jobs.interface import Progress
 from ..jobs.phases import Phase
 from .printing import pace
+from .terminal import filtered_streams, harmless
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bars
@@ -26,17 +27,20 @@ def progress_display() -> Iterator[Progress]:
     from rich import progress as bars
     from rich.console import Console
 
-    with bars.Progress(
+    # The bar's own escape sequences must get past the filter; what is logged above it must not.
+    terminal = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
+    display = bars.Progress(
         bars.SpinnerColumn(),
         bars.BarColumn(bar_width=24),
         bars.TextColumn("{task.description}", markup=False),
         bars.TimeElapsedColumn(),
-        console=Console(stderr=True),
+        console=Console(file=terminal),
         transient=True,
         redirect_stdout=False,
         refresh_per_second=4,
-    ) as bar:
-        yield _Bar(bar)
+    )
+    with display, filtered_streams():
+        yield _Bar(display)
 
 
 class _Bar:
@@ -69,7 +73,7 @@ class _Log:
 
 
 def _phase(job: Job) -> str:
-    return job.phase or job.state
+    return harmless(job.phase or job.state)
 
 
 def _share(job: Job) -> float | None:

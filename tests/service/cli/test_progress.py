@@ -1,3 +1,5 @@
+import io
+import sys
 from dataclasses import replace
 from itertools import groupby
 
@@ -5,6 +7,7 @@ from bench import spec
 
 from flatheat.service import Job
 from flatheat.service.cli import progress
+from flatheat.service.cli.terminal import filtered_streams
 from flatheat.service.jobs.phases import Phase
 
 
@@ -31,3 +34,14 @@ def test_a_log_never_repeats_a_line(service, client, monkeypatch, capsys):
             show(replace(job, phase=Phase.AUDITING, phase_progress=share))
     lines = capsys.readouterr().err.replace(f"job {job.id}: ", "").splitlines()
     assert lines == ["auditing in mpmath", "auditing in mpmath 50%"]
+
+
+def test_a_terminal_gets_the_bars_escape_sequences_and_no_others(monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with filtered_streams(), progress.progress_display():
+        print("a name with \x1b[5m", file=sys.stderr)
+    shown = terminal.getvalue()
+    assert "\x1b[2K" in shown and shown.count("\\x1b") == shown.count("\\x1b[5m") == 1
