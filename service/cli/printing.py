@@ -1,11 +1,15 @@
 """How jobs and numbers are put to a person, or to a program."""
 
 import json
+import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from flatheat.store.job import Job, State
 from flatheat.store.jsonable import jsonable
+
+_FACT_WIDTH = 86
 
 
 def print_json(document: Any) -> None:
@@ -22,9 +26,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
 
 
 def print_facts(facts: dict[str, str | None]) -> None:
+    """A fact may have several lines."""
     for label, fact in facts.items():
-        if fact:
-            print(f"  {label:<11}{fact}")
+        for number, line in enumerate(fact.split("\n") if fact else ()):
+            print(f"  {'' if number else label:<11}{line}")
 
 
 def count(number: int, noun: str) -> str:
@@ -53,14 +58,41 @@ def pace(job: Job) -> str | None:
     return f"{rate}, about {duration(job.seconds_left)} left" if job.seconds_left else rate
 
 
-def audit_line(cells: int, disagreement: float | None) -> str:
-    if not cells:
-        return "no cell was audited"
-    return f"{count(cells, 'cell')} recomputed in mpmath; largest disagreement {disagreement:.2g}"
+def audit_facts(
+    cells: int, disagreement: float | None, variables: dict[str, Any] | None
+) -> dict[str, str | None]:
+    """`variables` is what `Audit.variables` gives, or None for a job of an earlier release."""
+    line = "nothing was compared with mpmath" if variables else "no cell was audited"
+    if cells:
+        line = f"{count(cells, 'cell')} recomputed in mpmath; "
+        line += f"largest disagreement {disagreement:.2g}"
+    compared: dict[int, list[str]] = defaultdict(list)
+    skipped: dict[tuple[int, str], list[str]] = defaultdict(list)
+    for name, tally in (variables or {}).items():
+        if tally["compared"]:
+            compared[tally["compared"]].append(name)
+        for reason, number in tally["skipped"].items():
+            skipped[number, reason].append(name)
+    return {
+        "audit": line,
+        "compared": _wrapped(
+            f"in {count(number, 'cell')}: {', '.join(names)}"
+            for number, names in sorted(compared.items(), reverse=True)
+        ),
+        "skipped": _wrapped(
+            f"in {count(number, 'cell')}: {', '.join(names)} ({reason})"
+            for (number, reason), names in sorted(skipped.items(), reverse=True)
+        ),
+    }
+
+
+def _wrapped(items: Iterable[str]) -> str:
+    return "\n".join(textwrap.fill(item, _FACT_WIDTH, subsequent_indent="  ") for item in items)
 
 
 def print_job(job: Job) -> None:
     done = job.state is State.DONE
+    audit = audit_facts(job.audited, job.disagreement, job.audit_variables)
     print(f"Job {job.id} ({job.name}): {job.state}" + (f", {job.phase}" if job.phase else ""))
     print_facts(
         {
@@ -74,7 +106,7 @@ def print_job(job: Job) -> None:
             "failures": f"{job.failures} (workers lost and tasks tried again)"
             if job.failures
             else ("0" if job.state is State.RUNNING else None),
-            "audit": audit_line(job.audited, job.disagreement) if done or job.audited else None,
+            **(audit if done or job.audited else {}),
             "error": job.error,
             "cube": job.cube,
         }

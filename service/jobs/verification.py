@@ -1,7 +1,7 @@
-"""Checking a published cube again: its checksums, and a new sample in mpmath."""
+"""Checking a published cube again: its checksums, every cell, and a new sample in mpmath."""
 
+import logging
 import secrets
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,8 +10,8 @@ from flatheat.store import RequestError, StoreError, open_cube
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import BusyError, Catalogue, Placement
 from flatheat.store.checksums import find_faults
-from flatheat.store.job import State
 from flatheat.workers.audit_sample import Audit, run_audit
+from flatheat.workers.cube_check import CubeCheck, check_cube
 from flatheat.workers.pool import Pool
 
 from .. import limits
@@ -21,6 +21,8 @@ from .identity import sweep_of
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,46 @@ class Verification:
     """The files that are missing or fail their checksum."""
     audit: Audit | None
     """None if the cube is too damaged to be audited."""
+    checks: CubeCheck | None = None
+    """Every cell against the inequalities and the proved bounds. None if the cube is damaged."""
 
     @property
     def passed(self) -> bool:
-        return self.audit is not None and self.audit.passed
+        """Whether nothing wrong was found, however little was compared."""
+        checked = self.checks is None or self.checks.passed
+        return checked and self.audit is not None and self.audit.passed
+
+    @property
+    def compared(self) -> bool:
+        """Whether any value was compared with mpmath."""
+        return self.audit is not None and bool(self.audit.sample)
+
+    def complaint(self) -> str:
+        """Why it did not pass."""
+        if self.audit is None:
+            return f"the cube is damaged: {self.faults[0]}"
+        findings = (self.checks, self.audit)
+        return "; ".join(found.complaint() for found in findings if found and not found.passed)
 
     def as_json(self) -> dict[str, Any]:
-        audit = self.audit and self.audit.as_json()
-        return {"job": self.job, "passed": self.passed, "faults": self.faults, "audit": audit}
+        return {
+            "job": self.job,
+            "passed": self.passed,
+            "compared": self.compared,
+            "faults": self.faults,
+            "checks": self.checks and self.checks.as_json(),
+            "audit": self.audit and self.audit.as_json(),
+        }
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> "Verification":
+        audit, checks = record["audit"], record.get("checks")
+        return cls(
+            record["job"],
+            tuple(record["faults"]),
+            audit and Audit.from_json(audit),
+            checks and CubeCheck.from_json(checks),
+        )
 
 
 def verify(
@@ -50,7 +84,7 @@ def verify(
     placement: Placement,
     client: "Client | None",
 ) -> Verification:
-    """A cube that disagrees with mpmath is withdrawn: its job is marked as failed."""
+    """A cube with a wrong value is withdrawn, and its job is marked as failed."""
     if cells is not None and not 0 <= cells <= limits.AUDIT_CELLS:
         raise RequestError(f"cells is {cells}; give 0 to {limits.AUDIT_CELLS:,}")
     job = path.stem
@@ -62,11 +96,24 @@ def verify(
         cells = spec.audit or Spec.model_fields["audit"].default
     seed = secrets.randbits(32) if seed is None else seed
     arrays = {str(name): array.variable for name, array in cube.items()}
+    sweep = sweep_of(spec)
+    checks = check_cube(sweep, arrays, tick=lambda: None)
     with Pool(placement, client) as pool:
-        audit = run_audit(sweep_of(spec), arrays, cells, seed, pool, tick=lambda: None)
-    if not audit.passed:
-        with suppress(StoreError, BusyError), catalogue.claim(job):
-            BlockStore(catalogue, job).distrust(audit.disputes())
-            catalogue.update(job, audited=len(audit.sample), disagreement=audit.disagreement)
-            catalogue.end(job, State.FAILED, audit.complaint())
-    return Verification(job, (), audit)
+        audit = run_audit(sweep, arrays, cells, seed, pool, tick=lambda: None)
+    found = Verification(job, (), audit, checks)
+    if not found.passed:
+        _withdraw(catalogue, found, audit)
+    return found
+
+
+def _withdraw(catalogue: Catalogue, found: Verification, audit: Audit) -> None:
+    """A store that is read-only, or a job that is busy, must not cost the user the finding."""
+    try:
+        with catalogue.claim(found.job):
+            BlockStore(catalogue, found.job).distrust(audit.disputes())
+            catalogue.record_audit_summary(
+                found.job, len(audit.sample), audit.disagreement, audit.variables()
+            )
+            catalogue.withdraw(found.job, found.complaint())
+    except (StoreError, BusyError) as error:
+        _log.warning("the cube of job %s is wrong, but cannot be withdrawn: %s", found.job, error)
