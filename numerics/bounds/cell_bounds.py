@@ -45,11 +45,8 @@ class Amplitudes:
 def block_bounds(state: InitialState, block: Block, worst_case: bool) -> dict[str, Floats]:
     """The variables `theta_bound` and so on, each of the block's shape."""
     errors = mode_sum(state_amplitudes(state, block), block)
-    bounds = {
-        "theta_bound": as_stored(errors[TEMPERATURE]),
-        "control_bound": as_stored(errors[FLUX]),
-        "applied_bound": as_stored(applied_error(errors, block.r_prime)),
-    }
+    bounds = {"control_bound": as_stored(errors[FLUX])}
+    bounds["theta_bound"], bounds["applied_bound"] = _theta_and_applied(errors, block.r_prime)
     if worst_case:
         bounds["worst_theta_bound"], bounds["worst_applied_bound"] = worst_bounds(block)
     return bounds
@@ -58,8 +55,18 @@ def block_bounds(state: InitialState, block: Block, worst_case: bool) -> dict[st
 @rigorous
 def worst_bounds(block: Block) -> tuple[Floats, Floats]:
     """On sup|θ − θ̄| and sup|θ − θ̂|, for every θ₀ of norm 1."""
-    errors = mode_sum(unit_amplitudes(block), block)
-    return as_stored(errors[TEMPERATURE]), as_stored(applied_error(errors, block.r_prime))
+    return _theta_and_applied(mode_sum(unit_amplitudes(block), block), block.r_prime)
+
+
+@rigorous
+def worst_dropped_bounds(block: Block) -> tuple[Floats, Floats]:
+    """The part of `worst_bounds` that comes from the modes past each n̄."""
+    errors = dropped_modes(unit_amplitudes(block), block).largest() ** 0.5
+    return _theta_and_applied(errors, block.r_prime)
+
+
+def _theta_and_applied(errors: Upper, r_prime: float) -> tuple[Floats, Floats]:
+    return as_stored(errors[TEMPERATURE]), as_stored(applied_error(errors, r_prime))
 
 
 def as_stored(bound: Upper) -> Floats:
@@ -101,27 +108,31 @@ def _rounded_count(count: float, first: int) -> int:
     return 8 * int(np.ceil(max(min(count, MAX_MODES), first + 1) / 8))
 
 
+def dropped_modes(amplitudes: Amplitudes, block: Block) -> Upper:
+    """[side, quantity, n̄]: the sum over the modes past n̄ of their sizes to the power `norm`."""
+    whole = _table_for(amplitudes, block).whole
+    # A higher mode has a smaller whole, so the last one's serves for all that follow.
+    sizes = whole * Upper.join([amplitudes.first, amplitudes.rest[None]])
+    from_top = (sizes**amplitudes.norm)[..., ::-1].running_sum()[..., ::-1]
+    return from_top[..., np.array(block.n_bar) + 1]
+
+
 def mode_sum(amplitudes: Amplitudes, block: Block) -> Upper:
     """Theorem A: [quantity, ī, k̄, n̄], the errors of the kept modes and the dropped modes whole."""
-    sizes, p = amplitudes.first, amplitudes.norm
-    table = _table(block.s, block.r_prime, block.i_bar, block.k_bar, sizes.log.size)
-
-    # A higher mode has a smaller whole, so the last one's serves for all that follow.
-    wholes = [(table.whole[..., :-1] * sizes) ** p, (table.whole[..., -1:] * amplitudes.rest) ** p]
-    from_top = Upper.join(wholes, axis=-1)[..., ::-1].running_sum()[..., ::-1]
-    dropped = from_top[..., np.array(block.n_bar) + 1]
-
+    sizes, p, table = amplitudes.first, amplitudes.norm, _table_for(amplitudes, block)
     modes = np.arange(block.n_bar[-1] + 1)
     growth = growth_with_mode(modes, block.r_prime, block.k_bar[-1] + 1)
     crude = sizes[modes] * growth * table.ceiling
-    unseen = crude.log < _UNSEEN / 2 - 20
+    unseen = crude.log < np.log(SMALLEST) - 30
     total, kept = Upper(np.full((2, 3, *block.shape[:2]), -np.inf)), []
     for start, n_bar in zip((-1, *block.n_bar), block.n_bar, strict=False):
         for n in start + 1 + np.flatnonzero(~unseen[start + 1 : n_bar + 1]):
             total = total + (table.error(int(n)) * sizes[n]) ** p
         kept.append(total)
     faint = (Upper(np.where(unseen, crude.log, ZERO.log)) ** p).sum()
-    errors = Upper.stack(kept, axis=-1) + (dropped + faint)[:, :, None, None]
+    errors = (
+        Upper.stack(kept, axis=-1) + (dropped_modes(amplitudes, block) + faint)[:, :, None, None]
+    )
     return errors.largest() ** (1 / p)
 
 
@@ -157,3 +168,7 @@ class ModeTable:
 
 
 _table = lru_cache(maxsize=4)(ModeTable)
+
+
+def _table_for(amplitudes: Amplitudes, block: Block) -> ModeTable:
+    return _table(block.s, block.r_prime, block.i_bar, block.k_bar, amplitudes.first.log.size)

@@ -43,7 +43,7 @@ def integrals(
     for panels in contours:
         rho, xi, x = Interval.of(panels.rho), Interval.of(panels.xi), panels.real_part[:, None]
         decays = Upper.join([Upper.exp(-mu * x), Upper.exp(-mu * (1 - x))], axis=1)
-        moduli = Upper.join([side[:, None] ** powers for side in _sides(panels.moduli)], axis=1)
+        moduli = Upper.join([side[:, None] ** powers for side in panels.moduli], axis=1)
         size = max(1, _VALUES_AT_ONCE // panels.rho.size)
         for first in range(0, counts.size, size):
             part = slice(first, first + size)
@@ -52,10 +52,6 @@ def integrals(
             _lower(head[:, :, part], (kernel.head * panels.mass) @ moduli)
         _lower(whole[:, :, None], (kernel.whole * panels.mass) @ decays)
     return Integrals(Upper(whole), Upper(tail), Upper(head))
-
-
-def _sides(both: Upper) -> tuple[Upper, Upper]:
-    return both[0], both[1]
 
 
 def _lower(best: np.ndarray, found: Upper) -> None:

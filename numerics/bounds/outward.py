@@ -11,7 +11,7 @@ fails every comparison that a proof depends on, and ends as an infinite bound.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import wraps
@@ -195,6 +195,9 @@ class Upper:
 
     def __getitem__(self, index: Any) -> "Upper":
         return Upper(self.log[index])
+
+    def __iter__(self) -> Iterator["Upper"]:
+        return map(Upper, self.log)
 
     def __mul__(self, other: Any) -> "Upper":
         a, b = self.log, Upper.of(other).log

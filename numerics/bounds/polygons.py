@@ -17,11 +17,11 @@ Polygon = NDArray[np.complex128]
 
 SHAPES = (
     (1.0, 0.995, 2.0),
-    (1.0, 0.93, 2.0),
-    (1.0, 0.8, 0.7),
-    (1.0, 0.45, 1.5),
-    (0.65, 0.7, 1.0),
-    (0.4, 0.5, 1.0),
+    (1.0, 0.75, 1.0),
+    (1.0, 0.5, 2.5),
+    (0.7, 0.93, 1.0),
+    (0.45, 0.93, 2.5),
+    (0.3, 0.35, 0.5),
     (0.2, 0.25, 1.0),
 )
 """The angle at 0 as a share of the rhombus's; the height as a share of the first pole's; and how
@@ -58,7 +58,7 @@ def _pole_height(k: float, widest: float) -> float:
 def _survey(k: float, slope: float, height: float, landing: float) -> Polygon:
     """Points up a ray from 0, across at one height, and down; densest at 0 and near the pole."""
     corner = height / slope
-    end = 0.5 + min(max(landing * height, 1e-12), 0.225 * landing)
+    end = 0.5 + min(max(landing * height, 1e-12), 0.225 * min(landing, 2))
     turn = min(end, 1 - corner)
 
     def offsets(reach: float) -> Floats:

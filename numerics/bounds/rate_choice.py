@@ -1,0 +1,81 @@
+"""Which rates to state the constants for. The choice is no part of the proof."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+
+import numpy as np
+
+from ..model.arrays import Floats
+from .constants import allowed, constant_in_i, constant_in_k, constant_in_n, log10_constant
+
+_ORDERS = np.arange(2.0, 100, 4)
+"""The middles of 25 equal parts of the orders up to 100."""
+_MODES = np.arange(101.0)
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Proved: the error is at most 10^log10_C (e^(−C1 ī ln ī) + e^(−C2 k̄) + e^(−C3 n̄²)) ‖θ₀‖."""
+
+    log10_C: float
+    C1: float
+    C2: float
+    C3: float
+
+
+def rate_limits(s: float, r_prime: float, tau: float) -> tuple[float, float, float]:
+    """C₁ and C₂ must be below theirs, and C₃ may reach its own."""
+    ratio = (Decimal(repr(tau)) / Decimal(repr(r_prime))).ln()
+    return float(2 - Decimal(repr(s))), float(ratio), math.pi**2 * tau
+
+
+def proved_constants(
+    s: float, r_prime: float, tau: float, rates: tuple[float, float, float] | None = None
+) -> tuple[Constants, Constants]:
+    """For Theorem 4 and for Corollary 3. It needs R' < τ, and rates that `allowed` accepts."""
+    found = []
+    for statement in range(2):
+        c1, c2, c3 = rates or _best_rates(s, r_prime, tau, statement)
+        if not all(allowed(s, r_prime, tau, (c1, c2, c3))):
+            raise ValueError(f"the proof does not cover the rates {c1}, {c2}, {c3}")
+        log10 = float(log10_constant(s, r_prime, tau, c1, c2)[statement])
+        found.append(Constants(_rounded(log10, 5, ROUND_CEILING), c1, c2, c3))
+    return found[0], found[1]
+
+
+def _best_rates(s: float, r_prime: float, tau: float, statement: int) -> tuple[float, float, float]:
+    """The rates whose envelope has the least mean logarithm over all orders up to 100."""
+    most_1, most_2, most_3 = rate_limits(s, r_prime, tau)
+    c3 = _rounded(min(most_3, 1e300) * (1 - 1e-12), 5, ROUND_FLOOR)
+    in_n = constant_in_n(s, r_prime, tau).log[statement]
+    first = most_1 * np.append(np.geomspace(1e-12, 0.03, 12), np.linspace(0.06, 0.98, 24))
+    second = most_2 * (1 - np.geomspace(0.99, 1e-4, 14))
+    for _ in range(3):
+        first, second = (np.unique([_rounded(c, 4) for c in axis]) for axis in (first, second))
+        in_i = constant_in_i(s, r_prime, tau, first).log[statement]
+        in_k = constant_in_k(s, r_prime, tau, second).log[statement]
+        log_c = np.nan_to_num(np.maximum(np.maximum.outer(in_i, in_k), in_n), nan=1e308)
+        mean = log_c - log_c.min() + _mean_log_envelope(first, second, c3)
+        i, k = np.unravel_index(mean.argmin(), mean.shape)
+        best = float(first[i]), float(second[k]), c3
+        first, second = (
+            np.append(np.linspace(*axis[[max(j - 1, 0), min(j + 1, axis.size - 1)]], 8), axis[j])
+            for axis, j in ((first, i), (second, k))
+        )
+    return best
+
+
+def _mean_log_envelope(first: Floats, second: Floats, c3: float) -> Floats:
+    """[C₁, C₂], for C = 1. Every n̄ whose term is negligible is counted in one go."""
+    in_i, in_k = -np.outer(first, _ORDERS * np.log(_ORDERS)), -np.outer(second, _ORDERS)
+    both = np.exp(in_i[:, None, :, None]) + np.exp(in_k[None, :, None, :]) + 1e-300
+    in_n = np.exp(-min(c3, 1e3) * _MODES**2)
+    in_n = in_n[in_n > 1e-3 * both.min()]
+    total = (_MODES.size - in_n.size) * np.log(both).mean(axis=(2, 3))
+    return (total + sum(np.log(both + term).mean(axis=(2, 3)) for term in in_n)) / _MODES.size
+
+
+def _rounded(value: float, digits: int, rounding: str = ROUND_FLOOR) -> float:
+    """To few digits, the safe way, so that the constants in print are the ones that are proved."""
+    return float(Context(digits, rounding).create_decimal(float(value)))

@@ -1,0 +1,150 @@
+"""`bound`: what is proved about one (s, R', τ), without a sweep."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from flatheat.numerics import Control, Unresolved, fourier
+from flatheat.numerics.bounds.certified import Certified, cheapest_certified
+from flatheat.numerics.bounds.constants import allowed
+from flatheat.numerics.bounds.rate_choice import Constants, proved_constants, rate_limits
+from flatheat.store import RequestError
+from flatheat.store.labels import below
+from flatheat.store.schema import ORDER_DIMS
+
+from . import limits
+
+_RATES = "C1", "C2", "C3"
+
+
+@dataclass(frozen=True)
+class Bound:
+    """Proved statements about every θ₀ of norm 1, in exact arithmetic."""
+
+    s: float
+    r_prime: float
+    tau: float
+    theorem_4: Constants | None
+    """`log10_C`, `C1`, `C2` and `C3` for sup|θ − θ̄| at all orders; None unless R' < τ."""
+    corollary_3: Constants | None
+    """The same for sup|θ − θ̂|."""
+    tol: float | None = None
+    met: bool | None = None
+    """Whether any orders within the limits meet `tol`. If so, the cheapest follow."""
+    i_bar: int | None = None
+    k_bar: int | None = None
+    n_bar: int | None = None
+    theta_bound: float | None = None
+    applied_bound: float | None = None
+    float_error: float | None = None
+    """The round-off of θ̄ in float64 at those orders. An estimate, not a bound."""
+    warnings: tuple[str, ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def bound(
+    s: float,
+    r_prime: float,
+    tau: float,
+    *,
+    tol: float | None = None,
+    rates: Sequence[float] | None = None,
+) -> Bound:
+    """The constants of Theorem 4 and Corollary 3, and with `tol` the cheapest certified orders.
+
+    `rates` are C₁, C₂ and C₃. By default they are those whose envelope is lowest on average over
+    orders up to 100. Raises `RequestError` for what the proof does not cover.
+    """
+    s, r_prime, tau = (_positive(*pair) for pair in (("s", s), ("r_prime", r_prime), ("tau", tau)))
+    if not 1 < s < 2:
+        raise RequestError(f"s is {s}; it must lie strictly between 1 and 2")
+    tol = None if tol is None else _positive("tol", tol)
+    warnings: list[str] = []
+    constants: Sequence[Constants | None] = None, None
+    if below(r_prime, tau):
+        chosen = None if rates is None else _checked_rates(s, r_prime, tau, rates)
+        constants = found = proved_constants(s, r_prime, tau, chosen)
+        if any(each.log10_C == math.inf for each in found):
+            warnings.append("No finite C was found: even its logarithm is beyond float64's range.")
+    else:
+        outside = f"Constants for all orders need R' < τ, and here R' = {r_prime}, τ = {tau}."
+        if tol is None or rates is not None:
+            raise RequestError(f"{outside} --tol without --rates gives proved orders for any R'")
+        warnings.append(outside)
+    orders = {} if tol is None else _orders(s, r_prime, tau, tol, warnings)
+    return Bound(s, r_prime, tau, constants[0], constants[1], **orders, warnings=tuple(warnings))
+
+
+def _positive(name: str, value: Any) -> float:
+    number = _number(value)
+    if not 0 < number < math.inf:
+        raise RequestError(f"{name} is {value}; give a positive, finite number")
+    return number
+
+
+def _number(value: Any) -> float:
+    """Of Python's, NumPy's or xarray's; NaN for anything else."""
+    value = np.asarray(value).tolist() if hasattr(value, "dtype") else value
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+
+
+def _checked_rates(
+    s: float, r_prime: float, tau: float, rates: Sequence[float]
+) -> tuple[float, float, float]:
+    most = rate_limits(s, r_prime, tau)
+    rule = (
+        f"the proof allows 0 < C1 < 2 − s = {most[0]:.6g}, 0 < C2 < ln(τ/R') = {most[1]:.6g} "
+        f"and 0 < C3 ≤ π²τ = {most[2]:.6g}"
+    )
+    given = [_number(rate) for rate in rates] if np.iterable(rates) else []
+    if len(given) != 3 or not np.isfinite(given).all():
+        raise RequestError(f"give three numbers as the rates C1,C2,C3; {rule}")
+    if math.isclose(given[2], most[2], rel_tol=1e-15):  # π²τ itself, as float64 rounds it
+        given[2] = most[2] * (1 - 2e-15)
+    c1, c2, c3 = given
+    verdicts = zip(_RATES, given, allowed(s, r_prime, tau, (c1, c2, c3)), strict=True)
+    if refused := [f"{name} = {rate}" for name, rate, good in verdicts if not good]:
+        raise RequestError(f"no constant is proved for {' and '.join(refused)}; {rule}")
+    return c1, c2, c3
+
+
+def _orders(
+    s: float, r_prime: float, tau: float, tol: float, warnings: list[str]
+) -> dict[str, Any]:
+    try:
+        found = cheapest_certified(s, r_prime, tau, tol, [limits.ORDERS[a] for a in ORDER_DIMS])
+    except Unresolved as reason:
+        warnings.append(f"No orders within the limits are proved to meet {tol:g}: {reason}.")
+        return {"tol": tol, "met": False}
+    noise = _round_off(s, r_prime, tau, found)
+    if noise > tol / 10:
+        verb = "cannot" if noise > tol else "may not"
+        effect = "overflows" if noise == math.inf else f"has a round-off of about {noise:.0e}"
+        warnings.append(f"float64 {verb} deliver {tol:g}: at these orders the series {effect}.")
+    return {"tol": tol, "met": True, **asdict(found), "float_error": noise}
+
+
+def _round_off(s: float, r_prime: float, tau: float, orders: Certified) -> float:
+    """How much θ̄(·, 1) moves in float64 when s, R' and t move by their last bit.
+
+    θ₀ has every kept mode at norm 1, so their round-offs add up roughly as the worst case's do.
+    The times crowd toward both ends of the window and toward its middle, where the step moves.
+    """
+    state = fourier([0.5**0.5] + [1.0] * orders.n_bar)
+    innermost = (2 * s * orders.i_bar + 20) ** (1 - s)
+    delta = np.append(
+        np.geomspace(innermost, 0.5, 60), 0.5 - np.geomspace(1e-2 * (s - 1) ** 4, 0.2, 20)
+    )
+    t = tau + r_prime * np.concatenate([[0], delta, 1 - delta])
+    i, k, n = orders.i_bar, orders.k_bar, orders.n_bar
+    first = Control(state, s, r_prime, tau, i, k, n).theta(t, 1)
+    moved = Control(state, np.nextafter(s, 1.5), np.nextafter(r_prime, 0), tau, i, k, n)
+    with np.errstate(invalid="ignore", over="ignore"):
+        change = np.abs(moved.theta(np.nextafter(t, np.inf), 1) - first).max() / 2
+    return float(change) if change < math.inf else math.inf
