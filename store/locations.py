@@ -6,10 +6,9 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from ipaddress import ip_address
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from .errors import DamagedError, RequestError, StoreError
 
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 Location: TypeAlias = str | os.PathLike[str]
 """A path, or a URL as a string."""
 Options: TypeAlias = Mapping[str, Any] | None
-"""fsspec's `storage_options`. For HTTP they are `headers` and `proxy`."""
+"""fsspec's `storage_options`. For HTTP they are `headers` alone."""
 
 HTTP_SECONDS = 60
 """How long a web server may stay silent."""
@@ -104,10 +103,9 @@ class WebFolder:
 
     def __init__(self, url: str, options: Options) -> None:
         self.name, self._url = shown(url), url.rstrip("/")
-        if unknown := set(options or ()) - {"headers", "proxy"}:
-            raise RequestError(f"an HTTP URL takes `headers` and `proxy`, not `{min(unknown)}`")
+        if unknown := set(options or ()) - {"headers"}:
+            raise RequestError(f"an HTTP URL takes the option `headers`, not `{min(unknown)}`")
         self._headers = {k.lower(): v for k, v in (options or {}).get("headers", {}).items()}
-        self._proxy = (options or {}).get("proxy")
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_client"}
@@ -144,20 +142,9 @@ class WebFolder:
 
     @cached_property
     def _client(self) -> "httpx.Client":
-        import httpx
+        from .web_client import web_client
 
-        direct = is_loopback(urlsplit(self._url).hostname or "")
-        return httpx.Client(
-            timeout=HTTP_SECONDS, follow_redirects=True, proxy=self._proxy, trust_env=not direct
-        )
-
-
-def is_loopback(host: str) -> bool:
-    """Whether the host is this machine, which no proxy can reach for us."""
-    try:
-        return ip_address(host).is_loopback or ip_address(host).is_unspecified
-    except ValueError:
-        return host.rstrip(".").rpartition(".")[2] == "localhost"
+        return web_client(self._url, timeout=HTTP_SECONDS, follow_redirects=True)
 
 
 def folder_at(location: Location, options: Options = None) -> Folder | FsspecFolder | WebFolder:

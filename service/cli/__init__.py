@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import manage, read, run, serve, verify
+from . import exporting, manage, read, run, serve, verify
 from .design import design_command
 from .failures import Command, reported
 
@@ -32,6 +32,7 @@ for command in (
     read.query,
     read.cheapest,
     read.report,
+    exporting.export,
     verify.verify,
     serve.serve,
 ):

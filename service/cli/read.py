@@ -36,6 +36,9 @@ class Format(StrEnum):
 
 
 FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
+Variables = Annotated[
+    list[str] | None, Option("--vars", metavar="A,B", help="The variables. [default: all]")
+]
 
 
 def query(
@@ -45,9 +48,7 @@ def query(
         list[str] | None,
         Option(metavar="CONDITION", help='As "theta_error<1e-8 and in_theorem". Repeatable.'),
     ] = None,
-    variables: Annotated[
-        list[str] | None, Option("--vars", metavar="A,B", help="The variables. [default: all]")
-    ] = None,
+    variables: Variables = None,
     form: FormatOption = Format.TABLE,
     offset: Annotated[int, Option(metavar="N", help="Skip this many rows.")] = 0,
     limit: Annotated[

@@ -3,7 +3,7 @@
 import os
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -93,6 +93,24 @@ class Cubes(ABC):
 
         pages = self.pages(job, sel, where, variables, offset, limit)
         return pd.concat(map(pd.DataFrame, pages), ignore_index=True)
+
+    def export(
+        self,
+        job: JobRef,
+        dest: str | os.PathLike[str],
+        sel: "Selection | None" = None,
+        variables: Sequence[str] | None = None,
+        *,
+        overwrite: bool = False,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> str:
+        """As `flatheat.store.export`, on the job's cube. This process writes `dest`."""
+        from flatheat.store import export
+
+        cube = self.open(job)
+        return export(
+            cube, dest, sel, variables, overwrite=overwrite, storage_options=storage_options
+        )
 
 
 class Jobs(Cubes):

@@ -1,0 +1,180 @@
+import json
+import socket
+import tracemalloc
+
+import fsspec
+import numpy as np
+import pandas as pd
+import pyarrow.parquet
+import pytest
+import xarray as xr
+from made_up import AXES, made_up, written
+from pandas.testing import assert_frame_equal
+
+from flatheat.store import DamagedError, RequestError, StoreError, export, open_cube, query, staging
+from flatheat.store.checksums import find_faults
+from flatheat.store.exports import extract
+from flatheat.store.queries import rows
+
+SUFFIXES = [".zarr", ".nc", ".parquet", ".csv"]
+SEL = {"r_prime": slice(0.2, 0.3), "i_bar": [10, 30, 40], "k_bar": "20:"}
+
+
+@pytest.fixture(scope="module")
+def cube(tmp_path_factory):
+    return open_cube(written(tmp_path_factory.mktemp("cube") / "whole.zarr"))
+
+
+def read_rows(path):
+    if path.suffix == ".csv":
+        return pd.read_csv(path, engine="pyarrow")
+    if path.suffix == ".parquet":
+        return pd.read_parquet(path)
+    with open_cube(path) if path.suffix == ".zarr" else xr.open_dataset(path) as cube:
+        return query(cube)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_every_value_comes_back_bit_for_bit(cube, tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(staging, "CHUNK_CELLS", 30)
+    monkeypatch.setattr(rows, "SLAB_CELLS", 20)
+    dest = tmp_path / "a::b" / f"part{suffix}"
+    assert export(cube, dest, SEL) == str(dest)
+    assert_frame_equal(
+        read_rows(dest),
+        query(made_up(), SEL),
+        check_exact=True,
+        check_like=True,
+        check_dtype=suffix != ".csv",
+    )
+    assert list(dest.parent.iterdir()) == [dest]
+
+
+def test_the_attributes_describe_the_part(cube, tmp_path):
+    part = cube.sel(n_bar=5).isel(i_bar=slice(None, None, -1))
+    for suffix in (".zarr", ".nc", ".parquet"):
+        export(part, tmp_path / f"part{suffix}", SEL, "delta_1")
+    copy = open_cube(tmp_path / "part.zarr")
+    assert find_faults(tmp_path / "part.zarr") == []
+    assert (list(copy), copy.i_bar.values.tolist()) == (["delta_1"], [10, 30, 40])
+    assert copy.attrs["unresolved"] == [cube.attrs["unresolved"][0] | {"cells": 2}]
+    assert copy.attrs["spec"] == cube.attrs["spec"]
+    with xr.open_dataset(tmp_path / "part.nc") as flat:
+        nested = {key: json.loads(flat.attrs[key]) for key in ("spec", "unresolved", "export")}
+        assert flat.attrs | nested == copy.attrs
+    metadata = pyarrow.parquet.read_schema(tmp_path / "part.parquet").metadata
+    assert json.loads(metadata[b"flatheat"]) == copy.attrs
+
+
+def test_a_long_initial_state_goes_along(cube, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(extract, "initial_subgroup", lambda _: {"coefficients": np.arange(3.0)})
+        export(cube, tmp_path / "long.zarr", variables=["status"])
+    export(open_cube(tmp_path / "long.zarr"), tmp_path / "long.nc")
+    with xr.open_dataset(tmp_path / "long.nc", group="initial") as initial:
+        assert initial.coefficients.values.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_it_replaces_only_when_told_to_and_only_by_a_whole(tmp_path, suffix):
+    cube = open_cube(written(tmp_path / "source.zarr"))
+    dest = tmp_path / "out" / f"copy{suffix}"
+    export(cube, dest, variables=["delta_1"])
+    with pytest.raises(RequestError, match="--overwrite"):
+        export(cube, dest)
+    (tmp_path / "source.zarr/theta_bound/c/0/0/0/0/0/0").unlink()
+    with pytest.raises(DamagedError):
+        export(cube, dest, overwrite=True)
+    assert (list(read_rows(dest))[6:], list(dest.parent.iterdir())) == (["delta_1"], [dest])
+    export(cube, dest, variables=["status"], overwrite=True)
+    assert list(read_rows(dest))[6:] == ["status"]
+
+
+def test_what_would_lose_data_is_refused(cube, tmp_path):
+    for folder in ("notes.zarr/letters", "store/jobs", "store/cubes"):
+        (tmp_path / folder).mkdir(parents=True)
+    for dest, words in [
+        (tmp_path / "notes.zarr", "folder of other files"),
+        (tmp_path / "store/cubes/a.zarr", "among a store's cubes"),
+        (cube.encoding["source"], "would alter the cube"),
+        (cube.encoding["source"] + "/rows.csv", "would alter the cube"),
+        (tmp_path / "sweep.xlsx", ".zarr, .nc, .parquet, .csv"),
+        ("nowhere://a/sweep.nc", "cannot use the URL"),
+    ]:
+        with pytest.raises(RequestError, match=words):
+            export(cube, dest, overwrite=True)
+    assert (tmp_path / "notes.zarr/letters").exists()
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_memory_does_not_grow_with_the_cube(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(staging, "CHUNK_CELLS", 40_000)
+    monkeypatch.setattr(rows, "SLAB_CELLS", 40_000)
+    axes = AXES | {"i_bar": list(range(100)), "k_bar": list(range(100)), "n_bar": list(range(12))}
+    cube = open_cube(export(made_up(axes), tmp_path / "large.zarr", variables=["theta_error"]))
+    export(cube, tmp_path / f"imports{suffix}", {"i_bar": 0, "k_bar": 0})
+    peaks = []
+    for sel in ({"s": 1.5, "r_prime": 0.2}, {}):
+        tracemalloc.start()
+        export(cube, tmp_path / f"copy{suffix}", sel, overwrite=True)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.5 * peaks[0]
+
+
+def test_without_the_extra_the_message_names_it(cube, monkeypatch):
+    def missing(*arguments, **options):
+        raise ImportError("Install s3fs to access S3")
+
+    monkeypatch.setattr(fsspec.core, "url_to_fs", missing)
+    with pytest.raises(RequestError, match=r"\.\[s3\]"):
+        export(cube, "s3://bucket/sweep.zarr")
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """The options that reach moto's server on loopback, which has the bucket `bucket`."""
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    for key in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(key, "testing")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    from moto.server import ThreadedMotoServer
+
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
+    server.start()
+    options = {"endpoint_url": f"http://127.0.0.1:{port}"}
+    fsspec.filesystem("s3", **options).mkdir("bucket")
+    yield options
+    server.stop()
+
+
+def test_an_export_to_s3_opens_there_with_its_checksums(cube, s3, monkeypatch):
+    system, url = fsspec.filesystem("s3", **s3), "s3://bucket/sweep.zarr"
+    export(cube, url, variables=["delta_1"], storage_options=s3)
+    with pytest.raises(RequestError, match="exists"):
+        export(cube, url, storage_options=s3)
+    before, put, sent = system.find("bucket"), system.put_file, []
+
+    def fails_halfway(*paths):
+        sent.append(put(*paths))
+        if len(sent) == 3:
+            raise ConnectionError("the link is down")
+
+    with monkeypatch.context() as patch, pytest.raises(StoreError, match="the link is down"):
+        patch.setattr(system, "put_file", fails_halfway)
+        export(cube, url, variables=["status"], overwrite=True, storage_options=s3)
+    assert system.find("bucket") == before
+
+    export(cube, url, variables=["theta_error"], overwrite=True, storage_options=s3)
+    export(cube, "s3://bucket/rows.csv", storage_options=s3)
+    assert system.ls("bucket", refresh=True) == ["bucket/rows.csv", "bucket/sweep.zarr"]
+    assert not system.find("bucket/sweep.zarr/delta_1")
+    copy = open_cube(url, s3)
+    assert copy.theta_error.equals(cube.theta_error)
+    system.rm("bucket/sweep.zarr/theta_error/c/0/0/0/0/0/0")
+    with pytest.raises(DamagedError, match="is missing"):
+        copy.theta_error.load()
+    with pytest.raises(StoreError, match="bucket does not exist"):
+        export(cube, "s3://mistyped/rows.csv", storage_options=s3)
