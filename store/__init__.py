@@ -1,8 +1,9 @@
 """Cubes, the catalogue of jobs, and queries.
 
 Read `schema` (what a cube holds) and `job`, then `catalogue` (jobs and locks, over `database`).
-A job's results go into `block_store`, are assembled by `staging`, sealed by `checksums`, and read
-back through `cube` and `queries`, from any of the `locations`. `exports` writes a cube elsewhere.
+A job's results go into `block_store` (in files that `block_file` packs), are assembled by
+`staging`, sealed by `checksums`, and read back through `cube` and `queries`, from any of the
+`locations`. `exports` writes a cube elsewhere.
 `files` has the durable writes that all of them use, `labels` the rule for round-off on an axis,
 and `web_client` the HTTP client.
 """

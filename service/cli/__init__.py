@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import exporting, manage, read, run, serve, verify
+from . import bound, exporting, look, manage, read, run, serve, verify
 from .design import design_command
 from .failures import Command, reported
 
@@ -31,7 +31,10 @@ for command in (
     manage.delete,
     read.query,
     read.cheapest,
+    bound.bound,
     read.report,
+    look.explore,
+    look.plot,
     exporting.export,
     verify.verify,
     serve.serve,

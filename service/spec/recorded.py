@@ -1,18 +1,29 @@
 """The spec that a cube records, and so its initial state."""
 
 import inspect
+from typing import Any
 
 import xarray as xr
 
-from flatheat.numerics.model.states import KINDS
+from flatheat.numerics.model.states import KINDS, InitialState
 from flatheat.store import RequestError
 from flatheat.store.cube import initial_subgroup
 
-from .model import Spec
+from .model import Spec, initial_of
 
 
 def recorded_spec(cube: xr.Dataset) -> Spec:
     """The spec of the whole sweep, even if `cube` is a selection from it."""
+    initial = _initial_table(cube)
+    return Spec.from_record(cube.attrs["spec"] | {"initial": initial})
+
+
+def recorded_state(cube: xr.Dataset) -> InitialState:
+    """The initial state alone, whatever else the spec holds."""
+    return initial_of(_initial_table(cube)).state
+
+
+def _initial_table(cube: xr.Dataset) -> dict[str, Any]:
     spec = cube.attrs.get("spec")
     if not isinstance(spec, dict) or "initial" not in spec:
         raise RequestError("this dataset has no `spec` attribute; report on a cube, with its attrs")
@@ -26,4 +37,4 @@ def recorded_spec(cube: xr.Dataset) -> Spec:
         if not (lists := initial_subgroup(cube)):
             raise RequestError(f"the cube {cube.encoding['source']} lacks its initial state")
         initial = initial | lists
-    return Spec.from_record(spec | {"initial": initial})
+    return initial
