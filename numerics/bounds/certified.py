@@ -57,10 +57,10 @@ def cheapest_certified(
         i, k, n = np.ix_(i_bar, k_bar, n_bar)
         terms = np.where(np.maximum(theta, applied) <= tol, (i + 1) * (k + 1) * (n + 1), np.inf)
         at = np.unravel_index(terms.argmin(), terms.shape)
-        orders = (int(axis[j]) for axis, j in zip((i_bar, k_bar, n_bar), at, strict=True))
-        return (
-            Certified(*orders, theta[at].item(), applied[at].item()) if terms[at] < np.inf else None
-        )
+        if terms[at] == np.inf:
+            return None
+        orders = int(i_bar[at[0]]), int(k_bar[at[1]]), int(n_bar[at[2]])
+        return Certified(*orders, theta[at].item(), applied[at].item())
 
     for k_bar in _stages(limits[1]):
         if found := cheapest(k_bar):

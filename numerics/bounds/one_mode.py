@@ -14,6 +14,8 @@ from .panels import Panels, scale_of
 
 _VALUES_AT_ONCE = 100_000
 """Orders times panels in one pass: its arrays then stay in the processor's cache."""
+_MODE_BITS = 6
+"""Modes below 2⁶ have integrals of their own. Higher ones are rounded down to six binary digits."""
 
 
 def eigenvalues(modes: Counts) -> Interval:
@@ -36,6 +38,9 @@ def integrals(
     contours: list[Panels], r_prime: float, counts: Counts, modes: Counts, powers: Counts
 ) -> Integrals:
     """Lemma 6: upper sums along each contour, and for each entry the least of them."""
+    # A mode's bound holds for every higher one, so past the first few, neighbours share one.
+    dropped_bits = (np.frexp(modes)[1] - _MODE_BITS).clip(0)
+    modes, shared = np.unique(modes >> dropped_bits << dropped_bits, return_inverse=True)
     a, mu = scale_of(r_prime), eigenvalues(modes) * exact(r_prime)
     whole = np.full((2, 3, modes.size), np.inf)
     tail = np.full((2, 3, counts.size, modes.size), np.inf)
@@ -51,7 +56,7 @@ def integrals(
             _lower(tail[:, :, part], (kernel.tail * panels.mass) @ decays)
             _lower(head[:, :, part], (kernel.head * panels.mass) @ moduli)
         _lower(whole[:, :, None], (kernel.whole * panels.mass) @ decays)
-    return Integrals(Upper(whole), Upper(tail), Upper(head))
+    return Integrals(Upper(whole[..., shared]), Upper(tail[..., shared]), Upper(head))
 
 
 def _lower(best: np.ndarray, found: Upper) -> None:

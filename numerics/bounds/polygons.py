@@ -97,7 +97,8 @@ def _divided(w: Polygon, k: float, a: float, terms: int) -> Polygon:
     )
     # Counted from the far end, so that more terms only add panels at the tip.
     marks = np.append(0, np.nan_to_num(ruler[tip][::-1], nan=1, posinf=1).cumsum())
-    at = np.append(np.arange(0, marks[-1], max(1, marks[-1] / MAX_PANELS)), marks[-1])
+    most = MAX_PANELS if (xi - decay).max() < 2 * NEGLIGIBLE else MAX_PANELS / 10  # as good as inf
+    at = np.append(np.arange(0, marks[-1], max(1, marks[-1] / most)), marks[-1])
     return np.interp(at, marks, w[tip][::-1])[::-1]
 
 

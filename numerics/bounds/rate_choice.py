@@ -59,11 +59,12 @@ def _best_rates(s: float, r_prime: float, tau: float, statement: int) -> tuple[f
         mean = log_c - log_c.min() + _mean_log_envelope(first, second, c3)
         i, k = np.unravel_index(mean.argmin(), mean.shape)
         best = float(first[i]), float(second[k]), c3
-        first, second = (
-            np.append(np.linspace(*axis[[max(j - 1, 0), min(j + 1, axis.size - 1)]], 8), axis[j])
-            for axis, j in ((first, i), (second, k))
-        )
+        first, second = _around(first, int(i)), _around(second, int(k))
     return best
+
+
+def _around(axis: Floats, j: int) -> Floats:
+    return np.append(np.linspace(axis[max(j - 1, 0)], axis[min(j + 1, axis.size - 1)], 8), axis[j])
 
 
 def _mean_log_envelope(first: Floats, second: Floats, c3: float) -> Floats:

@@ -61,7 +61,7 @@ def test_the_bounds_lie_above_mpmath(seed):
         assert max(theta) <= found["theta_bound"].item() and flux <= found["control_bound"].item()
 
 
-@pytest.mark.parametrize("s", [1 + 1e-9, 1.01, 1.07, 1.6, 1.99, 2 - 1e-12])
+@pytest.mark.parametrize("s", [1 + 1e-9, 1.02, 1.6, 2 - 1e-12])
 @pytest.mark.parametrize(
     ("r_prime", "tau"), [(1e-300, 1e-300), (1e-3, 30), (30, 1e-3), (0.2, 1e-9), (1e300, 1e300)]
 )

@@ -201,10 +201,10 @@ def test_lemma_11_bounds_the_high_orders(seed):
     s, r_prime = round(random.uniform(1.4, 1.6), 2), round(random.uniform(0.3, 2), 2)
     c1, first = random.uniform(0, 0.4) * (2 - s), int(random.integers(3, 30))
     k, a = panels.exponent_of(s), panels.scale_of(r_prime)
-    # A polygon of two panels, so that the tip's closed form carries the high orders.
+    # A polygon with a long tip, so that the tip's closed form carries the high orders.
     corner = 0.12 * np.exp(0.99j * np.pi * (s - 1) / 2 / s)
     path = [0, corner, 0.7]
-    contour = panels.panels_of(np.array(path[1:]), k, a, first)
+    contour = panels.panels_of(np.linspace(corner, 0.7, 100), k, a, first)
     i, terms = np.arange(first, 1500)[:, None], []
     for start, end in pairwise(path):
         w = start + (end - start) * (np.arange(400) + 0.5) / 400
