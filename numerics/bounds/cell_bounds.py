@@ -15,12 +15,12 @@ from .one_mode import (
     free_error,
     free_mode,
     growth_with_mode,
-    integrals,
     on_first_side,
+    split_integrals,
     taylor_error,
 )
 from .outward import ONE, ZERO, Interval, Upper, exact, rigorous
-from .panels import contours
+from .polygons import EARLY_SPLIT
 
 MAX_MODES = 2048
 """Modes that are bounded one by one. Lemma 9 takes all the others at once."""
@@ -61,7 +61,7 @@ def worst_bounds(block: Block) -> tuple[Floats, Floats]:
 @rigorous
 def worst_dropped_bounds(block: Block) -> tuple[Floats, Floats]:
     """The part of `worst_bounds` that comes from the modes past each n̄."""
-    errors = dropped_modes(unit_amplitudes(block), block).largest() ** 0.5
+    errors = dropped_modes(unit_amplitudes(block), block) ** 0.5
     return _theta_and_applied(errors, block.r_prime)
 
 
@@ -109,7 +109,7 @@ def _rounded_count(count: float, first: int) -> int:
 
 
 def dropped_modes(amplitudes: Amplitudes, block: Block) -> Upper:
-    """[side, quantity, n̄]: the sum over the modes past n̄ of their sizes to the power `norm`."""
+    """[quantity, n̄]: the sum over the modes past n̄ of their sizes to the power `norm`."""
     whole = _table_for(amplitudes, block).whole
     # A higher mode has a smaller whole, so the last one's serves for all that follow.
     sizes = whole * Upper.join([amplitudes.first, amplitudes.rest[None]])
@@ -124,16 +124,14 @@ def mode_sum(amplitudes: Amplitudes, block: Block) -> Upper:
     growth = growth_with_mode(modes, block.r_prime, block.k_bar[-1] + 1)
     crude = sizes[modes] * growth * table.ceiling
     unseen = crude.log < np.log(SMALLEST) - 30
-    total, kept = Upper(np.full((2, 3, *block.shape[:2]), -np.inf)), []
+    total, kept = Upper(np.full((3, *block.shape[:2]), -np.inf)), []
     for start, n_bar in zip((-1, *block.n_bar), block.n_bar, strict=False):
         for n in start + 1 + np.flatnonzero(~unseen[start + 1 : n_bar + 1]):
             total = total + (table.error(int(n)) * sizes[n]) ** p
         kept.append(total)
     faint = (Upper(np.where(unseen, crude.log, ZERO.log)) ** p).sum()
-    errors = (
-        Upper.stack(kept, axis=-1) + (dropped_modes(amplitudes, block) + faint)[:, :, None, None]
-    )
-    return errors.largest() ** (1 / p)
+    errors = Upper.stack(kept, axis=-1) + (dropped_modes(amplitudes, block) + faint)[:, None, None]
+    return errors ** (1 / p)
 
 
 class ModeTable:
@@ -144,24 +142,31 @@ class ModeTable:
     ) -> None:
         self._r_prime, self._counts, self._cuts = r_prime, np.add(i_bar, 1), np.add(k_bar, 1)
         self._powers, modes = np.union1d(k_bar, self._cuts), np.arange(last + 1)
-        paths = contours(s, r_prime, i_bar[-1] + 1)
-        self._integrals = found = integrals(paths, r_prime, self._counts, modes, self._powers)
+        self._splits = {
+            split: split_integrals(s, r_prime, split, self._counts, modes, self._powers)
+            for split in (0.5, EARLY_SPLIT)
+        }
         self._errors: dict[int, Upper] = {}
-        self.whole = found.whole + on_first_side(free_mode(modes))
-        """[side, quantity, mode]: the size of a mode that is dropped."""
-        self.ceiling = Upper(found.tail.log.max()) + Upper(found.head.log.max()) + ONE
-        """No `error` exceeds this times `growth_with_mode`."""
+        even = self._splits[0.5]
+        self.whole = (even.whole + on_first_side(free_mode(modes))).largest()
+        """[quantity, mode]: the size of a mode that is dropped."""
+        self.ceiling = Upper(even.tail.log.max()) + Upper(even.head.log.max()) + ONE
+        """No mode's error exceeds this times `growth_with_mode`."""
 
     def error(self, n: int) -> Upper:
-        """[side, quantity, ī, k̄]: θ − θ̄ for a mode that is kept."""
+        """[quantity, ī, k̄]: θ − θ̄ for a mode that is kept, by the better split."""
         if n in self._errors:
             return self._errors[n]
-        r_prime, cuts, found = self._r_prime, self._cuts, self._integrals
-        error = (
-            found.tail[..., n, None]
-            + taylor_error(n, r_prime, cuts, self._powers, found.head)
-            + on_first_side(free_error(n, r_prime, self._counts, cuts))
+        r_prime, cuts = self._r_prime, self._cuts
+        even, early = (
+            (
+                found.tail[..., n, None]
+                + taylor_error(n, r_prime, cuts, self._powers, found.head)
+                + on_first_side(free_error(n, r_prime, split, self._counts, cuts))
+            ).largest()
+            for split, found in self._splits.items()
         )
+        error = even.lesser(early)
         if (len(self._errors) + 1) * error.log.size <= _KEPT_VALUES:
             self._errors[n] = error
         return error

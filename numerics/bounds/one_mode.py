@@ -1,7 +1,7 @@
 """The errors of single modes of amplitude 1 at τ: Lemmas 6 to 8.
 
 Mode n has the flat output φ_s(σ) e^(−μσ), with λ = n²π² and μ = λR'. N = ī + 1 terms are kept in i,
-and K = k̄ + 1 in k. Arrays start with [side, quantity]: side 0 is σ ≤ ½, and side 1 is σ ≥ ½.
+and K = k̄ + 1 in k. The window is split at some σ: side 0 lies before it, and side 1 after.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 
 from .cauchy_kernels import Counts, inverse_factorials, kernels
 from .outward import ONE, PI, ZERO, Interval, Upper, exact
-from .panels import Panels, scale_of
+from .panels import Panels, contours, scale_of
 
 _VALUES_AT_ONCE = 100_000
 """Orders times panels in one pass: its arrays then stay in the processor's cache."""
@@ -24,7 +24,10 @@ def eigenvalues(modes: Counts) -> Interval:
 
 @dataclass(frozen=True)
 class Integrals:
-    """Bounds on sums of the series for ψ·F on side 0, and for φ_s·F on side 1."""
+    """Bounds on sums of the series for ψ·F on side 0, and for φ_s·F on side 1.
+
+    Contours of one reach give side 0 of the split at that reach, and side 1 of its mirror image.
+    """
 
     whole: Upper
     """[side, quantity, mode]: every term, for F = e^(−μw)."""
@@ -35,7 +38,7 @@ class Integrals:
 
 
 def integrals(
-    contours: list[Panels], r_prime: float, counts: Counts, modes: Counts, powers: Counts
+    paths: list[Panels], r_prime: float, counts: Counts, modes: Counts, powers: Counts
 ) -> Integrals:
     """Lemma 6: upper sums along each contour, and for each entry the least of them."""
     # A mode's bound holds for every higher one, so past the first few, neighbours share one.
@@ -45,7 +48,7 @@ def integrals(
     whole = np.full((2, 3, modes.size), np.inf)
     tail = np.full((2, 3, counts.size, modes.size), np.inf)
     head = np.full((2, 3, counts.size, powers.size), np.inf)
-    for panels in contours:
+    for panels in paths:
         rho, xi, x = Interval.of(panels.rho), Interval.of(panels.xi), panels.real_part[:, None]
         decays = Upper.join([Upper.exp(-mu * x), Upper.exp(-mu * (1 - x))], axis=1)
         moduli = Upper.join([side[:, None] ** powers for side in panels.moduli], axis=1)
@@ -59,13 +62,25 @@ def integrals(
     return Integrals(Upper(whole[..., shared]), Upper(tail[..., shared]), Upper(head))
 
 
+def split_integrals(
+    s: float, r_prime: float, split: float, counts: Counts, modes: Counts, powers: Counts
+) -> Integrals:
+    """Both sides of one split."""
+    found = {
+        reach: integrals(contours(s, r_prime, counts[-1], reach), r_prime, counts, modes, powers)
+        for reach in {split, 1 - split}
+    }
+    before, after = vars(found[split]), vars(found[1 - split])
+    return Integrals(**{name: Upper.stack([before[name][0], after[name][1]]) for name in before})
+
+
 def _lower(best: np.ndarray, found: Upper) -> None:
     """Keep the lesser bounds. The columns of `found` are those of side 0, then of side 1."""
     np.fmin(best, np.stack(np.split(found.log, 2, axis=-1)), out=best)
 
 
 def on_first_side(part: Upper) -> Upper:
-    """A part that only σ ≤ ½ has."""
+    """A part that only side 0 has."""
     return Upper.stack([part, ZERO])
 
 
@@ -79,8 +94,8 @@ def free_mode(modes: Counts) -> Upper:
     return Upper.stack([ONE, ZERO, Upper.of(modes == 0)])
 
 
-def free_error(n: int, r_prime: float, counts: Counts, cuts: Counts) -> Upper:
-    """Lemma 7: [quantity, N, K], the error of the series for e^(−μσ) without the step, σ ≤ ½."""
+def free_error(n: int, r_prime: float, split: float, counts: Counts, cuts: Counts) -> Upper:
+    """Lemma 7: [quantity, N, K], the error on side 0 of the series without the step."""
     rate = Upper.of(eigenvalues(np.array(n))) if n else ZERO
     i = np.arange(min(counts.max(), cuts.max()) + 1)
     weights = Upper.stack([ONE, Upper.of(2 * i), Upper.of(1 / Interval.of(2 * i + 1))])
@@ -88,7 +103,7 @@ def free_error(n: int, r_prime: float, counts: Counts, cuts: Counts) -> Upper:
     cosine_rest = free_mode(np.array([n])) + terms.running_sum()[:, :-1]
     cosine_rest = cosine_rest.lesser(terms.only_where(weights.log > -np.inf))
 
-    z, j = rate * Interval.of(exact(r_prime) / 2), np.arange(1, cuts.max() + 1)
+    z, j = rate * Interval.of(exact(r_prime)) * split, np.arange(1, cuts.max() + 1)
     remainders = taylor_terms(z, j).lesser(taylor_terms(z, j - 1) * 2.0)
     # Entries with i ≥ K are filler: no sum that is read below reaches them.
     sums = (terms[:, None] * remainders[(cuts[:, None] - i - 1).clip(0)]).running_sum()

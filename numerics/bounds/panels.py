@@ -29,7 +29,7 @@ class Panels:
     mass: Upper
     """The panel's length times the sup of |ψ| on it, over π."""
     rho: Floats
-    """At least |z| = a/|w − σ| for every w on the panel and σ in [0, ½]; at the tip, for w₀."""
+    """At least |z| = a/|w − σ| for every w on the panel and σ in [0, reach]; at the tip, for w₀."""
     xi: Floats
     """The same for |Re z|."""
     real_part: Interval
@@ -49,17 +49,17 @@ def scale_of(r_prime: float) -> Interval:
     return Interval.of(1 / (4 * exact(r_prime)))
 
 
-def contours(s: float, r_prime: float, terms: int) -> list[Panels]:
-    """Contours that are proved to serve for sums of up to `terms` terms. There may be none."""
+def contours(s: float, r_prime: float, terms: int, reach: float = 0.5) -> list[Panels]:
+    """Contours proved to serve for σ ≤ reach and up to `terms` terms. There may be none."""
     k, a = exponent_of(s), scale_of(r_prime)
-    candidates = polygons(float(k.low), float(a.high), terms)
-    return [panels_of(w, k, a, terms) for w in candidates if holds_no_pole(w, k)]
+    candidates = polygons(float(k.low), float(a.high), terms, reach)
+    return [panels_of(w, k, a, terms, reach) for w in candidates if holds_no_pole(w, k, reach)]
 
 
-def holds_no_pole(w: Polygon, k: Interval) -> bool:
-    """Lemma 1: whether the polygon goes round [0, ½] inside a convex set free of poles of ψ."""
+def holds_no_pole(w: Polygon, k: Interval, reach: float) -> bool:
+    """Lemma 1: whether the polygon goes round [0, reach] inside a convex set free of poles of ψ."""
     x, y = Interval.of(w.real), Interval.of(w.imag)
-    goes_round = (w.imag[:-1] > 0).all() and w.imag[-1] == 0 and w.real[-1] > 0.5
+    goes_round = (w.imag[:-1] > 0).all() and w.imag[-1] == 0 and w.real[-1] > reach
     if not (goes_round and ((w.real > 0) & (w.real < 1)).all()):
         return False
     widest = (PI / (2 * k + 2)).low
@@ -69,15 +69,15 @@ def holds_no_pole(w: Polygon, k: Interval) -> bool:
     return bool(in_rhombus and top.high <= widest and phase.high < PI.low)
 
 
-def panels_of(w: Polygon, k: Interval, a: Interval, terms: int) -> Panels:
+def panels_of(w: Polygon, k: Interval, a: Interval, terms: int, reach: float) -> Panels:
     x, y = Interval.of(w.real), Interval.of(w.imag)
     length = (x[1:] - x[:-1]).hypot(y[1:] - y[:-1])
     across, up = x.between_neighbours(), y.between_neighbours()
     tip = tip_of(w[0], k)
 
     lowest = np.append(w.imag[0], up.low)  # for the tip, at its end
-    past_half = np.append(0, (across - 0.5).low.clip(0))
-    rho = (a / Interval.of(past_half).hypot(Interval.of(lowest))).high
+    past_reach = np.append(0, (across - reach).low.clip(0))
+    rho = (a / Interval.of(past_reach).hypot(Interval.of(lowest))).high
     xi = np.minimum(rho, (a / (2 * lowest)).high)
 
     # The tip is a panel like the others if it carries the most that the kernels can gain on it.

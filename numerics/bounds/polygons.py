@@ -15,18 +15,25 @@ from ..model.arrays import Floats
 Polygon = NDArray[np.complex128]
 """Vertices in the upper half plane, from the first one after 0 to the last one on the real axis."""
 
-SHAPES = (
-    (1.0, 0.995, 2.0),
-    (1.0, 0.75, 1.0),
-    (1.0, 0.5, 2.5),
-    (0.7, 0.93, 1.0),
-    (0.45, 0.93, 2.5),
-    (0.3, 0.35, 0.5),
-    (0.2, 0.25, 1.0),
-)
-"""The angle at 0 as a share of the rhombus's; the height as a share of the first pole's; and how
-many heights past ½ the contour lands. High ones pass through the saddle points of high orders in i,
-and flat ones through those of high modes and high orders in k."""
+EARLY_SPLIT = 0.25
+"""Besides ½, the σ at which the window is split into two sides. It suits high orders in k."""
+
+SHAPES = {
+    0.5: (
+        (1.0, 0.995, 2.0),
+        (1.0, 0.75, 1.0),
+        (1.0, 0.5, 2.5),
+        (0.7, 0.93, 1.0),
+        (0.45, 0.93, 2.5),
+        (0.3, 0.35, 0.5),
+        (0.2, 0.25, 1.0),
+    ),
+    EARLY_SPLIT: ((1.0, 0.8, 0.05),),
+    1 - EARLY_SPLIT: ((0.8, 0.93, 1e9),),
+}
+"""For each reach: the angle at 0 as a share of the rhombus's; the height as a share of the first
+pole's; and how many heights past ½ the contour lands. High ones pass through the saddle points of
+high orders in i, and flat ones through those of high modes and high orders in k."""
 
 STEP = 0.2
 """How far the logarithm of one factor of the integrand may move across a panel that matters."""
@@ -35,14 +42,14 @@ NEGLIGIBLE = 1500.0
 """The tip starts where the integrand is e^1500 small: the whole range of float64."""
 
 
-def polygons(k: float, a: float, terms: int) -> Iterator[Polygon]:
-    """Contours for the sums of up to `terms` terms, with k = 1/(s − 1) and a = 1/4R'."""
+def polygons(k: float, a: float, terms: int, reach: float) -> Iterator[Polygon]:
+    """Contours round [0, reach] for sums of up to `terms` terms; k = 1/(s − 1) and a = 1/4R'."""
     widest = math.pi / (2 * k + 2) * (1 - 1e-6)
     pole = _pole_height(k, widest)
-    for angle, height, landing in SHAPES if pole else ():
+    for angle, height, landing in SHAPES[reach] if pole else ():
         slope = math.tan(angle * widest)
         path = _survey(k, slope, min(height * pole, 0.499 * slope), landing)
-        yield _divided(path, k, a, max(terms, 32))
+        yield _divided(path, k, a, max(terms, 32), reach)
 
 
 def _pole_height(k: float, widest: float) -> float:
@@ -58,7 +65,7 @@ def _pole_height(k: float, widest: float) -> float:
 def _survey(k: float, slope: float, height: float, landing: float) -> Polygon:
     """Points up a ray from 0, across at one height, and down; densest at 0 and near the pole."""
     corner = height / slope
-    end = 0.5 + min(max(landing * height, 1e-12), 0.225 * min(landing, 2))
+    end = 0.5 + min(max(landing * height, 1e-12), 0.225 * min(landing, 2.1))
     turn = min(end, 1 - corner)
 
     def offsets(reach: float) -> Floats:
@@ -71,13 +78,13 @@ def _survey(k: float, slope: float, height: float, landing: float) -> Polygon:
     return np.concatenate([ray, across + 1j * height, down])
 
 
-def _divided(w: Polygon, k: float, a: float, terms: int) -> Polygon:
+def _divided(w: Polygon, k: float, a: float, terms: int, reach: float) -> Polygon:
     """Vertices on the path, one unit apart on a ruler that follows the integrand's factors."""
     near, far = (-k * np.log(z) for z in (w, 1 - w))
     g = np.exp(near - (near.real - 690).clip(0)) - np.exp(far - (far.real - 690).clip(0))
     moderate = np.exp(g.real.clip(-40, 40) + 1j * g.imag)
     decay = np.log(np.abs(1 + moderate)) + (g.real - 40).clip(0)  # −ln|ψ|
-    distance = np.hypot((w.real - 0.5).clip(0), w.imag)
+    distance = np.hypot((w.real - reach).clip(0), w.imag)
     rho, xi = a / distance, a / np.maximum(distance, 2 * w.imag)
 
     growth = np.maximum(xi, np.minimum(rho, terms * np.log(np.e * rho / terms + np.e)))
@@ -90,10 +97,11 @@ def _divided(w: Polygon, k: float, a: float, terms: int) -> Polygon:
     spare = np.minimum(_below_peak(xi - decay), _below_peak(terms * np.log(rho) - decay))
     step = STEP * np.sqrt((decay / 30).clip(1)) + 0.2 * (spare - 12).clip(0)
     near_pole = 2 * np.abs(moderate) / np.abs(1 + moderate) ** 2
+    to_turn = np.minimum(abs(w), np.minimum(abs(w - 0.5), abs(w - reach)))
     ruler = (
         np.abs(np.diff(decay)) / _middles(step)
         + np.abs(np.diff(g)).clip(max=10) * np.sqrt(_middles(near_pole)) / (2 * STEP)
-        + np.abs(np.diff(w)) / _middles(np.minimum(abs(w), abs(w - 0.5))) / (STEP / 3)
+        + np.abs(np.diff(w)) / _middles(to_turn) / (STEP / 3)
     )
     # Counted from the far end, so that more terms only add panels at the tip.
     marks = np.append(0, np.nan_to_num(ruler[tip][::-1], nan=1, posinf=1).cumsum())

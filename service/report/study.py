@@ -18,7 +18,7 @@ from flatheat.numerics.rates.profiles import edge_profile, sup_profile
 from flatheat.store import cheapest
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS, UNRESOLVED
 
-from ..spec.recorded import recorded_spec
+from ..spec.recorded import recorded_state
 
 TOLERANCES = (1e-4, 1e-8, 1e-12)
 CELLS_AT_ONCE = 2_000_000
@@ -79,7 +79,7 @@ def decimal(value: float) -> str:
 
 
 def study_cube(cube: xr.Dataset) -> Study:
-    state = recorded_spec(cube).initial.state
+    state = recorded_state(cube)
     cube = _with_every_axis(cube)
     judged = _thin(cube)
     groups = [_study_group(state, block, values) for block, values in _groups(judged)]

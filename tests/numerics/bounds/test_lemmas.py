@@ -11,7 +11,7 @@ from flatheat.numerics.bounds import amplitudes, high_orders, one_mode, panels
 from flatheat.numerics.bounds.applied import applied_error
 from flatheat.numerics.bounds.cauchy_kernels import kernels
 from flatheat.numerics.bounds.outward import Interval, Upper
-from flatheat.numerics.bounds.polygons import polygons
+from flatheat.numerics.bounds.polygons import EARLY_SPLIT, SHAPES, polygons
 from flatheat.numerics.reference import formulas
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -48,10 +48,11 @@ def remainder(cut, z):
 def random_contour(random, terms=10):
     s, r_prime = round(random.uniform(1.1, 1.95), 3), round(10 ** random.uniform(-0.7, 1), 3)
     k, a = panels.exponent_of(s), panels.scale_of(r_prime)
-    choices = list(polygons(float(k.low), float(a.high), terms))
+    reach = random.choice(list(SHAPES))
+    choices = list(polygons(float(k.low), float(a.high), terms, reach))
     w = choices[random.integers(len(choices))]
-    assert panels.holds_no_pole(w, k)
-    return s, r_prime, w, panels.panels_of(w, k, a, terms)
+    assert panels.holds_no_pole(w, k, reach)
+    return s, r_prime, reach, w, panels.panels_of(w, k, a, terms, reach)
 
 
 @pytest.mark.parametrize("s", [1.1, 1.3, 1.6])
@@ -61,7 +62,7 @@ def test_lemma_1_refuses_a_polygon_just_over_the_first_pole(s):
     assert abs(psi(s, mpc(0.5, pole))) > 1e9
 
     def holds(*vertices):
-        return panels.holds_no_pole(np.array(vertices), panels.exponent_of(s))
+        return panels.holds_no_pole(np.array(vertices), panels.exponent_of(s), 0.5)
 
     assert holds(0.5 + 0.9999j * pole, 0.7)
     assert not holds(0.5 + 1.0001j * pole, 0.7)
@@ -72,15 +73,15 @@ def test_lemma_1_refuses_a_polygon_just_over_the_first_pole(s):
 @seeds
 def test_lemmas_2_and_3_cover_every_point_of_a_panel(seed):
     random = np.random.default_rng(seed)
-    s, r_prime, w, found = random_contour(random)
+    s, r_prime, reach, w, found = random_contour(random)
     for p in random.integers(1, w.size, 40):
         start, end = mpc(w[p - 1]), mpc(w[p])
         point = start + (end - start) * random.random()
         assert abs(psi(s, point) * (end - start)) / mp.pi <= size(found.mass[p])
         assert found.real_part.low[p] <= point.real <= found.real_part.high[p]
         assert abs(point) <= size(found.moduli[0, p]) and abs(1 - point) <= size(found.moduli[1, p])
-        for sigma in point.real, point.real - point.imag, point.real + point.imag, 0, 0.5:
-            z = 1 / (4 * r_prime * (point - min(max(sigma, 0), 0.5)))
+        for sigma in point.real, point.real - point.imag, point.real + point.imag, 0, 1:
+            z = 1 / (4 * r_prime * (point - min(max(sigma, 0), reach)))
             assert abs(z) <= found.rho[p] and abs(z.real) <= found.xi[p]
 
 
@@ -90,7 +91,7 @@ def test_lemma_4_covers_the_whole_tip(seed):
     s, terms, a = round(random.uniform(1.3, 1.9), 2), int(random.integers(1, 60)), 2.0
     k = panels.exponent_of(s)
     end = random.uniform(0.02, 0.2) * np.exp(1j * random.uniform(0.4, 1) * np.pi * (s - 1) / 2 / s)
-    found = panels.panels_of(np.array([end, 0.7]), k, Interval.of(a), terms)
+    found = panels.panels_of(np.array([end, 0.7]), k, Interval.of(a), terms, 0.5)
     ratios = []
     for t in map(mpf, np.geomspace(1, 1e12, 300)):
         value = abs(psi(s, mpc(end) / t))
@@ -127,12 +128,12 @@ def test_lemmas_6_and_8_bound_the_series(seed):
     s, r_prime = round(random.uniform(1.35, 1.6), 2), round(random.uniform(0.4, 2), 2)
     n, count, cut = (int(random.integers(1, top)) for top in (4, 14, 9))
     counts, powers = np.array([count]), np.array([cut - 1, cut])
-    paths = panels.contours(s, r_prime, count)
-    found = one_mode.integrals(paths, r_prime, counts, np.array([n]), powers)
+    split = [0.5, EARLY_SPLIT][seed % 2]
+    found = one_mode.split_integrals(s, r_prime, split, counts, np.array([n]), powers)
     taylor = one_mode.taylor_error(n, r_prime, np.array([cut]), powers, found.head)
     mode, orders, best = [((n * mp.pi) ** 2, 1)], range(70), 0
     for sigma in map(mpf, random.uniform(0.03, 0.97, 8)):
-        side, h = int(sigma > 0.5), r_prime * sigma
+        side, h = int(sigma > split), r_prime * sigma
         jet = [c for c, _ in zip(formulas.phi_jet(mpf(repr(s)), sigma), orders, strict=False)]
         jet[0] -= 1 - side
         whole, rest = (
@@ -155,12 +156,13 @@ def test_lemmas_6_and_8_bound_the_series(seed):
 def test_lemma_7_bounds_the_series_without_the_step(seed):
     random = np.random.default_rng(seed)
     n, r_prime = seed, round(10 ** random.uniform(-2, 0), 3)
+    split = random.uniform(0, 0.5)
     counts, cuts = (np.unique([1, *random.integers(1, 30, 2)]) for _ in range(2))
-    found, rate = one_mode.free_error(n, r_prime, counts, cuts), (n * mp.pi) ** 2
+    found, rate = one_mode.free_error(n, r_prime, split, counts, cuts), (n * mp.pi) ** 2
     growth = one_mode.growth_with_mode(np.array(n), r_prime, int(cuts[-1]))
     assert found.log.max() <= growth.log
     for q, i, k in np.ndindex(found.log.shape):
-        for z in rate * r_prime * np.array([0, 0.5, random.random() / 2]):
+        for z in rate * r_prime * split * np.array([0, 1, random.random()]):
             kept = mp.fsum(
                 weights(j)[q] * (-rate) ** j / mp.factorial(2 * j)
                 * (mp.exp(-z) - remainder(cuts[k] - j, z))
@@ -204,7 +206,7 @@ def test_lemma_11_bounds_the_high_orders(seed):
     # A polygon with a long tip, so that the tip's closed form carries the high orders.
     corner = 0.12 * np.exp(0.99j * np.pi * (s - 1) / 2 / s)
     path = [0, corner, 0.7]
-    contour = panels.panels_of(np.linspace(corner, 0.7, 100), k, a, first)
+    contour = panels.panels_of(np.linspace(corner, 0.7, 100), k, a, first, 0.5)
     i, terms = np.arange(first, 1500)[:, None], []
     for start, end in pairwise(path):
         w = start + (end - start) * (np.arange(400) + 0.5) / 400
@@ -215,7 +217,7 @@ def test_lemma_11_bounds_the_high_orders(seed):
         terms.append(log_psi + log_kappa + (i + 1) * np.log(rho) + c1 * i * np.log(i) + length)
     bound = high_orders.step_sum(contour, k, a, Interval.of([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms)) <= bound < np.inf
-    only_tip = panels.panels_of(np.array([corner, corner]), k, a, first)
+    only_tip = panels.panels_of(np.array([corner, corner]), k, a, first, 0.5)
     bound = high_orders.step_sum(only_tip, k, a, Interval.of([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms[0])) <= bound
     assert high_orders.step_sum(contour, k, a, Interval.of([2.001 - s]), first).log[0] == np.inf
