@@ -1,111 +1,213 @@
-"""Check a stored cell against mpmath.
+"""Check a stored cell against mpmath. docs/audit.md has the method.
 
 A whole cell takes mpmath minutes, so each sup is checked from both sides at a few points. At the
-point where the fast engine finds it, mpmath must give the stored value. At seeded random points,
-mpmath must give no more.
+point where the fast engine finds it, mpmath must give the stored value. At a seeded random point,
+and wherever a search of the audit's own sees more, mpmath must give no more.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import astuple
-from functools import partial
-from itertools import count
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from mpmath import mp, mpf
 
-from .blocks import LARGEST, SMALLEST, Block, Cell, CellAudit, Comparison
+from .blocks import ACCURACY, LARGEST, SMALLEST, Block, Cell, CellAudit, Comparison
+from .cells.roundoff_grid import NOISE_PLACES
 from .fast.block import fast_block
 from .model.lock import LOCK
 from .model.problem import Unresolved
 from .model.states import InitialState, fourier
+from .reference.applied import AppliedError
 from .reference.final_state import final_residual
-from .reference.fit import fit
+from .reference.fit import time_edges
+from .reference.float_noise import FloatSamples
+from .reference.flux_norms import exact_l2, truncated_l2
+from .reference.peak_search import Candidate, candidates
 from .reference.precision import Accuracy
-from .reference.sweep import fit_over_time, modes_fade_from, time_edges
-from .reference.truth import ThetaAndFlux, Truth
+from .reference.sweep import unit_modes
+from .reference.truth import Rows, Truth, entry
 
-PROBES = 3
-"""Random points for each sup."""
-AFFORDABLE = 60
-"""Integrals over time are checked where the series has at most this many terms."""
-_DIGITS = 4
+BOTH_ZERO = "both values are below 1e-300, which is no evidence"
+OTHER_NOISE = "round-off here is other noise of the same size, as on another processor or NumPy"
+NO_POINT = "the engine does not say where this sup is"
+
+NOISE_FACTOR = 10
+"""Sampled round-off may differ by this factor between machines."""
+_FLUX_BOUND_ORDER = 100
+"""The derivative from which sup|u| is bounded below."""
+_FLUXES = ("control_error", "u_max", "exact_u_max")
+_ROUND_OFF = ("float_error", "float_control_error", "float_total_error")
+
+
+class _Finding(NamedTuple):
+    value: mpf
+    incomplete: str | None = None
+    """If `value` is only a lower bound, why."""
 
 
 def audit_cell(
     state: InitialState, cell: Cell, stored: Mapping[str, float], seed: int
 ) -> CellAudit:
-    """Compare the variables that are resolved, and that mpmath reaches within its budgets."""
-    block = Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
-    comparisons = []
-    with LOCK, mp.workprec(53), suppress(Unresolved):
-        points = fast_block(state, block, "worst_theta_error" in stored).worst_points
-        for name, check in _checks(Truth(state, *astuple(cell)), points, seed):
-            if not math.isnan(value := float(stored.get(name, math.nan))):
-                with suppress(Unresolved):
-                    true = check(mpf(min(max(value, SMALLEST), LARGEST)))
-                    gap = _disagreement(value, true)
-                    comparisons.append(Comparison(name, value, float(true), gap))
-    return CellAudit(cell, tuple(comparisons))
+    """Compare each resolved variable with mpmath, or record why it was skipped."""
+    comparisons, skipped = [], {}
+    with LOCK, mp.workprec(53):
+        auditor = _Auditor(state, cell, seed, any(name.startswith("worst_") for name in stored))
+        for name, check in auditor.checks().items():
+            if math.isnan(value := float(stored.get(name, math.nan))):
+                continue
+            try:
+                comparison = _compare(name, value, check(mpf(_in_range(value))))
+                if name in _ROUND_OFF:
+                    auditor.allow_for_other_noise(comparison)
+                comparisons.append(comparison)
+            except Unresolved as limit:
+                skipped[name] = str(limit)
+    return CellAudit(cell, tuple(comparisons), skipped)
 
 
-def _checks(
-    truth: Truth, points: dict[str, tuple[float, float]], seed: int
-) -> Iterator[tuple[str, Callable[[mpf], mpf]]]:
-    """Each variable, with a function from its expected size to mpmath's value."""
-    cell, random = truth.cell, np.random.default_rng(seed)
-    edges = np.array(time_edges(cell, exact=False))
-    panels = random.integers(len(edges) - 1, size=PROBES)
-    probes = [(random.uniform(*edges[p : p + 2]), random.random() ** 0.25) for p in panels]
-
-    def sup(name: str, rows: Callable[..., ThetaAndFlux], flux: bool, size: mpf) -> mpf:
-        places = [points[name], *probes]
-        return max(abs(rows(at, [] if flux else [x], _DIGITS + 1, size)[0]) for at, x in places)
-
-    for name, rows, flux in (
-        ("theta_error", truth.error, False),
-        ("control_error", truth.error, True),
-        ("delta_1", partial(truth.delta, 1), False),
-        ("delta_2", partial(truth.delta, 2), False),
-        ("delta_3", partial(truth.delta, 3), False),
-        ("u_max", truth.truncated, True),
-        ("exact_u_max", truth.exact, True),
-    ):
-        if name in points:
-            yield name, partial(sup, name, rows, flux)
-    if "worst_theta_error" in points:
-        yield "worst_theta_error", partial(_worst, cell, *points["worst_theta_error"])
-    yield "final_residual", lambda size: final_residual(truth, Accuracy(_DIGITS, size))
-    if cell.i_bar <= AFFORDABLE / 3:
-        yield "u_l2", lambda _: fit_over_time(truth, truth.truncated, (), False).l2(cell.r_prime)
-    if "applied_error" in points:
-        yield "applied_error", partial(_applied, truth, points["applied_error"][0])
-
-
-def _applied(truth: Truth, sigma: float, size: mpf) -> mpf:
-    """|θ − θ̂| at (σ, 1), from the whole history of u − ū."""
-    if (truth.terms_needed(truth.cell.i_bar, size / 1000) or math.inf) > AFFORDABLE:
-        raise Unresolved("too slow for an audit")
-    edges = time_edges(truth.cell, exact=True, end=max(sigma, 1e-12))
-    flux = fit(lambda at, scale: truth.error(at, (), _DIGITS, scale), edges, 2e-3, size)
-    return flux.unit * abs(float(flux.response(truth.cell.r_prime, np.array([sigma]))[0]))
-
-
-def _worst(cell: Cell, sigma: float, x: float, size: mpf) -> mpf:
-    """The ℓ² norm at (σ, x) of the orthonormal modes' errors."""
-    errors: list[mpf] = []
-    for n in count():
-        state = fourier([0] * n + [1])
-        truth = Truth(state, *astuple(cell))
-        rows = truth.error if n <= cell.n_bar else truth.exact
-        errors.append(rows(sigma, [x], _DIGITS + 1, size)[0] / state.l2)
-        if modes_fade_from(cell, n) and max(map(abs, errors[-2:])) < size / 1000:
-            break
-    return mp.norm(errors)
-
-
-def _disagreement(value: float, true: mpf) -> float:
+def _compare(name: str, value: float, finding: _Finding) -> Comparison:
     """Values beyond the stored range count as its ends, and are compared as such."""
-    stored, clipped = (float(min(max(v, SMALLEST), LARGEST)) for v in (value, true))
-    return abs(stored / clipped - 1)
+    ratio = _in_range(value) / _in_range(finding.value)
+    if finding.incomplete and ratio >= 1 - ACCURACY and finding.value < LARGEST:
+        raise Unresolved(finding.incomplete)
+    if value == 0 and finding.value < SMALLEST:
+        raise Unresolved(BOTH_ZERO)
+    return Comparison(name, value, float(finding.value), abs(ratio - 1), bool(finding.incomplete))
+
+
+def _in_range(value: float | mpf) -> float:
+    return float(min(max(value, SMALLEST), LARGEST))
+
+
+class _Auditor:
+    """Each check takes the size that is expected, to set its tolerances by."""
+
+    def __init__(self, state: InitialState, cell: Cell, seed: int, worst_case: bool) -> None:
+        self.cell, self.truth, self.seed = cell, Truth(state, *astuple(cell)), seed
+        block = Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
+        self.engine = fast_block(state, block, worst_case)
+
+    def checks(self) -> dict[str, Callable[[mpf], _Finding]]:
+        truth = self.truth
+        sups: dict[str, Rows] = {
+            "theta_error": truth.error,
+            "control_error": truth.error,
+            **{f"delta_{term}": partial(truth.delta, term) for term in (1, 2, 3)},
+            "u_max": truth.truncated,
+            "exact_u_max": truth.exact,
+        }
+        return {
+            **{name: partial(self.sup, name, rows) for name, rows in sups.items()},
+            "applied_error": self.applied,
+            "final_residual": lambda size: _Finding(
+                final_residual(truth, Accuracy(4, size), quick=True)
+            ),
+            "u_l2": lambda _: _Finding(truncated_l2(truth)),
+            "exact_u_l2": lambda size: _Finding(exact_l2(truth, size)),
+            **{name: partial(self.round_off, name) for name in _ROUND_OFF},
+            "worst_theta_error": partial(self.worst, "worst_theta_error"),
+            "worst_applied_error": partial(self.worst, "worst_applied_error"),
+        }
+
+    def point(self, name: str) -> tuple[float, float]:
+        """The (σ, x) at which the engine finds a sup."""
+        if name not in self.engine.worst_points:
+            raise Unresolved(NO_POINT)
+        return self.engine.worst_points[name]
+
+    @cached_property
+    def random_point(self) -> tuple[float, float]:
+        """Any panel in time is as likely as another. Errors grow toward x = 1."""
+        random, edges = np.random.default_rng(self.seed), time_edges(self.cell, exact=False)
+        panel = random.integers(len(edges) - 1)
+        return random.uniform(*edges[panel : panel + 2]), random.random() ** 0.25
+
+    @cached_property
+    def candidates(self) -> dict[str, list[Candidate]]:
+        return candidates(self.truth)
+
+    def sup(self, name: str, rows: Rows, size: mpf) -> _Finding:
+        def at(sigma: float, x: float) -> mpf:
+            return abs(entry(rows, sigma, None if name in _FLUXES else x, size))
+
+        others = [self.random_point]
+        others += [c[1:] for c in self.candidates.get(name, ()) if c.size > size * (1 + ACCURACY)]
+        found = [mpf(0)]
+        for point in others:
+            with suppress(Unresolved):
+                found.append(at(*point))
+        try:
+            return _Finding(max(at(*self.point(name)), *found))
+        except Unresolved as limit:
+            return _Finding(max(self.lower_bound(name), *found), str(limit))
+
+    def lower_bound(self, name: str) -> mpf:
+        """For where the exact solution is beyond mpmath: a huge one is still shown to be huge."""
+        if name not in ("exact_u_max", "control_error"):
+            return mpf(0)
+        least = self.truth.least_flux(0.5, _FLUX_BOUND_ORDER)
+        if name == "exact_u_max":
+            return least
+        return least - 2 * self.sup("u_max", self.truth.truncated, least).value
+
+    def applied(self, size: mpf) -> _Finding:
+        error = AppliedError(self.truth)
+        found = abs(error.at(self.point("applied_error")[0], size))
+        with suppress(Unresolved):
+            found = max(found, abs(error.at(self.random_point[0], size)))
+        return _Finding(found)
+
+    def worst(self, name: str, size: mpf) -> _Finding:
+        """The ℓ² norm of the orthonormal modes' errors, at the engine's point."""
+        (sigma, x), errors = self.point(name), []
+
+        def faded() -> bool:
+            return max(map(abs, errors[-2:])) < max(size, *map(abs, errors)) / 1000
+
+        for n in unit_modes(self.cell, faded):
+            state = fourier([0] * n + [1])
+            truth = Truth(state, *astuple(self.cell))
+            if name == "worst_applied_error":
+                error = AppliedError(truth).at(sigma, size)
+            else:
+                error = entry(truth.error if n <= self.cell.n_bar else truth.exact, sigma, x, size)
+            errors.append(error / state.l2)
+        return _Finding(mp.norm(errors))
+
+    @cached_property
+    def floats(self) -> FloatSamples:
+        return FloatSamples(self.truth)
+
+    def round_off(self, name: str, size: mpf) -> _Finding:
+        """At the sample where the engine finds the most, and at the one nearest a random time."""
+        floats = self.floats
+        if floats.overflowed:
+            return _Finding(mp.inf)
+        sigma, x = self.point(name)
+        found, other = (
+            int(np.abs(floats.sigma - at).argmin()) for at in (sigma, self.random_point[0])
+        )
+        if name != "float_total_error":
+            rows = slice(-1) if name == "float_error" else slice(-1, None)
+            return _Finding(mpf(max(np.abs(floats.noise(j)[rows]).max() for j in (found, other))))
+        # The total is never put below theta_error, whose sup need not be at a sample.
+        total = abs(entry(self.truth.error, *self.point("theta_error"), size))
+        if (sigma, x) != self.point("theta_error"):
+            error = entry(self.truth.error, floats.exact_sigma(found), x, size)
+            total = max(total, abs(error - floats.noise(found)[NOISE_PLACES.index(x)]))
+        return _Finding(total)
+
+    def allow_for_other_noise(self, comparison: Comparison) -> None:
+        """Skip stored round-off that this machine does not repeat, if the engine is right here."""
+        name, stored, true = comparison.variable, comparison.stored, _in_range(comparison.truth)
+        right_here = abs(_in_range(self.engine.values[name].item()) / true - 1) <= ACCURACY
+        alike = true / NOISE_FACTOR <= stored <= true * NOISE_FACTOR
+        noisy = name != "float_total_error" or (
+            self.engine.values["float_error"].item() * NOISE_FACTOR > abs(stored - true)
+        )
+        if comparison.disagreement > ACCURACY and right_here and alike and noisy:
+            raise Unresolved(OTHER_NOISE)

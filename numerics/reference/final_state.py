@@ -6,26 +6,32 @@ Mode m of the rod obeys θ̂_m' = −λθ̂_m + ν(−1)^m ū, with ν = 1 for m
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from mpmath import mp, mpf
+from numpy.polynomial.polynomial import polyval
 
 from ..model.problem import Unresolved
-from . import formulas
+from . import formulas, history
+from .fit import gauss_rule, graded_edges
 from .formulas import decimal
+from .hankel import corner
 from .precision import Accuracy, accurately, integrate, to_tolerance
 from .truth import Truth
 
 MAX_MODES = 4096
+_QUICK_ROUNDING = 1e-12
+"""Of the integrand's magnitude. Its exponents, which reach thousands, have float64's rounding."""
 
 
-def final_residual(truth: Truth, accuracy: Accuracy) -> mpf:
-    """sup over x of |θ̂(τ+R', x)|."""
+def final_residual(truth: Truth, accuracy: Accuracy, *, quick: bool = False) -> mpf:
+    """sup over x of |θ̂(τ+R', x)|. If `quick`, the integral is in long doubles where they do."""
     cell = truth.cell
     count = 8 + math.ceil((cell.i_bar + 10) ** (cell.s / 2) / math.sqrt(cell.r_prime) / 2)
     count = max(count, 8 + max(_by_number(truth), default=0))
     while count <= MAX_MODES:
-        amplitudes = _amplitudes(truth, count, accuracy)
+        amplitudes = _amplitudes(truth, count, accuracy, quick)
         top = max(map(abs, amplitudes))
         last, before = (max(map(abs, amplitudes[a:b])) for a, b in ((-3, None), (-6, -3)))
         if (
@@ -38,7 +44,7 @@ def final_residual(truth: Truth, accuracy: Accuracy) -> mpf:
     raise Unresolved(f"the final residual needs more than mpmath's budget of {MAX_MODES} modes")
 
 
-def _amplitudes(truth: Truth, count: int, accuracy: Accuracy) -> list[mpf]:
+def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> list[mpf]:
     cell = truth.cell
 
     def finite_sums() -> list[mpf]:
@@ -64,6 +70,16 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy) -> list[mpf]:
 
     gain, size = gains(), truth.state.scale
     fixed = accurately(finite_sums, accuracy, largest=size)
+    # φ_s is negligible within this of σ = 1, even under the largest gain.
+    depth = (6 * cell.i_bar + cell.k_bar + 200) ** (1 - cell.s) / 2
+    graded = graded_edges(depth, corner(cell.s, cell.r_prime).imag)
+    edges = [0.0, *(edge for edge in graded if 0.25 <= edge < 1)]
+    if quick:
+        with suppress(Unresolved):
+            driven, error = _driven_quickly(truth, gain, edges)
+            amplitudes = [a + b for a, b in zip(fixed, driven, strict=True)]
+            if error <= accuracy.tolerance(amplitudes):
+                return amplitudes
 
     def total(tolerance: mpf) -> list[mpf]:
         s, r_prime, kept = decimal(cell.s), decimal(cell.r_prime), truth.modes(0, cell.n_bar)
@@ -78,13 +94,30 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy) -> list[mpf]:
                 value, ratio = value * ratio, ratio * bend
             return values
 
-        depth = (6 * cell.i_bar + cell.k_bar + 200) ** (1 - cell.s)
-        ends = [1 - 0.5**j for j in range(1, 2 + math.ceil(-math.log2(depth)))]
-        driven = integrate(integrand, [mpf(0), mpf(0.25), *map(mpf, ends)], tolerance / count)
+        driven = integrate(integrand, [*map(mpf, edges)], tolerance / count)
         return [a + b for a, b in zip(fixed, driven, strict=True)]
 
     guess = max(accuracy.scale or size, *map(abs, fixed))
     return accurately(lambda: to_tolerance(total, accuracy, guess), accuracy)
+
+
+@np.errstate(all="ignore")
+def _driven_quickly(truth: Truth, gain: list[mpf], edges: list[float]) -> tuple[list[mpf], mpf]:
+    """gain × ∫ e^(−λ(τ+R'−t)) ȳ dt for each mode, and an estimate of the sum of their errors."""
+    cell = truth.cell
+    taylor = history.taylor_coefficients(truth, truth.modes(0, cell.n_bar), cell.k_bar)
+    rates = (np.pi * np.arange(len(gain), dtype=np.longdouble)) ** 2 * cell.r_prime
+    gains = history.to_long(gain) * cell.r_prime
+    results = []
+    for pieces in 2, 3:
+        finer = np.unique(np.linspace(edges[:-1], edges[1:], pieces + 1))
+        nodes, weights = gauss_rule(finer)
+        sigma = nodes.astype(np.longdouble)
+        kernel = np.exp(-np.outer(rates, 1 - sigma)) * weights * history.step_jets(cell.s, sigma, 0)
+        results.append(gains * (kernel @ polyval(sigma, taylor)))
+    magnitudes = np.abs(gains) * (kernel @ polyval(sigma, np.abs(taylor)))
+    error = np.abs(results[1] - results[0]).sum() + _QUICK_ROUNDING * magnitudes.sum()
+    return [*map(history.to_mpf, results[1])], history.to_mpf(error)
 
 
 def _by_number(truth: Truth) -> dict[int, mpf]:

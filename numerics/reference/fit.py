@@ -9,14 +9,17 @@ import numpy as np
 from mpmath import mpf
 from numpy.polynomial import legendre
 
+from ..blocks import Cell
 from ..model.arrays import Floats
 from ..model.problem import Unresolved
+from .hankel import corner, still_distance
 
 MAX_PANELS = 1000
 FAINT = 0.1
 """A flux below this share of θ is resolved only as well as θ is."""
-_ROOTS, _WEIGHTS = legendre.leggauss(20)
-_ANALYSE = np.linalg.inv(legendre.legvander(_ROOTS, 19))
+ROOTS, WEIGHTS = legendre.leggauss(20)
+ANALYSE = np.linalg.inv(legendre.legvander(ROOTS, 19))
+"""From a panel's values at the roots to its Legendre coefficients."""
 
 Sampler = Callable[[float, mpf], list[mpf]]
 """From σ, and the size that errors are measured against, to a list of values."""
@@ -75,11 +78,24 @@ def dense(edges: Floats, count: int = 400) -> Floats:
     return (edges[:-1, None] + np.outer(np.diff(edges), places)).ravel()
 
 
-def graded_edges(distance: float, central: float, end: float = 1.0) -> list[float]:
+def gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
+    """The nodes and weights of Gauss's rule on each panel."""
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + ROOTS)).ravel(), (half * WEIGHTS).ravel()
+
+
+def time_edges(cell: Cell, exact: bool) -> list[float]:
+    """Panels on which no feature of the truncated solution, or of the exact one, is unseen."""
+    fastest = (math.pi * min(cell.n_bar + 3, 9 / math.sqrt(cell.tau))) ** 2 * cell.r_prime
+    distance = min(still_distance(cell.s, cell.r_prime, cell.i_bar, exact), 40 / fastest)
+    return graded_edges(distance, corner(cell.s, cell.r_prime).imag)
+
+
+def graded_edges(distance: float, central: float) -> list[float]:
     """Panels that halve toward σ = 0 and 1 down to `distance`, and toward ½ down to `central`."""
     near = [0.5**j for j in range(1, 1 + math.ceil(-math.log2(distance)))]
     near += [0.5 - 0.5**j for j in range(3, -math.ceil(math.log2(central)))]
-    return sorted({0.0, end, *(edge for d in near for edge in (d, 1 - d) if edge < end)})
+    return sorted({0.0, 1.0, *(edge for d in near for edge in (d, 1 - d))})
 
 
 def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | float = 0) -> Fit:
@@ -92,14 +108,14 @@ def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | floa
             raise Unresolved(f"mpmath needs more than its budget of {MAX_PANELS} panels in time")
         for low, high in pending:
             values = []
-            for sigma in (low + (high - low) * (1 + _ROOTS) / 2).tolist():
+            for sigma in (low + (high - low) * (1 + ROOTS) / 2).tolist():
                 values.append(rows := sample(sigma, min((s for s in sizes if s), default=mpf(0))))
                 sizes = [max([sizes[0], *map(abs, rows[:-1])]), max(sizes[1], abs(rows[-1]))]
             panels[low, high] = np.array(values, dtype=object)
         sizes[1] = max(sizes[1], sizes[0] * FAINT)
         unit = max(*sizes, mpf("1e-305"))
         limits = [tolerance * float(max(size, mpf("1e-303")) / unit) for size in sizes]
-        series = {p: _ANALYSE @ (values / unit).astype(float) for p, values in panels.items()}
+        series = {p: ANALYSE @ (values / unit).astype(float) for p, values in panels.items()}
         pending = []
         for (low, high), coefficients in series.items():
             tail = np.abs(coefficients[-2:]).sum(axis=0)

@@ -2,11 +2,13 @@
 
 A "jet" is the list of Taylor coefficients f^(j)/j! of a function at a point, and h = t − τ.
 A list of "modes" holds pairs (λ_n, a_n), with λ_n = n²π² and a_n = √2 c_n e^(−λ_n τ).
+Each formula names its label in the paper's LaTeX source, such as `eq:ubar`, or else its place.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate, chain, count, pairwise, repeat
+from operator import mul
 
 from mpmath import mp, mpf
 
@@ -24,7 +26,10 @@ def decimal(value: float) -> mpf:
 
 @lru_cache(maxsize=4096)
 def c(state: InitialState, n: int) -> mpf:
-    """c_n, to 256 bits or more. One that cancels to below 2^−1300 of its parts is zero."""
+    """c_n of the proof of `lem:zerocontrol`, to 80 bits or more.
+
+    One that cancels to below 2^−1300 of its parts is zero.
+    """
     for bits in (384, 1400):
         with mp.workprec(bits):
             given = decimal(state.cosines[n]) if n < state.cosines.size else mpf(0)
@@ -60,12 +65,13 @@ def _pieces(state: InitialState, bits: int) -> tuple[mpf, Pairs, Pairs, mpf]:
 
 
 def mode(state: InitialState, tau: mpf, n: int) -> tuple[mpf, mpf]:
+    """(λ_n, a_n): one term of the free solution `C100`, at t = τ."""
     rate = (n * mp.pi) ** 2
     return rate, mp.sqrt(2) * c(state, n) * mp.exp(-rate * tau)
 
 
 def phi(s: mpf, sigma: mpf) -> mpf:
-    """The Gevrey step φ_s."""
+    """The Gevrey step φ_s, from the end of the introduction."""
     if not 0 < sigma < 1:
         return mpf(sigma <= 0)
     k = 1 / (s - 1)
@@ -94,52 +100,59 @@ def phi_jet(s: mpf, sigma: mpf) -> Iterator[mpf]:
 
 
 def y_k(modes: Modes, k: int) -> mpf:
-    """y_k = √2 Σ c_n e^(−n²π²τ) n^2k (−π²)^k; with the modes n ≤ n̄, ȳ_k."""
+    """`eq:y`: y_k = √2 Σ c_n e^(−n²π²τ) n^2k (−π²)^k. With the modes n ≤ n̄, `eq:ykbar`: ȳ_k."""
     return mp.fsum(a * (-rate) ** k for rate, a in modes)
 
 
 def whole_jet(modes: Modes, h: mpf, order: int) -> Jet:
-    """The jet of Y = Σ_k y_k h^k/k!, in its closed form Σ a_n e^(−λ_n h)."""
-    return taylor_tail_jet(modes, h, -1, order)
+    """The jet of Y = Σ_k y_k h^k/k!, the sum in y above `eq:y`, as Σ a_n e^(−λ_n h)."""
+    return _mode_sum_jet(modes, [[mp.exp(-rate * h)] * (order + 1) for rate, _ in modes], order)
 
 
 def taylor_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
-    """The jet of Σ_(k≤k̄) y_k h^k/k!."""
-    jet = [mpf(0)] * (min(order, k_bar) + 1)
-    for rate, a in modes:
-        partial = list(accumulate(_powers(-rate * h, k_bar)))
-        for m, power in enumerate(_powers(-rate, len(jet) - 1)):
-            jet[m] += a * power * partial[k_bar - m]
-    return jet
+    """The jet of Σ_(k≤k̄) y_k h^k/k!, the sum in `eq:ybar`."""
+    partial_sums = [list(accumulate(_powers(-rate * h, k_bar)))[::-1] for rate, _ in modes]
+    return _mode_sum_jet(modes, partial_sums, min(order, k_bar))
 
 
 def taylor_tail_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
-    """The jet of Σ_(k>k̄) y_k h^k/k!. Summed mode by mode, it converges for any h."""
-    jet = [mpf(0)] * (order + 1)
-    for rate, a in modes:
-        terms = _powers(-rate * h, k_bar + 1)
-        tail = terms[-1] * mp.hyp1f1(1, k_bar + 2, -rate * h)
-        for m, power in enumerate(_powers(-rate, order)):
-            jet[m] += a * power * tail
-            if m <= k_bar:
-                tail = tail + terms[k_bar - m] if m < k_bar else mp.exp(-rate * h)
-    return jet
+    """The jet of Σ_(k>k̄) y_k h^k/k!, the sum in Δ₂ of the proof of `thm4`.
+
+    Summed mode by mode, it converges for any h.
+    """
+    tails = []
+    for rate, _ in modes:
+        *kept, first = _powers(-rate * h, k_bar + 1)
+        tail = first * mp.hyp1f1(1, k_bar + 2, -rate * h)
+        # Each derivative moves one more term into the tail, until it is the whole exponential.
+        growing = accumulate(kept[:0:-1], initial=tail)
+        tails.append([*growing, *[mp.exp(-rate * h)] * (order - k_bar)])
+    return _mode_sum_jet(modes, tails, order)
 
 
-def series_terms(step: Jet, r_prime: mpf, factor: Jet, orders: range) -> list[mpf]:
-    """y^(i)/(2i)! for i in `orders`, where y = φ_s((t−τ)/R') × factor: Leibniz's rule."""
+def _mode_sum_jet(modes: Modes, parts: list[list[mpf]], order: int) -> Jet:
+    """The jet of Σ a_n f_n(h), where the m-th derivative of f_n is (−λ_n)^m parts[n][m]."""
+    jets = [_mode_jet(rate, a, order, mp.prec) for rate, a in modes]
+    return [
+        mp.fdot((jet[m], part[m]) for jet, part in zip(jets, parts, strict=True))
+        for m in range(order + 1)
+    ]
+
+
+def series_terms(step: Jet, r_prime: mpf, factor: Jet, orders: Iterable[int]) -> list[mpf]:
+    """y^(i)/(2i)! for i in `orders`, where y = φ_s((t−τ)/R') × factor as in `eq:ybar`."""
     scale = _powers_of(r_prime, len(factor), mp.prec)
     factor = [value * power for value, power in zip(factor, scale, strict=True)]
     return [mp.fdot(factor, step[i::-1]) * _weight(i, r_prime, mp.prec) for i in orders]
 
 
 def theta(terms: list[mpf], orders: range, x: mpf) -> mpf:
-    """θ = Σ y^(i) x^2i/(2i)!."""
+    """`AA10`: θ = Σ y^(i) x^2i/(2i)!. With ȳ and i ≤ ī, `eq:thetabar`."""
     return mp.fdot(terms, _even_powers(x, orders, mp.prec))
 
 
 def u(terms: list[mpf], orders: range) -> mpf:
-    """u = Σ y^(i)/(2i−1)!."""
+    """`eq:u`: u = Σ y^(i)/(2i−1)!. With ȳ and i ≤ ī, `eq:ubar`."""
     return 2 * mp.fdot(terms, orders)
 
 
@@ -148,9 +161,14 @@ def _powers(z: mpf, order: int) -> list[mpf]:
     return list(accumulate(range(1, order + 1), lambda term, j: term * z / j, initial=mpf(1)))
 
 
+@lru_cache(maxsize=512)
+def _mode_jet(rate: mpf, a: mpf, order: int, bits: int) -> Jet:
+    return [a * power for power in _powers(-rate, order)]
+
+
 @lru_cache(maxsize=256)
 def _powers_of(z: mpf, length: int, bits: int) -> list[mpf]:
-    return [z**m for m in range(length)]
+    return list(accumulate(repeat(z, length - 1), mul, initial=mpf(1)))
 
 
 @lru_cache(maxsize=8192)

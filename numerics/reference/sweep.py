@@ -1,7 +1,7 @@
 """Every variable of a block, in mpmath, one cell at a time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, replace
 from functools import cache, partial
 from itertools import count
@@ -11,13 +11,12 @@ from mpmath import mp, mpf
 
 from ..blocks import Block, Cell, stored
 from ..cells.builder import BlockBuilder
-from ..cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
+from ..cells.roundoff_grid import NOISE_PLACES
 from ..model.arrays import Floats
-from ..model.control import Control
 from ..model.states import InitialState, fourier
 from .final_state import final_residual
-from .fit import FAINT, Fit, dense, fit, graded_edges
-from .hankel import corner, still_distance
+from .fit import FAINT, Fit, dense, fit, time_edges
+from .float_noise import FloatSamples
 from .precision import Accuracy
 from .truth import ThetaAndFlux, Truth
 
@@ -43,7 +42,7 @@ def reference_block(state: InitialState, block: Block, worst_case: bool) -> Bloc
             if not any(at[term:]):
                 with builder.unless_unresolved():
                     delta = fit_over_time(
-                        truth, partial(truth.delta, term), places(cell), term == 1
+                        truth, partial(truth.delta, term), places(truth), term == 1
                     )
                     values[f"delta_{term}"][at[:term]] = _number(delta.rows(slice(-1)).sup())
         with builder.unless_unresolved():
@@ -57,26 +56,40 @@ def reference_block(state: InitialState, block: Block, worst_case: bool) -> Bloc
             _errors(truth, builder, at)
         if worst_case:
             with builder.unless_unresolved():
-                worst = _worst_case(cell, unit_error)
+                worst = _worst_case(cell, places(truth), unit_error)
                 values["worst_theta_error"][at], values["worst_applied_error"][at] = worst
     return builder
 
 
-def places(cell: Cell) -> tuple[float, ...]:
-    """16 points in x to each half wave of the highest mode that can interfere with another."""
-    waves = max(2, min(cell.n_bar + 3, math.ceil(0.5 / cell.tau)))
+def places(truth: Truth) -> tuple[float, ...]:
+    """16 points in x to each half wave of the highest mode that can interfere with another.
+
+    The dropped modes enter the error whole, so each one that is not faint among them counts.
+    """
+    cell = truth.cell
+    dropped = truth.modes(cell.n_bar + 1)
+    faint = _TOLERANCE * max((abs(a) for _, a in dropped), default=0)
+    loud = [round(math.sqrt(rate) / math.pi) for rate, a in dropped if abs(a) > faint]
+    waves = max(2, min(cell.n_bar + 3, math.ceil(0.5 / cell.tau)), loud[-1] if loud[1:] else 0)
+    if loud and cell.tau < 0.5 / loud[-1]:  # it may stand beside the error of a kept mode
+        waves = max(waves, loud[-1])
     return tuple(np.linspace(0, 1, 16 * waves + 1).tolist())
 
 
-def modes_fade_from(cell: Cell, n: int) -> bool:
-    """Whether the errors of the orthonormal modes can only fall from this one on."""
-    return n > cell.n_bar or (math.pi * n) ** 2 * cell.tau > 2 * max(cell.i_bar, cell.k_bar) + 4
+def unit_modes(cell: Cell, faded: Callable[[], bool]) -> Iterator[int]:
+    """The n of the orthonormal modes whose errors count. `faded` says if the latest are faint.
 
-
-def time_edges(cell: Cell, exact: bool, end: float = 1.0) -> list[float]:
-    fastest = (math.pi * min(cell.n_bar + 3, 9 / math.sqrt(cell.tau))) ** 2 * cell.r_prime
-    distance = min(still_distance(cell.s, cell.r_prime, cell.i_bar, exact), 40 / fastest)
-    return graded_edges(distance, corner(cell.s, cell.r_prime).imag, end)
+    The errors of the kept modes fall once e^(−λ_n τ) outruns the powers of λ_n. The dropped modes
+    enter whole, so they start afresh, and fall from the first on.
+    """
+    for n in range(cell.n_bar + 1):
+        yield n
+        if (math.pi * n) ** 2 * cell.tau > 2 * max(cell.i_bar, cell.k_bar) + 4 and faded():
+            break
+    for n in count(cell.n_bar + 1):
+        yield n
+        if faded():
+            return
 
 
 def fit_over_time(
@@ -105,14 +118,16 @@ def _theta_and_flux(
 def _errors(truth: Truth, builder: BlockBuilder, at: tuple[int, ...]) -> None:
     """The errors of θ̄, with and without round-off."""
     cell, values = truth.cell, builder.values
-    sigma, noise = _noise(truth)
-    builder.overflowed[at] = overflowed = not np.isfinite(noise).all()
+    samples = FloatSamples(truth)
+    builder.overflowed[at] = overflowed = samples.overflowed
+    sigma = samples.sigma
+    noise = samples.values if overflowed else np.array([*map(samples.noise, range(sigma.size))])
     float_error = math.inf if overflowed else np.abs(noise[:, :-1]).max()
     values["float_error"][at] = _number(float_error)
     values["float_control_error"][at] = _number(
         math.inf if overflowed else np.abs(noise[:, -1]).max()
     )
-    xs = places(cell)
+    xs = places(truth)
     error, flux = _theta_and_flux(truth, truth.error, xs)
     values["theta_error"][at] = sup = _number(error.sup())
     values["control_error"][at] = _number(flux.sup())
@@ -125,23 +140,6 @@ def _errors(truth: Truth, builder: BlockBuilder, at: tuple[int, ...]) -> None:
     values["float_total_error"][at] = _number(total)
 
 
-def _noise(truth: Truth) -> tuple[Floats, Floats]:
-    """The σ at which round-off is sampled, and there θ̄ and ū in float64 less their true values."""
-    cell = truth.cell
-    mesh = noise_grid(cell.s, cell.i_bar)
-    on = sampled_panels(mesh, cell.s, np.array([cell.i_bar]))[0].repeat(16)
-    control, t = Control(truth.state, *astuple(cell)), cell.tau + cell.r_prime * mesh.sigma[on]
-    floats = np.column_stack([control.theta(t[:, None], NOISE_PLACES), control.u(t)])
-    if not np.isfinite(floats).all():
-        return mesh.sigma[on], floats
-    noise, scale = [], np.abs(floats).max()
-    with mp.workprec(200):
-        for row, delta, right in zip(floats, mesh.delta[on], mesh.right[on], strict=True):
-            true = truth.truncated(1 - mpf(delta) if right else delta, NOISE_PLACES, 22, scale)
-            noise.append([float(a - b) for a, b in zip(map(mpf, row), true, strict=True)])
-    return mesh.sigma[on], np.array(noise)
-
-
 def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> list[Fit]:
     """θ − θ̄ and u − ū for the n-th orthonormal mode as θ₀."""
     state = fourier([0] * n + [1])
@@ -150,16 +148,20 @@ def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> list[Fit]:
     return [replace(each, unit=each.unit / state.l2) for each in fits]
 
 
-def _worst_case(cell: Cell, unit_error: Callable[..., list[Fit]]) -> tuple[float, float]:
+def _worst_case(
+    cell: Cell, xs: tuple[float, ...], unit_error: Callable[..., list[Fit]]
+) -> tuple[float, float]:
     """The ℓ² norm over the modes, at each point; then the sup."""
     thetas: list[Fit] = []
     fluxes: list[Fit] = []
-    for n in count():
-        theta, flux = unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, places(cell))
-        thetas, fluxes = [*thetas, theta], [*fluxes, flux]
-        faded = all(fits[-1].unit <= 1e-3 * max(f.unit for f in fits) for fits in (thetas, fluxes))
-        if faded and modes_fade_from(cell, n):
-            break
+
+    def faded() -> bool:
+        return all(fits[-1].unit <= 1e-3 * max(f.unit for f in fits) for fits in (thetas, fluxes))
+
+    for n in unit_modes(cell, faded):
+        theta, flux = unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, xs)
+        thetas.append(theta)
+        fluxes.append(flux)
     return _norm(thetas, Fit.__call__), _norm(fluxes, lambda f, at: f.response(cell.r_prime, at))
 
 

@@ -17,8 +17,12 @@ from .precision import Accuracy, accurately, to_tolerance
 
 ThetaAndFlux = list[mpf]
 """θ at each x that was asked for, and then the flux."""
+Rows = Callable[..., ThetaAndFlux]
+"""One of the methods of `Truth`."""
 
 MAX_MODES = 2000
+_LONGEST_SERIES = 300
+"""Past this many terms the contour integral is cheaper."""
 
 
 class Truth:
@@ -49,13 +53,15 @@ class Truth:
         for name, value in ("i_bar", i_bar), ("k_bar", k_bar), ("n_bar", n_bar):
             check_order(name, value)
         self.state, self.cell = state, Cell(s, r_prime, tau, i_bar, k_bar, n_bar)
+        # The variables share their terms at a point: one table for each factor, σ and precision.
+        self._known_terms: Callable[..., dict[int, mpf]] = lru_cache(64)(lambda *key: {})
 
     def exact(
         self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
     ) -> ThetaAndFlux:
         """θ and u."""
         accuracy = Accuracy(digits, scale)
-        return accurately(lambda: self._tail(-1, sigma, tuple(xs), accuracy), accuracy)
+        return accurately(lambda: self._tail(0, sigma, tuple(xs), accuracy), accuracy)
 
     def truncated(
         self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
@@ -82,15 +88,33 @@ class Truth:
         def compute() -> ThetaAndFlux:
             second, third = (self._delta(term, sigma, xs, accuracy) for term in (2, 3))
             rest = [a + b for a, b in zip(second, third, strict=True)]
-            return self._tail(self.cell.i_bar, sigma, xs, accuracy, rest)
+            return self._tail(self.cell.i_bar + 1, sigma, xs, accuracy, rest)
 
         return accurately(compute, accuracy)
+
+    def truncated_term(self, order: int, sigma: float, digits: int) -> mpf:
+        """ȳ^(order)/(2·order)!."""
+        orders = range(order, order + 1)
+        return accurately(lambda: self._terms(self._kept, sigma, orders), Accuracy(digits))[0]
+
+    def least_flux(self, sigma: float, order: int) -> mpf:
+        """A lower bound on sup|u| that needs no sum over i. docs/audit.md derives it.
+
+        For i ≥ 2, the i-th derivative of y − Y is at most i! (i−1)! 12^i sup|u|.
+        """
+
+        def driven() -> list[mpf]:
+            (term,) = self._terms(self._whole, sigma, range(order, order + 1))
+            free = self._whole(decimal(self.cell.r_prime) * mpf(sigma), order)[order]
+            return [term * mp.factorial(2 * order) / mp.factorial(order) - free]
+
+        return abs(accurately(driven, Accuracy(5))[0]) / (mp.factorial(order - 1) * 12**order)
 
     def _delta(
         self, term: int, sigma: float, xs: tuple[float, ...], accuracy: Accuracy
     ) -> ThetaAndFlux:
         if term == 1:
-            return self._tail(self.cell.i_bar, sigma, xs, accuracy)
+            return self._tail(self.cell.i_bar + 1, sigma, xs, accuracy)
         return self._head(self._dropped_k if term == 2 else self._dropped_n, sigma, xs)
 
     def _kept(self, h: mpf, order: int) -> Jet:
@@ -114,56 +138,73 @@ class Truth:
     def _terms(self, factor: Callable[[mpf, int], Jet], sigma: float, orders: range) -> list[mpf]:
         if not 0 <= sigma <= 1:
             raise ValueError(f"sigma is {sigma}; it must lie in the window, which is [0, 1]")
-        r_prime = decimal(self.cell.r_prime)
-        step, more = _step_jet(self.cell.s, sigma, mp.prec)
-        step.extend(islice(more, max(orders.stop - len(step), 0)))
-        jet = factor(r_prime * mpf(sigma), max(orders.stop - 1, 0))
-        if len(step) < orders.stop:  # an interrupt ended the source
-            clear_caches()
-            return self._terms(factor, sigma, orders)
-        return formulas.series_terms(step, r_prime, jet, orders)
+        known = self._known_terms(factor.__name__, sigma, mp.prec)
+        if missing := [i for i in orders if i not in known]:
+            r_prime = decimal(self.cell.r_prime)
+            step, more = _step_jet(self.cell.s, sigma, mp.prec)
+            step.extend(islice(more, max(orders.stop - len(step), 0)))
+            if len(step) < orders.stop:  # an interrupt ended the source
+                clear_caches()
+                return self._terms(factor, sigma, orders)
+            jet = factor(r_prime * mpf(sigma), orders.stop - 1)
+            terms = formulas.series_terms(step, r_prime, jet, missing)
+            known.update(zip(missing, terms, strict=True))
+        return [known[i] for i in orders]
 
     def _tail(
         self,
-        after: int,
+        first: int,
         sigma: float,
         xs: Sequence[float],
         accuracy: Accuracy,
         plus: ThetaAndFlux | None = None,
     ) -> ThetaAndFlux:
-        """`plus` + Σ_(i>after) of the exact series: term by term if that ends, else by contour."""
+        """`plus` + Σ_(i≥first) of the exact series: term by term if that ends, else by contour."""
         cell, extra = self.cell, plus or [mpf(0)] * (len(xs) + 1)
 
         def compute(tolerance: mpf) -> ThetaAndFlux:
-            last = self.terms_needed(after, tolerance)
-            while last is not None and last <= max(300, 2 * after + 100):
-                orders = range(after + 1, last + 1)
+            last = self.terms_needed(first, tolerance)
+            while last is not None and last <= max(_LONGEST_SERIES, 2 * first + 100):
+                orders = range(first, last + 1)
                 terms = self._terms(self._whole, sigma, orders)
                 if max(map(abs, terms[-4:])) * last**2 <= tolerance:  # Y's own terms end too
                     return [a + b for a, b in zip(_rows(terms, orders, xs), extra, strict=True)]
-                last += max(8, last - after)
+                last += max(8, len(orders))
             still_distance(cell.s, cell.r_prime, 0, exact=True)  # gives up past the budget
             parameters = decimal(cell.s), decimal(cell.r_prime), mpf(sigma)
             whole = exact_rows(self.modes(0), *parameters, [mpf(x) for x in xs], tolerance)
-            head = _rows(self._terms(self._whole, sigma, range(after + 1)), range(after + 1), xs)
+            head = _rows(self._terms(self._whole, sigma, range(first)), range(first), xs)
             return [a - b + c for a, b, c in zip(whole, head, extra, strict=True)]
 
-        first = self._terms(self._whole, sigma, range(after + 1, after + 3))
-        return to_tolerance(compute, accuracy, max(map(abs, first + extra)))
+        leading = self._terms(self._whole, sigma, range(first, first + 2))
+        return to_tolerance(compute, accuracy, max(map(abs, leading + extra)))
 
-    def terms_needed(self, after: int, tolerance: mpf | float) -> int | None:
+    def terms_needed(self, first: int, tolerance: mpf | float) -> int | None:
         """The order past which the step's terms are below the tolerance at every σ, for good.
 
         One point's terms cannot tell: near the ends they fall for hundreds of orders, then grow.
         """
         size = mp.fsum(abs(a) for _, a in self.modes(0))
         allowed = float(mp.log(tolerance / size)) if size else math.inf
-        return _terms_needed(self.cell.s, self.cell.r_prime, after, math.floor(min(allowed, 1e6)))
+        return _terms_needed(self.cell.s, self.cell.r_prime, first, math.floor(min(allowed, 1e6)))
 
     def modes(self, first: int, last: int | None = None) -> Modes:
         """The modes from `first` to `last`; or from `first` on, until they are below round-off."""
         degree = max(self.cell.i_bar, self.cell.k_bar) + 2
         return _modes(self.state, self.cell.tau, first, last, degree, mp.prec)
+
+
+def entry(rows: Rows, sigma: float, x: float | None, size: mpf, digits: int = 3) -> mpf:
+    """θ at x, or the flux if x is None, to `digits` of itself or of `size`.
+
+    `rows` counts its digits from its largest entry, and the flux can be far larger than θ.
+    """
+    spare = 2
+    values = rows(sigma, [] if x is None else [x], digits + spare, size)
+    while (excess := abs(values[-1]) / max(abs(values[0]), size)) > 10**spare:
+        spare = min(1 + int(mp.log10(excess)), 4 * spare)
+        values = rows(sigma, [x], digits + spare, size)
+    return values[0]
 
 
 def clear_caches() -> None:
@@ -182,11 +223,11 @@ def _step_jet(s: float, sigma: float, bits: int) -> tuple[Jet, Iterator[mpf]]:
 
 
 @lru_cache(maxsize=1024)
-def _terms_needed(s: float, r_prime: float, after: int, log_tolerance: int) -> int | None:
+def _terms_needed(s: float, r_prime: float, first: int, log_tolerance: int) -> int | None:
     def small(i: int) -> bool:
         return log_step_term(s, r_prime, i) + 2 * math.log(i) <= log_tolerance
 
-    for last in range(after + 4, 2 * after + 300, 4):
+    for last in range(first + 3, 2 * first + _LONGEST_SERIES, 4):
         if small(last) and all(small(round(last * 1.2**j)) for j in range(1, 100)):
             return last
     return None

@@ -5,8 +5,8 @@ import pytest
 from cells import one_cell
 
 from flatheat.numerics import fourier, piecewise, ramp, step
-from flatheat.numerics.audit import audit_cell
-from flatheat.numerics.blocks import Cell
+from flatheat.numerics.audit import BOTH_ZERO, audit_cell
+from flatheat.numerics.blocks import Cell, variables
 from flatheat.numerics.fast import response, solver
 from flatheat.numerics.fast.series import sums
 
@@ -23,20 +23,32 @@ def flagged(result):
     return {c.variable for c in result.comparisons if c.disagreement > 0.01}
 
 
+ROUND_OFF = {"float_error", "float_control_error", "float_total_error"}
+NO_CONTROL = {"u_max", "u_l2", "float_error", "float_control_error"}
+
+
 @pytest.mark.parametrize(
-    ("state", "cell", "compared"),
+    ("state", "cell", "may_skip"),
     [
-        (step(), SMALL, 10),
-        (step(), (1.3, 0.25, 0.05, 150, 40, 4), 8),  # the series cancels by 20 digits
-        (ramp(), (1.75, 0.56, 0.21, 60, 229, 3), 8),  # R' > τ: Δ₂ and Δ₃ cancel by 100 digits
-        (fourier([0] * 9 + [1]), (1.6, 0.5, 0.1, 30, 30, 5), 8),  # u is 1e-29 of θ
-        (fourier([0, 0, 0, 1]), (1.6, 10, 0.3, 24, 4, 2), 9),  # dead long before the step moves
-        (piecewise([0, 0.4, 0.4, 1], [1, 2, -1, 0.5]), (1.8, 0.3, 0.02, 25, 7, 9), 9),
+        (step(), SMALL, set()),
+        (step(), (1.6, 0.2, 0.3, 40, 30, 5), set()),  # the paper's own point
+        (step(), (1.3, 0.25, 0.05, 150, 40, 4), set()),  # the series cancels by 20 digits
+        (ramp(), (1.75, 0.56, 0.21, 60, 229, 3), set()),  # Δ₂ and Δ₃ cancel by 100 digits
+        # u is 1e-29 of θ
+        (fourier([0] * 9 + [1]), (1.6, 0.5, 0.1, 30, 30, 5), NO_CONTROL | {"exact_u_l2"}),
+        # dead long before the step moves
+        (
+            fourier([0, 0, 0, 1]),
+            (1.6, 10, 0.3, 24, 4, 2),
+            NO_CONTROL | {"exact_u_l2", "final_residual"},
+        ),
+        (piecewise([0, 0.4, 0.4, 1], [1, 2, -1, 0.5]), (1.8, 0.3, 0.02, 25, 7, 9), set()),
     ],
 )
-def test_the_fast_engine_agrees_with_mpmath(state, cell, compared):
+def test_the_fast_engine_agrees_with_mpmath(state, cell, may_skip):
     result = audit(state, cell)
-    assert len(result.comparisons) == compared
+    assert result.skipped.keys() <= may_skip | ROUND_OFF
+    assert len(result.comparisons) + len(result.skipped) == len(variables(False, False))
     assert result.disagreement < 2e-3
 
 
@@ -54,7 +66,7 @@ def test_an_error_planted_in_the_convolution_is_caught(monkeypatch):
     assert flagged(audit(step(), SMALL)) == {"applied_error"}
 
 
-def test_a_search_that_misses_the_peak_is_caught_by_the_random_points(monkeypatch):
+def test_a_search_that_misses_the_peak_is_caught(monkeypatch):
     def blind(values, rows, error, exponent):
         early = np.where(np.arange(values.shape[1])[:, None, None] == 0, values, 0.0)
         return replace(search(early, rows, error, exponent), error=0 * error, coarse=False)
@@ -64,22 +76,40 @@ def test_a_search_that_misses_the_peak_is_caught_by_the_random_points(monkeypatc
     assert "delta_2" in flagged(audit(step(), (1.6, 0.25, 0.3, 21, 2, 1)))
 
 
-def test_the_worst_case_is_audited_too():
+def test_every_variable_that_is_off_by_two_percent_is_caught():
     cell = 1.7, 0.3, 0.05, 21, 5, 1
     values = one_cell(step(), cell, worst_case=True)
-    for factor, expected in (1, set()), (1.02, {"worst_theta_error"}):
-        stored = {"worst_theta_error": factor * values["worst_theta_error"]}
-        result = audit_cell(step(), Cell(*cell), stored, seed=1)
-        assert (len(result.comparisons), flagged(result)) == (1, expected)
+    names = set(variables(True, False)) - ROUND_OFF
+    for factor, expected in (1, set()), (1.02, names), (0.98, names):
+        result = audit_cell(step(), Cell(*cell), {n: factor * values[n] for n in names}, seed=1)
+        assert (len(result.comparisons), flagged(result)) == (len(names), expected)
 
 
 def test_unresolved_values_are_left_out():
     cell = 1.99, 0.15, 0.3, 21, 2, 1
     result = audit_cell(step(), Cell(*cell), one_cell(step(), cell), seed=1)
     assert result.passed
-    assert [c.variable for c in result.comparisons] == [
-        "delta_2",
-        "delta_3",
-        "u_max",
-        "final_residual",
-    ]
+    compared = {c.variable for c in result.comparisons}
+    assert compared - ROUND_OFF == {"delta_2", "delta_3", "u_max", "u_l2", "final_residual"}
+
+
+def test_zero_against_zero_is_not_a_comparison():
+    result = audit(step(), (1.6, 0.2, 100, 4, 3, 1))
+    assert result.comparisons == ()
+    assert result.skipped["theta_error"] == BOTH_ZERO
+
+
+@pytest.mark.parametrize("i_bar", [0, 10])
+@pytest.mark.parametrize(("value", "passed"), [(0, False), (1e60, False), (np.inf, True)])
+def test_an_exact_control_beyond_mpmath_is_still_known_to_be_huge(i_bar, value, passed):
+    stored = dict.fromkeys(["exact_u_max", "control_error"], value)
+    result = audit_cell(step(), Cell(1.07, 0.2, 0.3, i_bar, 10, 1), stored, seed=1)
+    assert flagged(result) == (set() if passed else stored.keys())
+    assert [c.at_least for c in result.comparisons] == [True, True]
+
+
+def test_a_peak_between_the_engines_places_is_found():
+    """A dropped mode 16 once hid between nine places, and this value was stored."""
+    state = fourier([0, 1] + [0] * 14 + [-0.025])
+    result = audit_cell(state, Cell(1.5, 3, 0.001, 5, 150, 1), {"theta_error": 0.002826}, seed=1)
+    assert result.comparisons[0].truth == pytest.approx(0.00403, rel=0.02)

@@ -1,13 +1,17 @@
 from itertools import islice
 
+import numpy as np
 import pytest
 from cells import one_cell
 from mpmath import mp, mpf
 
-from flatheat.numerics import Unresolved, ramp, step
+from flatheat.numerics import ExactControl, Unresolved, fourier, ramp, step
 from flatheat.numerics.reference import Truth, formulas
+from flatheat.numerics.reference.final_state import final_residual
 from flatheat.numerics.reference.hankel import exact_rows
+from flatheat.numerics.reference.history import fit_history
 from flatheat.numerics.reference.precision import Accuracy, accurately
+from flatheat.numerics.reference.sweep import places
 
 
 @pytest.mark.parametrize("sigma", ["0.2", "0.5", "0.9"])
@@ -31,7 +35,7 @@ def test_the_closed_form_is_the_papers_sum_over_k():
 @pytest.mark.parametrize("sigma", [0.07, 0.45, 0.9])
 def test_the_series_and_the_contour_agree_to_20_digits(sigma):
     truth = Truth(ramp(), 1.6, 0.25, 0.3, 0, 0, 0)
-    assert truth.terms_needed(-1, 1e-22) < 300  # so `exact` takes the series
+    assert truth.terms_needed(0, 1e-22) < 300  # so `exact` takes the series
     series = truth.exact(sigma, [0, 0.5, 1], digits=22, scale=1)
     with mp.workdps(35):
         xs = [mpf(0), mpf(0.5), mpf(1)]
@@ -81,3 +85,32 @@ def test_past_its_budget_the_engine_keeps_what_it_can():
     assert values["u_max"] == pytest.approx(
         one_cell(step(), (1.99, 0.15, 0.3, 2, 2, 1))["u_max"], 2e-3
     )
+
+
+@pytest.mark.parametrize("cell", [(1.6, 0.2, 0.3), (1.2, 0.5, 0.1), (1.9, 3, 0.01)])
+def test_the_lower_bound_on_the_flux_is_one(cell):
+    _, peak = ExactControl(ramp(), *cell).norms()
+    truth = Truth(ramp(), *cell, 0, 0, 0)
+    bounds = [truth.least_flux(sigma, order) for sigma in (0.1, 0.5) for order in (2, 5, 30)]
+    assert 0 < max(bounds) < peak
+
+
+def test_the_quick_final_residual_is_the_slow_one():
+    truth = Truth(ramp(), 1.6, 0.5, 0.3, 12, 9, 2)
+    quick, slow = (final_residual(truth, Accuracy(6), quick=quick) for quick in (True, False))
+    assert quick != slow
+    assert abs(quick / slow - 1) < 1e-6
+
+
+def test_the_grid_in_x_resolves_a_high_dropped_mode():
+    truth = Truth(fourier([0, 1] + [0] * 62 + [0.1]), 1.5, 3, 1e-4, 5, 5, 1)
+    assert len(places(truth)) > 16 * 64
+
+
+def test_a_history_that_is_round_off_is_refused():
+    def sample(sigma):
+        return (1e18 + np.sin(sigma)) - 1e18
+
+    with pytest.raises(Unresolved, match="digits"):
+        fit_history(sample, mp.sin, [0, 0.5, 1], 1e-4, order=1)
+    assert fit_history(np.sin, mp.sin, [0, 0.5, 1], 1e-8, order=1).sup() == pytest.approx(np.sin(1))

@@ -1,0 +1,41 @@
+"""Round-off: what `Control` gives in float64, less mpmath's values."""
+
+from dataclasses import astuple
+
+import numpy as np
+from mpmath import mp, mpf
+
+from ..cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
+from ..model.arrays import Floats
+from ..model.control import Control
+from ..model.time_mesh import NODES
+from .truth import Truth
+
+_DIGITS = 22
+"""Of the largest sample: float64's 16, and six of the round-off."""
+
+
+class FloatSamples:
+    """θ̄ and ū in float64, at the times and places where a cell's round-off is sampled."""
+
+    def __init__(self, truth: Truth) -> None:
+        cell = truth.cell
+        mesh = noise_grid(cell.s, cell.i_bar)
+        on = sampled_panels(mesh, cell.s, np.array([cell.i_bar]))[0].repeat(NODES)
+        self._truth, self._delta, self._right = truth, mesh.delta[on], mesh.right[on]
+        self.sigma = mesh.sigma[on]
+        control, t = Control(truth.state, *astuple(cell)), cell.tau + cell.r_prime * self.sigma
+        self.values = np.column_stack([control.theta(t[:, None], NOISE_PLACES), control.u(t)])
+        """[time, row]: θ̄ at each of `NOISE_PLACES`, and then ū."""
+        self.overflowed = not np.isfinite(self.values).all()
+
+    def exact_sigma(self, index: int) -> mpf:
+        """The σ that a sample stands for. Near 1, float64 cannot hold it."""
+        delta = mpf(self._delta[index])
+        return mp.fsub(1, delta, exact=True) if self._right[index] else delta
+
+    def noise(self, index: int) -> Floats:
+        """The round-off of each row at one time."""
+        sigma, scale = self.exact_sigma(index), np.abs(self.values).max()
+        true = self._truth.truncated(sigma, NOISE_PLACES, _DIGITS, scale)
+        return np.array([float(mpf(a) - b) for a, b in zip(self.values[index], true, strict=True)])

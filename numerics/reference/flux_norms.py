@@ -1,0 +1,61 @@
+"""The L² norms of ū and u for the audit, from their histories."""
+
+from dataclasses import replace
+
+import numpy as np
+from mpmath import mpf
+
+from ..model.problem import Unresolved
+from . import history
+from .fit import time_edges
+from .history import Longs
+from .sweep import fit_over_time
+from .truth import Truth
+
+_TOLERANCE = 1e-4
+_AFFORDABLE_IN_MPMATH = 20
+"""Up to this ī, mpmath can take every sample itself."""
+
+
+def truncated_l2(truth: Truth) -> mpf:
+    cell, orders = truth.cell, range(truth.cell.i_bar + 1)
+
+    def sample(sigma: Longs) -> Longs:
+        taylor = history.taylor_coefficients(truth, truth.modes(0, cell.n_bar), cell.k_bar)
+        step = history.step_jets(cell.s, sigma, cell.i_bar)
+        factor = history.polynomial_jets(taylor, sigma, cell.i_bar)
+        return history.flux(history.series_terms(truth, step, factor, orders), orders)
+
+    def in_mpmath(sigma: float) -> mpf:
+        return truth.truncated(sigma, (), 5)[0]
+
+    try:
+        edges = time_edges(cell, exact=False)
+        flux = history.fit_history(sample, in_mpmath, edges, _TOLERANCE, cell.i_bar)
+    except Unresolved:
+        if cell.i_bar > _AFFORDABLE_IN_MPMATH:
+            raise
+        flux = fit_over_time(truth, truth.truncated, (), False)
+    return flux.l2(cell.r_prime)
+
+
+def exact_l2(truth: Truth, size: mpf) -> mpf:
+    """From the series in i, where it converges soon enough. `size` is the norm expected."""
+    cell, tolerance = truth.cell, 10 * _TOLERANCE * size / truth.cell.r_prime**0.5
+    last = truth.terms_needed(0, tolerance)
+    if last is None:
+        raise Unresolved("the exact series has too many terms to be integrated over time")
+    orders = range(last + 1)
+
+    def sample(sigma: Longs) -> Longs:
+        step = history.step_jets(cell.s, sigma, last)
+        terms = history.series_terms(truth, step, history.whole_jets(truth, sigma, last), orders)
+        if history.to_mpf(np.abs(terms[-1]).max()) * last > tolerance:
+            raise Unresolved("the exact series has too many terms to be integrated over time")
+        return history.flux(terms, orders)
+
+    def in_mpmath(sigma: float) -> mpf:
+        return truth.exact(sigma, (), 4)[0]
+
+    edges = time_edges(replace(cell, i_bar=last), exact=False)
+    return history.fit_history(sample, in_mpmath, edges, _TOLERANCE, last).l2(cell.r_prime)
