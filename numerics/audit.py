@@ -33,6 +33,8 @@ from .reference.truth import Rows, Truth, entry
 
 BOTH_ZERO = "both values are below 1e-300, which is no evidence"
 OTHER_NOISE = "round-off here is other noise of the same size, as on another processor or NumPy"
+NOISE_UNSEEN = "long doubles have too few digits to find where round-off is largest"
+TOTAL_ELSEWHERE = "it is within the sum of its two parts, but peaks where neither does"
 NO_POINT = "the engine does not say where this sup is"
 
 NOISE_FACTOR = 10
@@ -40,6 +42,7 @@ NOISE_FACTOR = 10
 _FLUX_BOUND_ORDER = 100
 """The derivative from which sup|u| is bounded below."""
 _FLUXES = ("control_error", "u_max", "exact_u_max")
+_THETA_ROWS, _FLUX_ROW = slice(-1), slice(-1, None)
 _ROUND_OFF = ("float_error", "float_control_error", "float_total_error")
 
 
@@ -108,7 +111,9 @@ class _Auditor:
             ),
             "u_l2": lambda _: _Finding(truncated_l2(truth)),
             "exact_u_l2": lambda size: _Finding(exact_l2(truth, size)),
-            **{name: partial(self.round_off, name) for name in _ROUND_OFF},
+            "float_error": partial(self.round_off, _THETA_ROWS),
+            "float_control_error": partial(self.round_off, _FLUX_ROW),
+            "float_total_error": self.total_error,
             "worst_theta_error": partial(self.worst, "worst_theta_error"),
             "worst_applied_error": partial(self.worst, "worst_applied_error"),
         }
@@ -182,24 +187,29 @@ class _Auditor:
     def floats(self) -> FloatSamples:
         return FloatSamples(self.truth)
 
-    def round_off(self, name: str, size: mpf) -> _Finding:
-        """At the sample where the engine finds the most, and at the one nearest a random time."""
+    def round_off(self, rows: slice, size: mpf) -> _Finding:
+        if self.floats.overflowed:
+            return _Finding(mp.inf)
+        _, noise, confirmed = self.floats.loudest(rows)
+        return _Finding(mpf(noise), None if confirmed else NOISE_UNSEEN)
+
+    def total_error(self, size: mpf) -> _Finding:
+        """It lies between what two points give, and the sum of the two errors' sups."""
         floats = self.floats
         if floats.overflowed:
             return _Finding(mp.inf)
-        sigma, x = self.point(name)
-        found, other = (
-            int(np.abs(floats.sigma - at).argmin()) for at in (sigma, self.random_point[0])
-        )
-        if name != "float_total_error":
-            rows = slice(-1) if name == "float_error" else slice(-1, None)
-            return _Finding(mpf(max(np.abs(floats.noise(j)[rows]).max() for j in (found, other))))
-        # The total is never put below theta_error, whose sup need not be at a sample.
-        total = abs(entry(self.truth.error, *self.point("theta_error"), size))
-        if (sigma, x) != self.point("theta_error"):
-            error = entry(self.truth.error, floats.exact_sigma(found), x, size)
-            total = max(total, abs(error - floats.noise(found)[NOISE_PLACES.index(x)]))
-        return _Finding(total)
+        index, noise, confirmed = floats.loudest(_THETA_ROWS)
+        least = truncation = abs(entry(self.truth.error, *self.point("theta_error"), size))
+        if truncation < noise * ACCURACY / 10:
+            least = noise - truncation
+        elif noise > truncation * ACCURACY / 10:
+            errors = self.truth.error(floats.exact_sigma(index), NOISE_PLACES, 5, size)
+            least = max(least, *np.abs(errors - floats.noise(index))[_THETA_ROWS])
+        if size <= least * (1 + ACCURACY):
+            return _Finding(least)
+        if confirmed and size > (truncation + noise) * (1 + ACCURACY):
+            return _Finding(truncation + noise)
+        return _Finding(least, TOTAL_ELSEWHERE if confirmed else NOISE_UNSEEN)
 
     def allow_for_other_noise(self, comparison: Comparison) -> None:
         """Skip stored round-off that this machine does not repeat, if the engine is right here."""

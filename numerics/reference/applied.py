@@ -60,11 +60,7 @@ class AppliedError:
         truth, cell, order = self._truth, self._cell, self._cell.i_bar + 1
 
         def sample(sigma: Longs) -> Longs:
-            with mp.workprec(128):
-                taylor = history.taylor_coefficients(truth, truth.modes(0, cell.n_bar), cell.k_bar)
-            step = history.step_jets(cell.s, sigma, order)
-            factor = history.polynomial_jets(taylor, sigma, order)
-            return history.series_terms(truth, step, factor, range(order, order + 1))[0]
+            return history.truncated_terms(truth, sigma, range(order, order + 1))[0]
 
         def in_mpmath(sigma: float) -> mpf:
             return truth.truncated_term(order, sigma, 10)

@@ -1,14 +1,17 @@
 """Round-off: what `Control` gives in float64, less mpmath's values."""
 
 from dataclasses import astuple
+from functools import cached_property
 
 import numpy as np
 from mpmath import mp, mpf
 
+from ..blocks import ACCURACY, SMALLEST
 from ..cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
 from ..model.arrays import Floats
 from ..model.control import Control
 from ..model.time_mesh import NODES
+from . import history
 from .truth import Truth
 
 _DIGITS = 22
@@ -39,3 +42,24 @@ class FloatSamples:
         sigma, scale = self.exact_sigma(index), np.abs(self.values).max()
         true = self._truth.truncated(sigma, NOISE_PLACES, _DIGITS, scale)
         return np.array([float(mpf(a) - b) for a, b in zip(self.values[index], true, strict=True)])
+
+    def loudest(self, rows: slice) -> tuple[int, float, bool]:
+        """The time with the most round-off in these rows, and how much mpmath finds there.
+
+        Long doubles do the search. The last item says whether mpmath confirms what they saw; if
+        not, they have too few digits, and there may be more at another time.
+        """
+        seen = np.abs(self._rough_noise[:, rows]).max(axis=1)
+        index = int(np.nan_to_num(seen, nan=0).argmax())
+        size = float(np.abs(self.noise(index)[rows]).max())
+        return index, size, bool(abs(seen.max() - size) <= ACCURACY / 2 * max(size, SMALLEST))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _rough_noise(self) -> history.Longs:
+        orders, delta = range(self._truth.cell.i_bar + 1), self._delta.astype(np.longdouble)
+        terms = history.truncated_terms(
+            self._truth, np.where(self._right, 1 - delta, delta), orders
+        )
+        powers = np.array(NOISE_PLACES, dtype=np.longdouble)[:, None] ** (2 * np.array(orders))
+        return self.values - np.vstack([powers @ terms, history.flux(terms, orders)]).T

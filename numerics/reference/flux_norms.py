@@ -21,10 +21,7 @@ def truncated_l2(truth: Truth) -> mpf:
     cell, orders = truth.cell, range(truth.cell.i_bar + 1)
 
     def sample(sigma: Longs) -> Longs:
-        taylor = history.taylor_coefficients(truth, truth.modes(0, cell.n_bar), cell.k_bar)
-        step = history.step_jets(cell.s, sigma, cell.i_bar)
-        factor = history.polynomial_jets(taylor, sigma, cell.i_bar)
-        return history.flux(history.series_terms(truth, step, factor, orders), orders)
+        return history.flux(history.truncated_terms(truth, sigma, orders), orders)
 
     def in_mpmath(sigma: float) -> mpf:
         return truth.truncated(sigma, (), 5)[0]

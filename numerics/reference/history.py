@@ -103,6 +103,15 @@ def series_terms(truth: Truth, step: Longs, factor: Longs, orders: range) -> Lon
     )
 
 
+def truncated_terms(truth: Truth, sigma: Longs, orders: range) -> Longs:
+    """[i, time]: ȳ^(i)/(2i)! for i in `orders`."""
+    cell = truth.cell
+    with mp.workprec(128):
+        taylor = taylor_coefficients(truth, truth.modes(0, cell.n_bar), cell.k_bar)
+    factor = polynomial_jets(taylor, sigma, orders[-1])
+    return series_terms(truth, step_jets(cell.s, sigma, orders[-1]), factor, orders)
+
+
 def flux(terms: Longs, orders: range) -> Longs:
     return 2 * np.array(orders) @ terms
 

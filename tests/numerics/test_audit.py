@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cells import one_cell
+from cells import block_of, one_cell
 
 from flatheat.numerics import fourier, piecewise, ramp, step
-from flatheat.numerics.audit import BOTH_ZERO, audit_cell
+from flatheat.numerics.audit import BOTH_ZERO, OTHER_NOISE, audit_cell
 from flatheat.numerics.blocks import Cell, variables
 from flatheat.numerics.fast import response, solver
+from flatheat.numerics.fast.block import fast_block
 from flatheat.numerics.fast.series import sums
 
 SMALL = 1.6, 0.25, 0.3, 3, 2, 1
@@ -47,7 +48,7 @@ NO_CONTROL = {"u_max", "u_l2", "float_error", "float_control_error"}
 )
 def test_the_fast_engine_agrees_with_mpmath(state, cell, may_skip):
     result = audit(state, cell)
-    assert result.skipped.keys() <= may_skip | ROUND_OFF
+    assert result.skipped.keys() <= may_skip
     assert len(result.comparisons) + len(result.skipped) == len(variables(False, False))
     assert result.disagreement < 2e-3
 
@@ -73,7 +74,9 @@ def test_a_search_that_misses_the_peak_is_caught(monkeypatch):
 
     search = solver.find_peaks
     monkeypatch.setattr(solver, "find_peaks", blind)
-    assert "delta_2" in flagged(audit(step(), (1.6, 0.25, 0.3, 21, 2, 1)))
+    cell = 1.6, 0.25, 0.3, 21, 2, 1
+    stored = {"delta_2": fast_block(step(), block_of(cell), False).values["delta_2"].item()}
+    assert flagged(audit_cell(step(), Cell(*cell), stored, seed=1)) == {"delta_2"}
 
 
 def test_every_variable_that_is_off_by_two_percent_is_caught():
@@ -85,12 +88,34 @@ def test_every_variable_that_is_off_by_two_percent_is_caught():
         assert (len(result.comparisons), flagged(result)) == (len(names), expected)
 
 
+def test_an_error_planted_in_the_round_off_is_caught(monkeypatch):
+    def engine(*arguments):
+        builder = fast_block(*arguments)
+        for name in ROUND_OFF:
+            builder.values[name] *= 1.02
+        return builder
+
+    cell = 1.6, 0.2, 0.3, 40, 60, 5
+    stored = {n: v.item() for n, v in engine(step(), block_of(cell), False).values.items()}
+    monkeypatch.setattr("flatheat.numerics.audit.fast_block", engine)
+    result = audit_cell(step(), Cell(*cell), {name: stored[name] for name in ROUND_OFF}, seed=1)
+    assert flagged(result) == ROUND_OFF
+
+
+@pytest.mark.parametrize(("factor", "passed"), [(0, False), (0.05, False), (2, True), (20, False)])
+def test_round_off_from_another_machine_is_skipped_only_if_it_is_alike(factor, passed):
+    stored = {"float_error": factor * one_cell(step(), SMALL)["float_error"]}
+    result = audit_cell(step(), Cell(*SMALL), stored, seed=1)
+    assert result.passed == passed
+    assert result.skipped == ({"float_error": OTHER_NOISE} if passed else {})
+
+
 def test_unresolved_values_are_left_out():
     cell = 1.99, 0.15, 0.3, 21, 2, 1
     result = audit_cell(step(), Cell(*cell), one_cell(step(), cell), seed=1)
     assert result.passed
     compared = {c.variable for c in result.comparisons}
-    assert compared - ROUND_OFF == {"delta_2", "delta_3", "u_max", "u_l2", "final_residual"}
+    assert compared == {"delta_2", "delta_3", "final_residual"} | NO_CONTROL
 
 
 def test_zero_against_zero_is_not_a_comparison():
