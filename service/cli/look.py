@@ -65,10 +65,10 @@ def plot(
     make_folder(out.parent)
     curves = cell_curves(views.state, cell)
     write_durably(out, cell_picture(curves, form))
-    for fault in curves.faults:
+    for fault in curves.warnings:
         print(f"warning: {fault}", file=sys.stderr)
     if as_json:
-        print_json({"plot": str(out.absolute()), "cell": cell.at, "warnings": curves.faults})
+        print_json({"plot": str(out.absolute()), "cell": cell.at, "warnings": curves.warnings})
     else:
         print(out.absolute())
 

@@ -15,6 +15,7 @@ from flatheat.numerics import Control, ExactControl, InitialState, Unresolved
 from flatheat.numerics.blocks import SMALLEST
 from flatheat.numerics.cells.roundoff_grid import noise_grid
 from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.time_mesh import NODES
 from flatheat.store.schema import GROUP_DIMS
 
 from .views import Cell
@@ -23,7 +24,9 @@ VISIBLE, SWAMPING = 0.01, 0.3
 """The shares of a curve's peak past which round-off shows in a picture, and takes it over."""
 PEAK_SLACK = 0.1
 """How far a drawn peak may be from the stored one, since it can fall between two points."""
-EVEN_TIMES, PANEL_TIMES, FIELD_TIMES, PLACES = 601, 12, 900, 41
+HEADROOM = 3
+"""ū may be this many times taller than u before the picture is framed on u alone."""
+EVEN_TIMES, PANEL_TIMES, FIELD_TIMES, PLACES = 601, 32, 1200, 61
 MOST_PRODUCTS = 1e9
 """The budget for ū and for θ̄, some seconds each. A time point costs about ī(ī + k̄) products."""
 FEWEST_TIMES = 200
@@ -41,8 +44,7 @@ class Sampled:
     @property
     def peak(self) -> float:
         """Infinite if anything overflowed."""
-        finite = np.isfinite(self.values).all()
-        return float(np.abs(self.values).max(initial=0)) if finite else math.inf
+        return finite_peak(self.values) if np.isfinite(self.values).all() else math.inf
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,35 @@ class CellCurves:
     temperature: Sampled
 
     @property
-    def faults(self) -> list[str]:
-        return [*self.exact_flux.faults, *self.flux.faults, *self.temperature.faults]
+    def flux_frame(self) -> float:
+        """The largest flux to show. A diverging ū would otherwise flatten u into a line."""
+        top, exact = max(finite_peak(self.flux.values), self.exact_flux.peak), self.exact_flux.peak
+        return HEADROOM / 2 * exact if 0 < exact < top / HEADROOM else top
+
+    @property
+    def start_temperature(self) -> float:
+        """The size of θ̄ at τ, which the colours keep visible beside higher peaks."""
+        values = self.temperature.values
+        return finite_peak(values[:, 0]) or finite_peak(values)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The faults; and round-off that is small beside a peak, but not beside what is shown."""
+        found = [*self.exact_flux.faults, *self.flux.faults, *self.temperature.faults]
+        for symbol, curve, variable, detail in (
+            ("ū", self.flux, "float_control_error", self.flux_frame),
+            ("θ̄", self.temperature, "float_error", self.start_temperature),
+        ):
+            if not curve.faults and (noise := self.cell.values[variable]) > VISIBLE * detail:
+                found.append(
+                    f"Details of {symbol} may be round-off, which reaches about {noise:.2g}: "
+                    "little beside its highest peak, but much on this scale."
+                )
+        return found
+
+
+def finite_peak(values: Floats) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
 def cell_curves(state: InitialState, cell: Cell) -> CellCurves:
@@ -102,7 +131,7 @@ def _checked_exact_flux(state: InitialState, cell: Cell) -> Sampled:
 def _exact_flux(exact: ExactControl) -> tuple[Floats, Floats, float]:
     """The cells of a group share it. `norms` raises Unresolved where u cannot be trusted."""
     peak = exact.norms().max
-    t = np.union1d(_within(exact.breakpoints()), _even(exact))
+    t = np.union1d(_within(exact.breakpoints(), NODES), _even(exact))
     return t, exact.u(t), peak
 
 
@@ -111,7 +140,7 @@ def _times(control: Control, exact_times: Floats) -> Floats:
     times = np.union1d(_even(control), exact_times)
     with suppress(Unresolved):  # The checks against the cube then tell if these are too few.
         sigma = noise_grid(control.s, control.i_bar).breakpoints
-        times = np.union1d(times, _within(control.tau + control.r_prime * sigma))
+        times = np.union1d(times, _within(control.tau + control.r_prime * sigma, PANEL_TIMES))
     return times
 
 
@@ -119,8 +148,8 @@ def _even(problem: Control | ExactControl) -> Floats:
     return problem.tau + problem.r_prime * np.linspace(0, 1, EVEN_TIMES)
 
 
-def _within(breakpoints: Floats) -> Floats:
-    return np.linspace(breakpoints[:-1], breakpoints[1:], PANEL_TIMES, endpoint=False).ravel()
+def _within(breakpoints: Floats, count: int) -> Floats:
+    return np.linspace(breakpoints[:-1], breakpoints[1:], count, endpoint=False).ravel()
 
 
 def _thinned(times: Floats, most: int) -> Floats:

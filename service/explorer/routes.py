@@ -97,6 +97,6 @@ def routes_at(prefix: str, views: Callable[[Request], CubeViews]) -> APIRouter:
         with one_picture_at_a_time:
             curves = cell_curves(cube.state, cube.cell(parse_selection(sel)))
             png = base64.b64encode(cell_picture(curves)).decode()
-        return JSONResponse({"url": f"data:image/png;base64,{png}", "warnings": curves.faults})
+        return JSONResponse({"url": f"data:image/png;base64,{png}", "warnings": curves.warnings})
 
     return router

@@ -140,13 +140,12 @@ function showVerdict() {
   $("met").textContent = slice.tol
     ? `${count} of the ${slice.cells.length.toLocaleString("en")} cells shown meet it.`
     : view.tol && "Give a positive number, such as 1e-8.";
-  if ($("cheapest").childNodes.length === 0 && slice.best) offer($("cheapest"), "Cheapest here: ", slice.best, slice.along);
+  if ($("cheapest").childNodes.length === 0 && slice.best) offer($("cheapest"), "Cheapest in this view: ", slice.best, slice.along);
 }
 
 function showGroupBest(best) {
-  const group = cellText(view.at, GROUP_AXES);
-  if (best) offer($("cheapest-of-group"), `Cheapest of all at ${group}: `, best, ORDER_AXES);
-  else $("cheapest-of-group").textContent = `No cell at ${group} meets it.`;
+  if (best) offer($("cheapest-of-group"), "Of all orders at this s, R′ and τ: ", best, ORDER_AXES);
+  else $("cheapest-of-group").textContent = "No orders meet it at this s, R′ and τ.";
 }
 
 /** Name a cheapest cell, as a button that goes to it. */
@@ -178,7 +177,7 @@ function buildControls() {
   document.title = `${outline.name} – flatheat`;
   $("about").textContent = `${cells.toLocaleString("en")} cells${outline.job ? `, job ${outline.job}` : ""}`;
   $("variable").append(...Object.keys(outline.variables).map((name) => new Option(name)));
-  $("y").append(new Option("none: curves", ""));
+  $("y").append(new Option("none", ""));
   for (const axis of AXES) {
     const title = SYMBOLS[axis] === axis ? axis : `${SYMBOLS[axis]} (${axis})`;
     for (const id of ["x", "y"]) $(id).append(new Option(title, axis));
