@@ -1,5 +1,6 @@
 """The sup of a field between its grid points, and whether the grid is fine enough to tell."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +19,15 @@ ROUGHNESS = 2e-3
 """The same for a panel's last two Legendre coefficients."""
 OVERSHOOT = 2e-3
 """The same for what a parabola in x suggests between grid points."""
+TALL = 0.7
+"""A resolved panel whose samples are below this part of the sup cannot reach it between them."""
 
 _FINE = 64
 _ANGLES = np.linspace(0, np.pi, _FINE)
 _UPSAMPLE = interpolation((1 - np.cos(_ANGLES)) / 2).T.reshape(NODES, -1, NODES).copy()
 _TAIL = TO_LEGENDRE[-2:].copy()
+_SMOOTH = 1 / np.abs(_TAIL).sum()
+"""Samples below this part of a tolerance cannot have last coefficients above it."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Peaks:
     exponent: Exponents
     where: Floats
     """[ī, (panel, place in the panel from 0 to 1, x)]."""
+    tops: Floats
+    """[ī, panel]: the largest sample."""
     rough: NDArray[np.bool_]
     """The panels that must be bisected."""
     coarse: bool
@@ -57,45 +64,49 @@ def find_peaks(values: Floats, rows: range, error: Floats, exponent: Exponents) 
     size, where = np.zeros(len(values)), np.zeros((len(values), 3))
     rough = np.zeros(values.shape[1], dtype=bool)
     ignored = np.maximum(error, ldexp(1e-3 * SMALLEST, -exponent))
-    coarse = _search(values, rows.start, rows.stop, ignored, size, where, rough)
-    return Peaks(size, error, exponent, where, rough, coarse)
+    tops, fine = np.empty(values.shape[:2]), np.empty((_FINE // NODES, NODES))
+    coarse = _search(values, rows.start, rows.stop, ignored, fine, size, where, tops, rough)
+    return Peaks(size, error, exponent, where, tops, rough, coarse)
 
 
-@kernel
+@kernel(_nrt=False)
 def _search(
     values: Floats,
     first: int,
     stop: int,
     ignored: Floats,
+    fine: Floats,
     size: Floats,
     where: Floats,
+    tops: Floats,
     rough: NDArray[np.bool_],
 ) -> bool:
+    """Fill in the fields of `Peaks`, and return `coarse`. What is below `ignored` is noise."""
     panels, coarse = values.shape[1], False
-    tops, fine = np.empty(panels), np.empty((_FINE // NODES, NODES))
     upsample, tail = _UPSAMPLE, _TAIL
     for o in range(values.shape[0]):
-        seen, poison = 0.0, spread(0.0)
+        seen, zero_or_nan = 0.0, spread(0.0)
         for p in range(panels):
-            top = spread(0.0)
+            top = flag = spread(0.0)
             for row in range(first, stop):
                 samples = load(values, (o, p, row))
-                top, poison = larger(top, samples), fma(samples, 0.0, poison)
-            tops[p] = largest(top)
-            seen = max(seen, tops[p])
-        best = seen = seen + total(poison)  # NaN, and so never trusted, if any value is not finite
+                top, flag = larger(top, samples), fma(samples, 0.0, flag)
+            zero_or_nan = zero_or_nan + flag
+            tops[o, p] = largest(top)
+            seen = max(seen, tops[o, p])
+        best = seen = seen + total(zero_or_nan)  # never trusted if a value is not finite
         if not seen > ignored[o]:
             size[o] = seen
             continue
         allowed, hidden = ROUGHNESS * seen + 4 * ignored[o], 0.0
         for p in range(panels):
-            for row in range(first if tops[p] >= 0.7 * seen else stop - 1, stop):
+            if tops[o, p] < min(_SMOOTH * allowed, TALL * seen):
+                continue
+            for row in range(first, stop):
                 samples = load(values, (o, p, row))
-                tall = largest(samples) >= 0.7 * seen
-                if tall or row == stop - 1:
-                    a, b = total(samples * load(tail, (0,))), total(samples * load(tail, (1,)))
-                    rough[p] |= abs(a) + abs(b) > allowed
-                if tall:
+                a, b = total(samples * load(tail, (0,))), total(samples * load(tail, (1,)))
+                rough[p] |= abs(a) + abs(b) > allowed
+                if tops[o, p] >= TALL * seen and largest(samples) >= TALL * seen:
                     peak, place = _between_points(values, o, p, row, upsample, fine, best)
                     if peak >= best or (peak >= 0.999 * best and size[o] == 0):
                         best = size[o] = max(best, peak)
@@ -136,7 +147,7 @@ def _between_points(
                 here += shift * (rise - fall) / 4
         if here > peak:
             peak, place = here, j + shift
-    return peak, (1 - np.cos(place * np.pi / (_FINE - 1))) / 2
+    return peak, (1 - math.cos(place * math.pi / (_FINE - 1))) / 2
 
 
 @helper

@@ -6,44 +6,58 @@ are replaced by the nodes of Gauss's rule for a discrete sum, and those too fast
 panel act at once.
 """
 
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
-from scipy.linalg import eigh_tridiagonal
 
 from ..model.arrays import Floats
 from ..model.compiled import kernel
-from ..model.time_mesh import GAUSS, NODES, Mesh, interpolation
+from ..model.time_mesh import GAUSS, NODES, TO_LEGENDRE, Mesh, interpolation
 from .arithmetic.simd import fma, load, spread, store
+from .memory import empty, shared
 
 _PER_OCTAVE = 6
+_ENDS = np.append(GAUSS, 1.0)
+"""A panel's points, and its end."""
+_FAST = 36.0
+"""From this rate on, `_moments` integrates by parts. Below it, 28 Gauss points are enough."""
+
+
+def gain(r_prime: float) -> float:
+    """Within the window, no temperature exceeds this times the largest flux."""
+    return r_prime + min(1 / 3, 2 * (r_prime / np.pi) ** 0.5)
 
 
 class Response:
     """The convolution on one mesh."""
 
     def __init__(self, mesh: Mesh, r_prime: float) -> None:
-        widths, self._kind = np.unique(mesh.widths * r_prime, return_inverse=True)
-        octaves = max(1, int(np.ceil(np.log2(100 / np.sqrt(widths[0]) / 8))))
-        tables = [_panel_tables(float(width), octaves) for width in widths]
-        self._tables = tuple(np.array(table) for table in zip(*tables, strict=True))
-        self.gain = r_prime + min(1 / 3, 2 * np.sqrt(r_prime / np.pi))
-        """No response exceeds this times the largest flux."""
+        self._tables = _mesh_tables(mesh, r_prime)
 
     def __call__(self, values: Floats) -> Floats:
         """From the flux in the last row of values[ī, panel, row, point] to a field of one row."""
-        return _convolve(values, self._kind, *self._tables)
+        return _convolve(values, *self._tables)
 
 
+@shared
+def _mesh_tables(mesh: Mesh, r_prime: float) -> tuple[np.ndarray, ...]:
+    """Each panel's place among the distinct widths, and the tables for those widths."""
+    widths, kind = np.unique(mesh.widths * r_prime, return_inverse=True)
+    octaves = max(1, int(np.ceil(np.log2(100 / np.sqrt(widths[0]) / 8))))
+    tables = [_panel_tables(float(width), octaves) for width in widths]
+    return kind, *(np.array(table) for table in zip(*tables, strict=True))
+
+
+@cache
 def _exponentials(octaves: int) -> tuple[Floats, Floats, float]:
     """Rates and weights for the modes below 8·2^octaves, and Σ 2/λ_n over the rest."""
     modes, weights = [np.arange(8.0)], [np.array([1.0, *[2.0] * 7])]
     j = np.arange(1, _PER_OCTAVE)
     for size in 8 * 2.0 ** np.arange(octaves):  # the Jacobi matrix of the Gram polynomials
         coupling = np.sqrt(j**2 * (size**2 - j**2) / (4 * (4 * j**2 - 1)))
-        nodes, vectors = eigh_tridiagonal(np.zeros(_PER_OCTAVE), coupling)
+        nodes, vectors = np.linalg.eigh(np.diag(coupling, -1))
         modes.append(nodes + (3 * size - 1) / 2)
         weights.append(2 * size * vectors[0] ** 2)
     padding = np.zeros(-(8 + _PER_OCTAVE * octaves) % NODES)
@@ -51,52 +65,74 @@ def _exponentials(octaves: int) -> tuple[Floats, Floats, float]:
     return rates, np.concatenate([*weights, padding]), 2 / np.pi**2 / (8 * 2**octaves - 0.5)
 
 
-@lru_cache(maxsize=256)
+@shared
 def _panel_tables(width: float, octaves: int) -> tuple[Floats, Floats, Floats, Floats]:
     """Flux → temperature within the panel; flux → modes; modes → temperature; modes → modes."""
     rates, weights, instant = _exponentials(octaves)
-    moments = np.array([_moments(rate * width) for rate in rates]) * width
+    moments = _moments(rates * width) * width
     local = np.tensordot(weights, moments[:, :NODES], 1) + instant * np.eye(NODES)
     carry = weights[:, None] * np.exp(-np.outer(rates * width, GAUSS))
     gather = moments[:, NODES].T.reshape(NODES, -1, NODES)
     return local.T, gather, carry, np.exp(-rates * width).reshape(-1, NODES)
 
 
-@lru_cache(maxsize=8192)
-def _moments(rate: float) -> Floats:
-    """∫₀^p e^(−rate·(p−q)) ℓ_j(q) dq, for p at the panel's points and its end: [p, j]."""
-    ends = np.append(GAUSS, 1.0)
-    reach = np.minimum(ends, 36 / rate if rate else 1.0)
-    lags = np.outer(reach, _LAGS)
-    basis = interpolation((ends[:, None] - lags).ravel()).reshape(*lags.shape, NODES)
-    return np.einsum("pq,pqj->pj", np.outer(reach, _LAG_WEIGHTS) * np.exp(-rate * lags), basis)
+def _moments(rates: Floats) -> Floats:
+    """∫₀^p e^(−rate·(p−q)) ℓ_j(q) dq, for p at the panel's points and its end: [rate, p, j]."""
+    lags, by_lag, derivatives, at_start = _bases()
+    moments, slow = np.empty((rates.size, _ENDS.size, NODES)), rates < _FAST
+    moments[slow] = (np.exp(-lags[:, None] * rates[slow, None]) @ by_lag).swapaxes(0, 1)
+    fast = rates[~slow, None]
+    factors = (-1 / fast) ** np.arange(NODES) / fast  # of each derivative of ℓ_j
+    early = np.exp(-fast * _ENDS)[..., None] * (factors @ at_start)[:, None]
+    moments[~slow] = np.tensordot(factors, derivatives, 1) - early
+    return moments
 
 
-_LAGS, _LAG_WEIGHTS = (legendre.leggauss(28) + np.array([[1], [0]])) / 2
+@cache
+def _bases() -> tuple[Floats, Floats, Floats, Floats]:
+    """Gauss's lags p − q and weights times ℓ_j(q); ℓ_j's derivatives at each p, and at 0."""
+    places, weights = (legendre.leggauss(28) + np.array([[1], [0]])) / 2
+    lags = np.outer(_ENDS, places)
+    basis = interpolation((_ENDS[:, None] - lags).ravel()).reshape(*lags.shape, NODES)
+    series = [TO_LEGENDRE]
+    for _ in range(NODES - 1):
+        series.append(legendre.legder(series[-1], scl=2))
+    at = legendre.legvander(2 * np.append(_ENDS, 0) - 1, NODES - 1)
+    derivatives = np.array([at[:, : len(terms)] @ terms for terms in series])
+    by_lag = np.outer(_ENDS, weights)[..., None] * basis
+    return lags, by_lag, derivatives[:, :-1].copy(), derivatives[:, -1]
 
 
-@kernel
-def _convolve(
+def _convolve(values: Floats, kind: NDArray[np.int64], *tables: Floats) -> Floats:
+    out = empty(*values.shape[:2], 1, NODES)
+    _march(values, kind, *tables, np.zeros((len(values), *tables[-1].shape[1:])), out)
+    return out
+
+
+@kernel(_nrt=False)
+def _march(
     values: Floats,
     kind: NDArray[np.int64],
     local: Floats,
     gather: Floats,
     carry: Floats,
     fade: Floats,
-) -> Floats:
-    out = np.empty((values.shape[0], values.shape[1], 1, NODES))
-    state, flux = np.empty((fade.shape[1], NODES)), values.shape[2] - 1
-    for o in range(values.shape[0]):
-        state[:] = 0
-        for p in range(values.shape[1]):
-            w, theta = kind[p], spread(0.0)
+    state: Floats,
+    out: Floats,
+) -> None:
+    """Go through the panels in order. state[ī] holds the modes' amplitudes, 16 to a row."""
+    flux = values.shape[2] - 1
+    for p in range(values.shape[1]):
+        w = kind[p]
+        for o in range(values.shape[0]):
+            theta = spread(0.0)
             for j in range(NODES):
                 theta = fma(values[o, p, flux, j], load(local, (w, j)), theta)
-            for part in range(len(state)):
-                modes = load(state, (part,)) * load(fade, (w, part))
+            for part in range(state.shape[1]):
+                modes, earlier = load(state, (o, part)) * load(fade, (w, part)), spread(0.0)
                 for j in range(NODES):
-                    theta = fma(state[part, j], load(carry, (w, part * NODES + j)), theta)
+                    earlier = fma(state[o, part, j], load(carry, (w, part * NODES + j)), earlier)
                     modes = fma(values[o, p, flux, j], load(gather, (w, j, part)), modes)
-                store(state, (part,), modes)
+                store(state, (o, part), modes)
+                theta = theta + earlier
             store(out, (o, p, 0), theta)
-    return out

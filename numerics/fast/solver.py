@@ -1,7 +1,7 @@
 """The error fields of a block, on a grid and at a precision that rise until their sups are sure."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable
-from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,15 +9,16 @@ import numpy as np
 from ..blocks import Block
 from ..exact.contour import Contour
 from ..model.problem import Unresolved
+from .aliasing import Present, Waves
 from .arithmetic.limbs import LADDER
 from .exact_table import ExactTable
 from .peaks import Peaks, find_peaks
-from .response import Response
+from .response import Response, gain
 from .series.field import Field
 from .series.grids import space_intervals, time_grid
-from .series.mode_taylor import Part
+from .series.mode_taylor import WHOLE, Part
 from .series.modes import Modes
-from .series.sums import Places, Series, TooDeep
+from .series.sums import Series, TooDeep
 
 MAX_INTERVALS = 2048
 """The budget for the grid in x."""
@@ -26,34 +27,40 @@ T = TypeVar("T")
 
 
 class Solver:
-    """Grids only ever get finer, so the first cells of a block tune them for the rest."""
+    """Grids only ever get finer, so the first cells of a block tune them for the rest.
 
-    def __init__(self, block: Block, modes: Modes, rim: Contour | None) -> None:
-        """Without `rim`, only fields that do not need the exact solution can be had."""
-        self.block, self.modes, self._rim = block, modes, rim
-        self.mesh = time_grid(block, modes, rim.first_mesh() if rim else None)
+    The grid in t is shared. That in x is kept for each kind of field, since few need a fine one.
+    """
+
+    def __init__(self, block: Block, modes: Modes, contour: Contour | None) -> None:
+        """Without `contour`, only fields that do not need the exact solution can be had."""
+        self.block, self.modes, self._contour = block, modes, contour
+        self.mesh = time_grid(block, modes, contour.first_mesh() if contour else None)
         self.order = block.i_bar[-1] + min(max(12, block.i_bar[-1] // 4), 48)
         self.every_mode = slice(0, len(modes.numbers))
         self._memo: dict[Hashable, Any] = {}
-        self._tables: dict[int, ExactTable] = {}
-        self._set_intervals(space_intervals(block, modes))
+        self._tables: dict[tuple[int, int], ExactTable] = {}
+        self._set_intervals(first := space_intervals(block, modes))
+        self._needed: defaultdict[Hashable, int] = defaultdict(lambda: first)
 
-    def resolve(self, measure: Callable[[int], list[Peaks]]) -> list[Peaks]:
+    def resolve(self, kind: Hashable, measure: Callable[[int], list[Peaks]]) -> list[Peaks]:
         """Call `measure(limbs)` until its sups can be trusted, or more limbs no longer help."""
-        found, doubt = self._on_fine_grid(measure, 1), np.inf
+        self.intervals = self._needed[kind]
+        found, before = self._on_fine_grid(measure, 1), np.inf
         for limbs in LADDER[1:]:
             errors = [(np.log2(p.error.clip(1e-320)) + p.exponent)[~p.trusted] for p in found]
             worst = np.concatenate(errors).max(initial=-np.inf)
-            if worst == -np.inf or (limbs > 3 and worst > doubt - 10):
+            if worst == -np.inf or (limbs > 3 and worst > before - 10):
                 break
             try:
-                found, doubt = self._on_fine_grid(measure, limbs), worst
+                found, before = self._on_fine_grid(measure, limbs), worst
             except TooDeep:  # the orders that fewer limbs have settled are still good
                 break
+        self._needed[kind] = self.intervals
         return found
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """A result that stays valid until the grid changes."""
+        """A result that stays valid until the grid in t changes."""
         if key not in self._memo:
             value = compute()
             self._memo[key] = value
@@ -71,31 +78,39 @@ class Solver:
 
     def exact(self, band: slice, limbs: int = 1, first: int | None = None) -> Field:
         """θ of the band's modes. With more limbs, on a contour made for those from `first` up."""
-        assert self._rim is not None
+        assert self._contour is not None
         if limbs == 1 or band.start == band.stop:
             first = 0
         elif first is None:
             first = band.start
-        if first not in self._tables:
+        key = first, self.intervals
+        if key not in self._tables:
             modes = Modes(self.modes.numbers[first:], self.modes.amplitudes[first:])
-            rim = self._rim.for_mode(min(modes.numbers, default=0))
-            self._tables = {key: table for key, table in self._tables.items() if key == 0}
-            self._tables[first] = ExactTable(rim, modes, len(self.rows) - 1)
-        return self._tables[first].field(self.mesh, slice(band.start - first, band.stop - first))
+            contour = self._contour.for_mode(min(modes.numbers, default=0))
+            self._tables = {old: table for old, table in self._tables.items() if old[0] == 0}
+            self._tables[key] = ExactTable(contour, modes, self.intervals)
+        return self._tables[key].field(self.mesh, slice(band.start - first, band.stop - first))
 
-    def sums(self, part: Part, band: slice, k_bar: int, limbs: int) -> Field:
-        return self.series.sums(part, band, k_bar, self.rows, limbs)
+    def sums(self, part: Part, band: slice, limbs: int) -> Field:
+        return self.series.sums(part, band, self.intervals, limbs)
+
+    def checked_peaks(self, field: Field, present: Present) -> Peaks:
+        """Those of θ, for a field that holds these waves."""
+        waves = Waves(self.modes, self.block.r_prime, self.mesh, self.intervals)
+        return waves.checked(theta_peaks(field), field, present)
 
     def delta_1(self, band: slice, limbs: int) -> Field:
         """Σ_(i>ī) of the band's modes: θ less its first terms, or else the tail itself.
 
         The first is well conditioned while the terms still grow, the second once they fall.
         """
+        if band.start == band.stop:
+            return self.sums(WHOLE, band, limbs)
         while True:
-            field = self.exact(band) - self.sums(Part.DROPPED, band, -1, limbs)
+            field = self.exact(band) - self.sums(WHOLE, band, limbs)
             if not _vague(field).any():
                 return field
-            tail, stopping = self.series.tails(band, self.rows, limbs)
+            tail, stopping = self.series.tails(band, self.intervals, limbs)
             gap = theta_peaks(field - tail)  # terms that fall may grow again: θ would show it
             agreed = gap.size <= 100 * gap.error
             field = field.replaced(tail, agreed & (tail.log_error() < field.log_error()))
@@ -112,20 +127,19 @@ class Solver:
         proof's three terms, these do not cancel one another, except at a very short τ.
         """
         base = self.remember(
-            ("base", kept.start, kept.stop, dropped.stop, limbs),
+            ("base", kept.start, kept.stop, dropped.stop, self.intervals, limbs),
             lambda: self.delta_1(kept, limbs) + self.exact(dropped, limbs),
         )
-        field = base + self.sums(Part.DROPPED, kept, k_bar, limbs)
+        field = base + self.sums(Part.dropped(k_bar), kept, limbs)
         if limbs == 1:
             return field
         whole = self.exact(slice(kept.start, max(kept.stop, dropped.stop)))
-        return field.or_better(whole - self.sums(Part.KEPT, kept, k_bar, limbs))
+        return field.or_better(whole - self.sums(Part.kept(k_bar), kept, limbs))
 
     def applied(self, error: Field) -> Field:
         """θ − θ̂ at x = 1, where its sup is, from the field of θ − θ̄."""
-        response = self.response
-        doubt = error.error[:, [1, 1]] * response.gain
-        return Field(response(error.values), doubt, error.exponent)
+        estimate = error.error[:, [1, 1]] * gain(self.block.r_prime)
+        return Field(self.response(error.values), estimate, error.exponent)
 
     def _on_fine_grid(self, measure: Callable[[int], list[Peaks]], limbs: int) -> list[Peaks]:
         while True:
@@ -133,17 +147,16 @@ class Solver:
             rough = np.logical_or.reduce([peaks.rough for peaks in found])
             if rough.any():
                 self.mesh = self.mesh.bisected(rough, "a field of the block")
+                self._memo.clear()
             elif any(peaks.coarse for peaks in found):
-                self._set_intervals(2 * (len(self.rows) - 1))
+                self._set_intervals(2 * self.intervals)
             else:
                 return found
-            self._memo.clear()
 
     def _set_intervals(self, count: int) -> None:
         if count > MAX_INTERVALS:
             raise Unresolved(f"a field needs more than the budget of {MAX_INTERVALS} points in x")
-        self.rows: Places = tuple(Fraction(j, count) for j in range(count + 1))
-        self._tables = {}
+        self.intervals = count
 
 
 def theta_peaks(field: Field) -> Peaks:

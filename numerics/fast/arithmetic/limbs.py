@@ -14,6 +14,8 @@ from .simd import fma, load, store
 
 LADDER = (1, 2, 3, 4, 6, 9, 14)
 """The precisions that are tried in turn, in limbs."""
+LIMB_NATS = 37
+"""One limb's 53 bits, as a natural logarithm."""
 
 
 def unit_error(limbs: int, operations: int) -> float:

@@ -9,6 +9,10 @@ from ...model.arrays import Exponents, Floats
 from ...model.compiled import kernel
 from ..arithmetic.from_arb import ldexp
 from ..arithmetic.simd import larger, largest, load, spread, store
+from ..memory import empty
+
+_UNDERFLOW = 2.0**-1070
+"""What an operand loses that is too small for the sum's unit. Without it 0 ± 0 could result."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,9 @@ class Field:
         exponent = np.maximum(self.exponent, other.exponent)
         mine, theirs = self.exponent - exponent, other.exponent - exponent
         error = ldexp(self.error, mine[:, None]) + ldexp(other.error, theirs[:, None])
-        values = _blend(
-            np.exp2(mine / 2), self.values, sign, np.exp2(theirs / 2), other.values, error
-        )
+        values = empty(exponent.size, *self.values.shape[1:])
+        mine, theirs = np.exp2(mine / 2), np.exp2(theirs / 2)
+        _blend(mine, self.values, sign, theirs, other.values, values, error)
         return Field(values, error, exponent)
 
     def log_error(self) -> Floats:
@@ -47,6 +51,8 @@ class Field:
         return self.replaced(other, other.log_error() < self.log_error())
 
     def replaced(self, other: "Field", where: NDArray[np.bool_]) -> "Field":
+        if where.all() or not where.any():
+            return other if where.all() else self
         return Field(
             np.where(where[:, None, None, None], other.values, self.values),
             np.where(where[:, None], other.error, self.error),
@@ -54,10 +60,11 @@ class Field:
         )
 
 
-@kernel
-def _blend(a: Floats, x: Floats, sign: float, b: Floats, y: Floats, error: Floats) -> Floats:
+@kernel(_nrt=False)
+def _blend(
+    a: Floats, x: Floats, sign: float, b: Floats, y: Floats, out: Floats, error: Floats
+) -> None:
     """a²x ± b²y, with its rounding added to `error`. The squares may be beyond float64's range."""
-    out = np.empty((a.size, *x.shape[1:]))
     for o in range(a.size):
         first, second, flux = o % x.shape[0], o % y.shape[0], x.shape[2] - 1
         theta_size = flux_size = spread(0.0)
@@ -70,6 +77,5 @@ def _blend(a: Floats, x: Floats, sign: float, b: Floats, y: Floats, error: Float
                     theta_size = larger(theta_size, left)
                 else:
                     flux_size = larger(flux_size, left)
-        error[o, 0] += 2e-15 * largest(theta_size)
-        error[o, 1] += 2e-15 * largest(flux_size)
-    return out
+        error[o, 0] += 2e-15 * largest(theta_size) + _UNDERFLOW
+        error[o, 1] += 2e-15 * largest(flux_size) + _UNDERFLOW

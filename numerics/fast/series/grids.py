@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 
-from ...blocks import Block
+from ...blocks import SMALLEST, Block
 from ...cells.roundoff_grid import live_level
 from ...exact.contour import pole_height
 from ...model.time_mesh import Mesh, graded, spaced
+from ..memory import shared
 from .modes import Modes
+
+_RULER = 24
+"""The span of flatness v on one panel. The step's derivatives turn half a radian for each unit."""
 
 
 def quiet_level(s: float, order: int) -> float:
@@ -19,10 +23,20 @@ def quiet_level(s: float, order: int) -> float:
 def time_grid(block: Block, modes: Modes, exact: Mesh | None) -> Mesh:
     """A grid that sees every feature of a block's fields. Refinement does the rest."""
     live = live_level(block.s, block.i_bar[-1])
-    fastest = (np.pi * max(modes.numbers, default=0)) ** 2 * block.r_prime
-    innermost = min((2 * live) ** (1 - block.s), 16 / max(fastest, 1))
-    mesh = graded(innermost, 2 * pole_height(1 / (block.s - 1)))
-    mesh = spaced(mesh, block.s, live, lambda v: v / 24)  # half a radian for each unit of v
+    rates = (np.pi * np.array(modes.numbers)) ** 2 * block.r_prime
+    innermost = min((2 * live) ** (1 - block.s), 16 / rates.max(initial=1))
+    # A mode that dies early meets the step where e^(−μδ − v) peaks, at e^(−(k+1)v).
+    k = 1 / (block.s - 1)
+    meetings = (rates / k) ** (1 / block.s)
+    visible = modes.log_sizes - (k + 1) * meetings > math.log(SMALLEST) - 100
+    live = max(live, _RULER * math.ceil(meetings[visible].max(initial=0) / _RULER))
+    return _mesh(block.s, live, 2.0 ** math.floor(math.log2(innermost)), exact)
+
+
+@shared
+def _mesh(s: float, live: float, innermost: float, exact: Mesh | None) -> Mesh:
+    mesh = graded(innermost, 2 * pole_height(1 / (s - 1)))
+    mesh = spaced(mesh, s, live, lambda v: v / _RULER)
     return Mesh(tuple(sorted({*mesh.edges, *(exact.edges if exact else ())})))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import count
@@ -9,7 +10,8 @@ from itertools import count
 import numpy as np
 from flint import arb
 
-from ...blocks import Block
+from ...blocks import SMALLEST, Block
+from ...exact.contour import Contour, pole_height
 from ...model.arrays import Floats
 from ...model.problem import Unresolved
 from ...model.states import InitialState
@@ -18,6 +20,8 @@ from ..arithmetic.from_arb import NO_EXPONENT, decimal, precision, split
 BITS = 1280
 """The precision of θ₀'s coefficients. One that is below 2^−1280 of θ₀'s size counts as zero."""
 MAX_MODES = 1024
+_MARGIN = 200
+"""Added to the logarithm of an estimate that decides whether a mode can be left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +106,32 @@ def _outgrown(block: Block, anchor: int, handicap: float) -> int:
 
 
 def _last_visible(block: Block, log_size: float) -> int:
-    """Past this mode nothing reaches 1e-300, even when the step's terms multiply it by 1e500."""
+    """Past this mode nothing reaches 1e-300, however much the step multiplies it."""
     stretch = max(1.0, block.r_prime)
+    floor = math.log(SMALLEST) - _growth(block.s, block.r_prime, block.i_bar[-1])
     for n in range(1, MAX_MODES + 1):
         rate = (math.pi * n) ** 2
-        if log_size + _degree(block) * math.log(1 + rate * stretch) - rate * block.tau < -1850:
+        if log_size + _degree(block) * math.log(1 + rate * stretch) - rate * block.tau < floor:
             return n
     return MAX_MODES + 1
+
+
+@lru_cache(maxsize=64)
+def _growth(s: float, r_prime: float, order: int) -> float:
+    """ln of the most that the step multiplies a mode by: in the terms up to `order`, or in θ.
+
+    By Cauchy's estimate, term j is below j!/(2j)! over (R'ρ)^j. The radius ρ is the distance to
+    the first pole, or the one on which the flatness changes by j where it is j·s.
+    """
+    k = 1 / (s - 1)
+    radius = min(pole_height(k), (s * order + 2) ** (1 - s) / (k + 1)) / 4
+    j = np.arange(1, order + 1)
+    growth = float(np.cumsum(-np.log((4 * j - 2) * r_prime * radius)).max(initial=0))
+    with suppress(Unresolved):  # then nothing is computed from θ
+        contour = Contour.of(s, r_prime)
+        contour.first_mesh()
+        growth = max(growth, float(contour.log_scale(np.zeros(1))[0]))
+    return growth + _MARGIN
 
 
 def _within_budget(modes: int) -> int:

@@ -5,9 +5,11 @@ import numpy as np
 from ...model.gevrey import flatness
 from ...model.time_mesh import NODES, Mesh
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled
-from .step_taylor import flank
+from ..memory import shared
+from .step_taylor import panel_coefficients
 
 
+@shared
 def step_table(s: float, mesh: Mesh, order: int, limbs: int, quiet: float) -> Scaled:
     """φ_s^(j)(σ)/j! for j ≤ order, indexed [panel, j, point].
 
@@ -22,7 +24,7 @@ def step_table(s: float, mesh: Mesh, order: int, limbs: int, quiet: float) -> Sc
         if still[p]:
             mantissa[p, 0, :, 0], exponent[p, 0] = 1, 0
             continue
-        table = flank(s, panel, order, max(limbs, 2))
+        table = panel_coefficients(s, panel, order, max(limbs, 2))
         psi, size = table.mantissa[..., :limbs], table.exponent
         mantissa[p], exponent[p] = -psi[1:], size[1:]
         mantissa[p, 0], exponent[p, 0] = psi[0], size[0]

@@ -4,8 +4,6 @@ Arb gives the transcendental seeds, and the recurrences for exp and for division
 A number here is a row [limb, lane] with one more entry, its power of two, so range is no concern.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from flint import arb
 
@@ -16,19 +14,27 @@ from ...model.time_mesh import NODES, panel_points
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
 from ..arithmetic.limbs import add_product, clear, normalise, rescale
 from ..arithmetic.simd import binary_exponent, load, maximum, power_of_two, spread, store
+from ..memory import shared
 
 MAX_LIMBS = 18
 
+# The rows of the seeds. With k = 1/(s − 1), g = (1 − δ)^−k − δ^−k has a near and a far term.
+_TERMS = 0
+"""Two rows: −δ^−k and (1 − δ)^−k."""
+_RATIOS = 2
+"""Two rows: −1/δ and 1/(1 − δ), which each term's Taylor coefficients gain with every order."""
+_EXP_G, _PSI_LESS_ONE, _ONE_LESS_PSI, _PSI = range(4, 8)
 
-@lru_cache(maxsize=512)
-def flank(s: float, panel: tuple[float, float], order: int, limbs: int) -> Scaled:
+
+@shared
+def panel_coefficients(s: float, panel: tuple[float, float], order: int, limbs: int) -> Scaled:
     """1 − ψ, and then ψ^(j)(δ)/j! for j ≤ order, as [1 + j, point].
 
     The digits that the recurrences lose are measured, by running them with one limb more.
     """
-    rough = _expand(s, panel, order, limbs)
+    rough = _expand(s, np.delete(_seeds(s, panel, limbs + 1), limbs, axis=1), order)
     for carried in range(limbs + 1, MAX_LIMBS + 1):
-        fine = _expand(s, panel, order, carried)
+        fine = _expand(s, _seeds(s, panel, carried), order)
         aligned = rough.shifted(-fine.exponent)
         gap = (
             fine.mantissa[..., -1] + np.cumsum(fine.mantissa[..., :-1] - aligned, axis=-1)[..., -1]
@@ -43,23 +49,32 @@ def flank(s: float, panel: tuple[float, float], order: int, limbs: int) -> Scale
     raise Unresolved("the step's derivatives cancel by more digits than the budget allows")
 
 
-def _expand(s: float, panel: tuple[float, float], order: int, limbs: int) -> Scaled:
+@shared
+def _seeds(s: float, panel: tuple[float, float], limbs: int) -> Floats:
+    """[seed, limb or exponent, point], in the order of the rows named above."""
     deltas = panel_points(panel)
     with precision(bits_for(limbs) - int(np.log2(deltas[0]) / (s - 1))):
         k, balls = arb(1 / (decimal(s) - 1)), []
         for delta in map(arb, deltas):
             near, far = delta**-k, (1 - delta) ** -k
             small = (far - near).exp()
-            balls += [-near, far, -1 / delta, 1 / (1 - delta), small, -1 / (1 + small)]
-            balls += [1 / (1 + small), small / (1 + small)]
-    seeds = _rows(split(balls, limbs)).reshape(NODES, 8, -1).transpose(1, 2, 0).copy()
-    jets = np.zeros((3, order + 2, *seeds.shape[1:]))
-    _recur(seeds, _constants(s, order, limbs), jets, seeds[:2].copy(), seeds[:2].copy())
-    rows = jets[2].swapaxes(1, 2)
+            rest = 1 / (1 + small)
+            balls += [-near, far, -1 / delta, 1 / (1 - delta), small, -rest, rest, small * rest]
+    return _rows(split(balls, limbs)).reshape(NODES, -1, limbs + 1).transpose(1, 2, 0).copy()
+
+
+def _expand(s: float, seeds: Floats, order: int) -> Scaled:
+    seeds, terms = np.ascontiguousarray(seeds), seeds[_TERMS:_RATIOS]
+    slope, exp, psi = np.zeros((3, order + 2, *seeds.shape[1:]))
+    exp[0], psi[1] = seeds[_EXP_G], seeds[_PSI_LESS_ONE]
+    constants = _constants(s, order, seeds.shape[1] - 1)
+    _recur(seeds, constants, slope, exp, psi, terms.copy(), terms.copy())
+    psi[0], psi[1] = seeds[_ONE_LESS_PSI], seeds[_PSI]
+    rows = psi.swapaxes(1, 2)
     return Scaled(rows[..., :-1], rows[..., -1].clip(NO_EXPONENT).astype(np.int64))
 
 
-@lru_cache(maxsize=32)
+@shared
 def _constants(s: float, order: int, limbs: int) -> Floats:
     """For each j ≥ 1 in turn: j·C(k+j−1, j), and 1/j."""
     with precision(bits_for(limbs)):
@@ -74,29 +89,32 @@ def _rows(numbers: Scaled) -> Floats:
     return np.column_stack([numbers.mantissa, numbers.exponent])
 
 
-@kernel
-def _recur(seeds: Floats, constants: Floats, jets: Floats, powers: Floats, work: Floats) -> None:
-    order = len(constants) // 2
-    slope, exp, psi = jets[0], jets[1], jets[2]  # j·g_j, e^g and ψ
-    _copy(exp, 0, seeds, 4)
-    _copy(psi, 1, seeds, 5)  # ψ − 1 in place of ψ, which folds in the numerator
-    for j in range(1, order + 1):
+@kernel(_nrt=False)
+def _recur(
+    seeds: Floats,
+    constants: Floats,
+    slope: Floats,
+    exp: Floats,
+    psi: Floats,
+    powers: Floats,
+    work: Floats,
+) -> None:
+    """For j ≥ 1, the Taylor coefficients slope[j] = j·g_j, exp[j] = E_j of e^g, psi[1 + j] = ψ_j.
+
+    From E' = g'E,  j·E_j = Σ_(1≤m≤j) m·g_m·E_(j−m).
+    From (1 + E)(ψ − 1) = −1,  ψ_j = (ψ_0 − 1)·Σ_(1≤m≤j) E_m·(ψ − 1)_(j−m), so psi[1] is ψ_0 − 1.
+    `powers` holds g's two terms, each times its ratio to the power j.
+    """
+    for j in range(1, constants.shape[0] // 2 + 1):
+        binomial, reciprocal = 2 * j - 2, 2 * j - 1  # rows of the constants
         for side in range(2):
-            _dot(work, side, powers, side, seeds, 2 + side, 1, 0)
+            _dot(work, side, powers, side, seeds, _RATIOS + side, 1, 0)
         powers, work = work, powers
-        _dot(slope, j, powers, 0, constants, 2 * j - 2, 2, 0)
+        _dot(slope, j, powers, 0, constants, binomial, 2, 0)
         _dot(work, 0, slope, 1, exp, j - 1, j, 1)
-        _dot(exp, j, work, 0, constants, 2 * j - 1, 1, 0)
+        _dot(exp, j, work, 0, constants, reciprocal, 1, 0)
         _dot(work, 0, exp, 1, psi, j, j, 1)
-        _dot(psi, j + 1, work, 0, seeds, 5, 1, 0)
-    _copy(psi, 0, seeds, 6)
-    _copy(psi, 1, seeds, 7)
-
-
-@helper
-def _copy(out: Floats, i: int, source: Floats, j: int) -> None:
-    for level in range(out.shape[1]):
-        store(out, (i, level), load(source, (j, level)))
+        _dot(psi, j + 1, work, 0, seeds, _PSI_LESS_ONE, 1, 0)
 
 
 @helper

@@ -1,35 +1,37 @@
 """Partial sums of the series in i on one grid, at any precision, with running error estimates."""
 
+import math
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
-from scipy.linalg import toeplitz
 
 from ...blocks import Block
 from ...model.arrays import Floats
 from ...model.problem import Unresolved
 from ...model.time_mesh import NODES, Mesh
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
-from ..arithmetic.limbs import unit_error
-from . import kernels
+from ..arithmetic.limbs import LIMB_NATS, unit_error
+from ..memory import aligned, empty, shared
 from .field import Field
 from .grids import quiet_level
-from .kernels import HEADROOM, Integers, Recipe
-from .mode_taylor import Part, Recipes, as_points, extreme_points, magnitudes, mode_points
+from .kernels import HEADROOM, Integers, ModeTerms, partial_sums
+from .mode_taylor import WHOLE, ModePoints, ModeTables, Part, as_points, extreme_points, magnitudes
 from .modes import Modes
 from .step_table import step_table
-
-Places = tuple[Fraction, ...]
-"""Places x. The field has one more row, for the flux."""
 
 MAX_PRODUCTS = 4e10
 """The budget for one field, in multiplications of a panel by a panel."""
 MAX_VALUES = 2**26
 """The same for the size of one array."""
+FLUX_ONLY = 0
+"""The number of intervals in x of a field that has no row for θ."""
 _UNDERFLOW = 2.0 ** (3 * HEADROOM - 1000)
+"""What a term loses if one of its four factors underflows."""
+_SPAN_BITS = 700
+"""How far the terms of the highest ī may lie above those of the lowest, in one unit."""
 
 
 class TooWide(Unresolved):
@@ -40,141 +42,172 @@ class TooDeep(Unresolved):
     """So many limbs would take too long."""
 
 
+class _Step(NamedTuple):
+    """The step's Taylor coefficients, scaled like the series' terms, in units of 2^exponent."""
+
+    values: Floats
+    """[panel, j, limb, point]."""
+    exponent: int
+    sizes: Integers
+    """[j]: the exponent of the largest."""
+    extremes: Floats
+    """The largest magnitudes on each panel, laid out by `as_points`."""
+
+
 @dataclass(frozen=True)
 class _Tables:
-    recipes: Recipes
-    sigma: Floats
-    decay: Floats
-    step: Floats
-    exponent: int
+    modes: ModeTables
+    points: ModePoints
+    step: _Step
 
 
 class Series:
-    """The terms up to `order` for a block's modes, on one mesh."""
+    """The terms up to `order` for a block's modes, on one mesh.
+
+    A field has rows for θ at x = j/intervals, and then one for the flux.
+    """
 
     def __init__(self, block: Block, modes: Modes, mesh: Mesh, order: int) -> None:
         self.block, self.modes, self.mesh, self.order = block, modes, mesh, order
         self.orders = np.array(block.i_bar)
-        self._shift = _weights(block.r_prime, order, 1).exponent
-        self._balance = ldexp(
-            1.0, np.subtract.outer(self._shift, self._shift) - toeplitz(self._shift)
-        )
-        self._tables = cache(self._build_tables)
+        self._shift = _weights(block.r_prime, order).exponent
+        self._balance = _balance(block.r_prime, order)
+        self._built: dict[int, _Tables] = {}
+        self._majorants: dict[tuple[Part, int, int], tuple[Floats, int]] = {}
 
-    def sums(self, part: Part, band: slice, k_bar: int, rows: Places, limbs: int) -> Field:
+    def sums(self, part: Part, band: slice, intervals: int, limbs: int) -> Field:
         """Σ_(i≤ī) ∂_t^i [φ_s × that part of the band's modes] x^2i/(2i)!."""
-        return self.split_sums(part, band, k_bar, rows, limbs, 1)[0]
+        values, exponent, terms = self._run(part, band, intervals, limbs)
+        error = np.zeros((self.orders.size, 2))
+        if terms is not None:
+            majorant, unit = self._known_majorant(part, band)
+            error = self._rounding(majorant * 2.0 ** (unit - exponent), limbs)
+            error[self.orders == 0, 1] = 0  # the flux has no term there
+        return Field(values[0], error, np.full(self.orders.size, exponent))
 
-    def split_sums(
-        self, part: Part, band: slice, k_bar: int, rows: Places, limbs: int, kept: int
-    ) -> tuple[Field, Floats]:
-        """The same, and the first `kept` limbs of its values."""
-        out = self._output(kept, rows)
+    def two_limbs(self, part: Part, band: slice, intervals: int) -> tuple[Floats, int]:
+        """The same sums to twice float64's digits, [limb, ī, …]; and their unit's exponent."""
+        return self._run(part, band, intervals, 2, kept=2)[:2]
+
+    def bound(self, part: Part, band: slice) -> Floats:
+        """What no such sum exceeds, [ī, θ or θ_x]: the sum of its terms' magnitudes."""
         if band.start == band.stop:
-            return self._zero(out), out
-        tables = self._tables(limbs)
-        shift = self._shift[: self.orders[-1] + 1]
-        recipe, exponent = tables.recipes.recipe(part, band, k_bar, shift)
-        self._run(recipe, tables, band, rows, False, out)
-        error = self._rounding(self._majorant(recipe, band, self.orders, False), limbs)
-        error[self.orders == 0, 1] = 0
-        return Field(out[0], error, np.full(self.orders.size, exponent + tables.exponent)), out
+            return np.zeros((self.orders.size, 2))
+        majorant, exponent = self._known_majorant(part, band)
+        return ldexp(majorant + _UNDERFLOW, exponent)
 
-    def tails(self, band: slice, rows: Places, limbs: int) -> tuple[Field, Floats]:
+    def tails(self, band: slice, intervals: int, limbs: int) -> tuple[Field, Floats]:
         """Σ_(i>ī) for the band's whole modes; and the part of its error due to stopping."""
-        out = self._output(1, rows)
-        tables = self._tables(limbs)
-        recipe, exponent = tables.recipes.recipe(Part.DROPPED, band, -1, self._shift)
-        self._run(recipe, tables, band, rows, True, out)
+        values, exponent, terms = self._run(WHOLE, band, intervals, limbs, tail=True)
+        assert terms is not None
         ends = np.append(self.orders, [self.order - 8, self.order - 4])
-        bound = self._majorant(recipe, band, ends, True)
+        bound = self._majorant(terms, band, ends, tail=True)
         last = bound[-1]
-        ratio = last[0] / max(bound[-2, 0] - last[0], 1e-300)  # over the last four terms
+        ratio = (last / np.maximum(bound[-2] - last, 1e-300)).max()  # over the last four terms
         stopping = last * ratio / (1 - ratio) if ratio < 0.99 else np.full(2, np.inf)
         error = self._rounding(bound[:-2], limbs) + stopping
-        exponents = np.full(self.orders.size, exponent + tables.exponent)
-        return Field(out[0], error, exponents), stopping[0] / error[:, 0].clip(max=1e300)
-
-    def _output(self, kept: int, rows: Places) -> Floats:
-        shape = kept, self.orders.size, self.mesh.widths.size, len(rows) + 1, NODES
-        if np.prod(shape) > MAX_VALUES:
-            raise TooWide("the grid in t and x needs more than the budget of memory")
-        return np.empty(shape)
-
-    def _zero(self, out: Floats) -> Field:
-        out[:] = 0
-        count = self.orders.size
-        return Field(out[0], np.zeros((count, 2)), np.full(count, NO_EXPONENT))
+        exponents = np.full(self.orders.size, exponent)
+        return Field(values[0], error, exponents), stopping[0] / error[:, 0].clip(max=1e300)
 
     def _run(
-        self, recipe: Recipe, tables: _Tables, band: slice, rows: Places, tail: bool, out: Floats
-    ) -> None:
-        weights = _row_weights(self.block.r_prime, self.order, rows, tables.sigma.shape[1])
-        inputs = tables.sigma, tables.decay[band], tables.step, self._balance, weights
-        kernels.partial_sums(recipe, *inputs, self.orders, tail, out)
+        self, part: Part, band: slice, intervals: int, limbs: int, tail: bool = False, kept: int = 1
+    ) -> tuple[Floats, int, ModeTerms | None]:
+        """The sums, their unit's exponent, and the modes' terms unless the band is empty."""
+        weights = _row_weights(self.block.r_prime, self.order, intervals, limbs)
+        shape = kept, self.orders.size, self.mesh.widths.size, weights.shape[1], NODES
+        if math.prod(shape) > MAX_VALUES:
+            raise TooWide("the grid in t and x needs more than the budget of memory")
+        if band.start == band.stop:
+            (values := empty(*shape)).fill(0)
+            return values, NO_EXPONENT, None
+        tables = self._tables(limbs)
+        shift = self._shift if tail else self._shift[: self.orders[-1] + 1]
+        terms, exponent = tables.modes.terms(part, band, shift)
+        points = tables.points.sigma, tables.points.decay(terms, band), tables.step.values
+        values = partial_sums(terms, *points, self._balance, weights, self.orders, tail, kept)
+        return values, exponent + tables.step.exponent, terms
 
-    def _majorant(self, recipe: Recipe, band: slice, orders: Integers, tail: bool) -> Floats:
-        """The sums of magnitudes, [ī, θ or θ_x], with each panel as a single point."""
-        sigma, decay, step = self._extremes
-        weights = _row_weights(self.block.r_prime, self.order, (Fraction(1),), 1)
-        out = np.empty((1, orders.size, len(sigma), 2, NODES))
-        inputs = sigma, decay[band], step, self._balance, weights
-        kernels.partial_sums(magnitudes(recipe), *inputs, orders, tail, out)
-        return out[0].max(axis=(1, 3))
+    def _known_majorant(self, part: Part, band: slice) -> tuple[Floats, int]:
+        key = part, band.start, band.stop
+        if key not in self._majorants:
+            tables = self._tables(1)
+            terms, exponent = tables.modes.terms(part, band, self._shift[: self.orders[-1] + 1])
+            majorant = self._majorant(terms, band, self.orders, tail=False)
+            self._majorants[key] = majorant, exponent + tables.step.exponent
+        return self._majorants[key]
+
+    def _majorant(self, terms: ModeTerms, band: slice, orders: Integers, tail: bool) -> Floats:
+        """The sums of magnitudes at x = 1, [ī, θ or θ_x], with each panel as a single point."""
+        sigma, decay = self._extremes
+        weights = _row_weights(self.block.r_prime, self.order, 1, 1)
+        inputs = sigma, decay[band], self._tables(1).step.extremes, self._balance, weights
+        return partial_sums(magnitudes(terms), *inputs, orders, tail)[0].max(axis=1).max(-1)[:, 1:]
 
     def _rounding(self, majorant: Floats, limbs: int) -> Floats:
         return majorant * unit_error(limbs, self.order + self.block.k_bar[-1] + 16) + _UNDERFLOW
 
     @cached_property
-    def _extremes(self) -> tuple[Floats, Floats, Floats]:
-        step = np.abs(self._step(1)[0]).max(axis=-1)
-        return *extreme_points(self.modes, self.block.r_prime, self.mesh), as_points(step)
+    def _extremes(self) -> tuple[Floats, Floats]:
+        return extreme_points(self.modes, self.block.r_prime, self.mesh)
 
-    def _step(self, limbs: int) -> tuple[Floats, int]:
-        """[panel, j, limb, point], scaled like the series' terms; and its unit's exponent."""
-        block = self.block
-        quiet = quiet_level(block.s, self.order) + block.k_bar[-1] + 37 * max(limbs, 2)
-        table = step_table(block.s, self.mesh, self.order, limbs, quiet)
-        sizes = table.exponent.max(axis=(0, 2)) + self._shift
-        if self.orders.size > 1 and sizes.max() > sizes[: self.orders[0] + 1].max() + 700:
-            raise TooWide("the terms of the series span more than float64's range")
-        exponent = int(sizes.max()) - 2 * HEADROOM
-        step = table.shifted(self._shift[:, None] - exponent).swapaxes(-1, -2)
-        return np.ascontiguousarray(step), exponent
-
-    def _build_tables(self, limbs: int) -> _Tables:
-        block, panels = self.block, self.mesh.widths.size
-        if panels * self.order**2 * limbs**3 / 2 > MAX_PRODUCTS:
+    def _tables(self, limbs: int) -> _Tables:
+        if limbs in self._built:
+            return self._built[limbs]
+        block, k_max = self.block, self.block.k_bar[-1]
+        if self.mesh.widths.size * self.order**2 * limbs**3 / 2 > MAX_PRODUCTS:
             raise TooDeep("the series cancels by more digits than the budget allows")
-        recipes = _recipes(self.modes, block.r_prime, block.k_bar[-1], self.order, limbs)
-        points = mode_points(self.modes, block.r_prime, self.mesh, limbs)
-        return _Tables(recipes, *points, *self._step(limbs))
+        # What a constant φ_s leaves out is then below the round-off that `_rounding` charges.
+        quiet = quiet_level(block.s, self.order) + k_max + LIMB_NATS * max(limbs, 2)
+        step = _step(block.s, block.r_prime, self.mesh, self.order, limbs, quiet)
+        lowest = step.sizes[: self.orders[0] + 1].max()
+        if self.orders.size > 1 and step.sizes.max() > lowest + _SPAN_BITS:
+            raise TooWide("the terms of the series span more than float64's range")
+        modes = _mode_tables(self.modes, block.r_prime, k_max, self.order, limbs)
+        points = ModePoints(self.modes, block.r_prime, self.mesh, limbs)
+        return self._built.setdefault(limbs, _Tables(modes, points, step))
 
 
-_recipes = lru_cache(maxsize=16)(Recipes)
+_mode_tables = lru_cache(maxsize=4)(ModeTables)
+"""They outlive a mesh that is refined, but not their block."""
+
+
+@shared
+def _step(s: float, r_prime: float, mesh: Mesh, order: int, limbs: int, quiet: float) -> _Step:
+    table, shift = step_table(s, mesh, order, limbs, quiet), _weights(r_prime, order).exponent
+    sizes = table.exponent.max(axis=(0, 2)) + shift
+    exponent = int(sizes.max()) - 2 * HEADROOM
+    values = aligned(table.shifted(shift[:, None] - exponent).swapaxes(-1, -2))
+    return _Step(values, exponent, sizes, as_points(np.abs(values[:, :, :1]).max(axis=-1)))
 
 
 def _weight_balls(r_prime: float, order: int) -> list[arb]:
     """i!/((2i)! R'^i): from a Taylor coefficient in σ to the term of the series at x = 1."""
-    weights = [arb(1)]
+    weights, window = [arb(1)], decimal(r_prime)
     for i in range(1, order + 1):
-        weights.append(weights[-1] / (decimal(r_prime) * (4 * i - 2)))
+        weights.append(weights[-1] / (window * (4 * i - 2)))
     return weights
 
 
-@lru_cache(maxsize=16)
-def _weights(r_prime: float, order: int, limbs: int) -> Scaled:
-    with precision(bits_for(limbs)):
-        return split(_weight_balls(r_prime, order), limbs)
+@shared
+def _weights(r_prime: float, order: int) -> Scaled:
+    with precision(bits_for(1)):
+        return split(_weight_balls(r_prime, order), 1)
 
 
-@lru_cache(maxsize=64)
-def _row_weights(r_prime: float, order: int, rows: Places, limbs: int) -> Floats:
-    """[row, i, limb]: those weights times x^2i, and last times 2i, over their powers of two."""
+@shared
+def _balance(r_prime: float, order: int) -> Floats:
+    shift, i = _weights(r_prime, order).exponent, np.arange(order + 1)
+    return ldexp(1.0, shift[:, None] - shift - shift[np.abs(i[:, None] - i)])
+
+
+@shared
+def _row_weights(r_prime: float, order: int, intervals: int, limbs: int) -> Floats:
+    """[i, row, limb]: those weights times x^2i, and last times 2i, over their powers of two."""
     with precision(bits_for(limbs)):
-        weights = _weight_balls(r_prime, order)
-        squares = [arb(fmpq(x.numerator, x.denominator) ** 2) for x in rows]
-        balls = [w * square**i for square in squares for i, w in enumerate(weights)]
-        balls += [w * 2 * i for i, w in enumerate(weights)]
-    table = split(balls, limbs).reshape(len(rows) + 1, order + 1)
-    return table.shifted(-_weights(r_prime, order, 1).exponent)
+        places = range(intervals + 1) if intervals != FLUX_ONLY else ()
+        squares = [arb(fmpq(j, intervals) ** 2) for j in places]
+        balls = []
+        for i, weight in enumerate(_weight_balls(r_prime, order)):
+            balls += [*(weight * square**i for square in squares), weight * 2 * i]
+    table = split(balls, limbs).reshape(order + 1, -1)
+    return table.shifted(-_weights(r_prime, order).exponent[:, None])

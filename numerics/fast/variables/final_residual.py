@@ -14,24 +14,28 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, next_fast_len
 
 from ...blocks import Block, stored
 from ...model.arrays import Exponents, Floats
 from ...model.gevrey import flatness
 from ...model.problem import Unresolved
-from ...model.time_mesh import NODES, Mesh, roughness
+from ...model.time_mesh import GAUSS_WEIGHTS, NODES, TO_LEGENDRE, Mesh
 from ..arithmetic.from_arb import NO_EXPONENT, ldexp
 from ..arithmetic.limbs import LADDER, unit_error
+from ..memory import shared
 from ..peaks import trusted
 from ..series import kernels
 from ..series.grids import time_grid
-from ..series.mode_taylor import Part, Recipes, extreme_points, magnitudes, mode_points
+from ..series.mode_taylor import ModePoints, ModeTables, Part, extreme_points, magnitudes
 from ..series.modes import Modes
 from .residual_sums import FiniteSums
 
 MAX_MODES = 2**13
 """The budget for the number of cosine modes of the residual."""
+_TAIL = 3e-4
+"""The most that the modes left out may add, relative to the largest one. It counts as error."""
+_NEGLECTED = 1e-200
+"""Below this part of its largest value, the integrals' kernel is set to zero. That counts too."""
 
 
 class _Integrals(NamedTuple):
@@ -49,7 +53,7 @@ class Residual:
 
     def __init__(self, block: Block, modes: Modes) -> None:
         self._block, self._modes = block, modes
-        self._recipes = cache(lambda n: Recipes(modes, block.r_prime, block.k_bar[-1], 0, n))
+        self._tables = cache(lambda n: ModeTables(modes, block.r_prime, block.k_bar[-1], 0, n))
         crest = (block.i_bar[-1] + 10) ** (block.s / 2) / math.sqrt(block.r_prime)
         count = 8 + max((math.ceil(0.7 * crest), *modes.numbers))
         self._set_modes(count, time_grid(block, modes, None))
@@ -72,36 +76,31 @@ class Residual:
         self._set_mesh(mesh)
 
     def _set_mesh(self, mesh: Mesh) -> None:
-        """Tabulate φ_s·e^(−λ(τ+R'−t)), over a power of two for each m."""
         block, modes, self._mesh = self._block, self._modes, mesh
-        self._points = cache(lambda limbs: mode_points(modes, block.r_prime, mesh, limbs))
+        self._points = cache(lambda limbs: ModePoints(modes, block.r_prime, mesh, limbs))
         self._extremes = extreme_points(modes, block.r_prime, mesh)
-        log_step = -np.logaddexp(0, np.where(mesh.right, 1, -1) * flatness(block.s, mesh.delta))
-        remaining = block.r_prime * np.where(mesh.right, mesh.delta, 1 - mesh.delta)
-        level = log_step - np.outer((np.pi * np.arange(self._count)) ** 2, remaining)
-        self._shift = np.ceil(level.max(axis=1) / math.log(2)).astype(np.int64)
-        self._kernel = np.exp(level - self._shift[:, None] * math.log(2))
-        self._kernel[self._kernel < 1e-200] = 0
-        self._by_panel = (self._kernel * mesh.weights).reshape(self._count, -1, NODES).sum(axis=2)
+        self._kernel, self._shift, self._by_panel = _kernel(
+            block.s, block.r_prime, mesh, self._count
+        )
 
     def _integrals(self, k_bar: int, kept: int, limbs: int) -> _Integrals:
         if kept == 0:
             zero = np.zeros(self._count)
             return _Integrals(zero, zero, zero, self._shift + NO_EXPONENT)
-        band, some = slice(0, kept), slice(None, None, max(1, self._count // 12))
-        recipe, exponent = self._recipes(limbs).recipe(Part.KEPT, band, k_bar, np.zeros(1, int))
+        band = slice(0, kept)
+        terms, exponent = self._tables(limbs).terms(Part.kept(k_bar), band, np.zeros(1, int))
         while True:
-            (sigma, decay), mesh = self._points(limbs), self._mesh
-            y = kernels.values(recipe, sigma, decay[band]).ravel()
-            size = self._kernel @ (np.abs(y) * mesh.weights)
-            bound = kernels.values(magnitudes(recipe), self._extremes[0], self._extremes[1][band])
-            noise = self._by_panel @ bound.ravel()[: mesh.widths.size]
-            noise *= unit_error(limbs, k_bar + 16)
-            tail = roughness(self._kernel[some] * y) * mesh.widths
-            rough = (tail > (1e-4 * size + 10 * noise)[some, None]).any(axis=0)
+            points, mesh = self._points(limbs), self._mesh
+            y = kernels.mode_sum(terms, points.sigma, points.decay(terms, band))
+            rules = [GAUSS_WEIGHTS * y, GAUSS_WEIGHTS * np.abs(y), *(TO_LEGENDRE[-2:, None] * y)]
+            sums = np.stack(rules, axis=1) @ self._kernel  # [panel, rule, m]
+            value, size = sums[:, :2].sum(axis=0)
+            bound = kernels.mode_sum(magnitudes(terms), self._extremes[0], self._extremes[1][band])
+            noise = bound.ravel()[: len(y)] @ self._by_panel * unit_error(limbs, k_bar + 16)
+            tail = np.abs(sums[:, 2]) + np.abs(sums[:, 3])
+            rough = (tail > 1e-4 * size + 10 * noise).any(axis=1)
             if not rough.any():  # Gauss's rule then errs by the square of that
-                error = noise + 1e-8 * size + 1e-200 * np.abs(y).max()
-                value = self._kernel @ (y * mesh.weights)
+                error = noise + 1e-8 * size + _NEGLECTED * np.abs(y).max()
                 return _Integrals(value, size, error, self._shift + exponent)
             self._set_mesh(mesh.bisected(rough, "the final residual's integrand"))
 
@@ -121,10 +120,30 @@ class Residual:
             values = part.shifted(-top[:, None])[..., 0]
             amplitudes[:, : values.shape[1]] += values
             error += 1e-15 * np.abs(values).sum(axis=1)
+        # Past the crest the sizes fall faster than geometrically, which bounds those left out.
         last, before = sizes[:, 3:].sum(axis=1), sizes[:, :3].sum(axis=1)
-        largest = np.abs(amplitudes).max(axis=1) + error
-        ended = (last <= before) & (last * self._count <= 1e-2 * largest)
-        return (amplitudes, error, top) if ended.all() else None
+        if ((last >= before) & (last > 0)).any():
+            return None
+        left_out = last * (last / np.maximum(before - last, np.finfo(float).tiny))
+        if (left_out > _TAIL * (np.abs(amplitudes).max(axis=1) + error)).any():
+            return None
+        return amplitudes, error + left_out, top
+
+
+@shared
+def _kernel(s: float, r_prime: float, mesh: Mesh, count: int) -> tuple[Floats, Exponents, Floats]:
+    """φ_s·e^(−λ(τ+R'−t)) times the panel's width, as [panel, point, m], over 2^exponent[m].
+
+    Then those exponents, and its integral over each panel.
+    """
+    log_step = -np.logaddexp(0, np.where(mesh.right, 1, -1) * flatness(s, mesh.delta))
+    remaining = r_prime * np.where(mesh.right, mesh.delta, 1 - mesh.delta)
+    level = log_step[:, None] - np.outer(remaining, (np.pi * np.arange(count)) ** 2)
+    shift = np.ceil(level.max(axis=0) / math.log(2)).astype(np.int64)
+    kernel = np.exp(level - shift * math.log(2)).reshape(-1, NODES, count)
+    kernel[kernel < _NEGLECTED] = 0
+    kernel *= mesh.widths[:, None, None]
+    return kernel, shift, GAUSS_WEIGHTS @ kernel
 
 
 def _cosine_sup(amplitudes: Floats) -> Floats:
@@ -133,7 +152,9 @@ def _cosine_sup(amplitudes: Floats) -> Floats:
     size = np.abs(even) + np.abs(odd)
     if (inside := size < 0.999 * np.abs(amplitudes).sum(axis=1)).any():
         rows = amplitudes[inside]
-        live = np.flatnonzero((np.abs(rows) > 1e-4 * np.abs(rows).max(axis=1)[:, None]).any(axis=0))
-        points = next_fast_len(max(32 * int(live[-1]), rows.shape[1]), real=True) + 1
-        size[inside] = np.abs(dct(rows, type=1, n=points) + rows[:, :1]).max(axis=1) / 2
+        # 32 points to the half wave, for all modes but the last ones, which add up to nothing.
+        from_here = np.abs(rows[:, ::-1]).cumsum(axis=1)
+        live = (from_here > _TAIL * np.abs(rows).max(axis=1)[:, None]).any(axis=0).sum()
+        intervals = 1 << int(max(32 * (live - 1), rows.shape[1]) - 1).bit_length()
+        size[inside] = np.abs(np.fft.rfft(rows, 2 * intervals).real).max(axis=1)
     return size

@@ -1,7 +1,6 @@
 """The round-off of the float64 path, measured against the same sums in two limbs."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -16,13 +15,16 @@ from ...model.states import InitialState
 from ...model.time_mesh import NODES, Mesh, interpolation
 from ..arithmetic.from_arb import ldexp
 from ..arithmetic.simd import larger, largest, load, spread, store, total
+from ..memory import empty, shared
 from ..series.field import Field
 from ..series.kernels import Integers
 from ..series.mode_taylor import Part
 from ..series.modes import Modes
 from ..series.sums import Series
 
-ROWS = tuple(map(Fraction, NOISE_PLACES))
+_INTERVALS = len(NOISE_PLACES) - 1
+_COMPARABLE = 1e-3
+"""An error below this part of another adds nothing to it that is worth a search."""
 
 
 @dataclass(frozen=True)
@@ -41,44 +43,46 @@ class FloatPath:
 
     def __init__(self, state: InitialState, block: Block, modes: Modes) -> None:
         top = block.i_bar[-1]
-        self.mesh = noise_grid(block.s, top)
-        c = cosine_coefficients(state, block.n_bar[-1] + 1)
+        self.mesh, self._sampled = _grid(block.s, block.i_bar)
+        c = _coefficients(state, block.n_bar[-1] + 1)
         table = scaled_coefficients(c, block.r_prime, block.tau, block.k_bar[-1])
         self.coefficients = np.ascontiguousarray(table[:, block.n_bar].T)
         """[n̄, k]."""
         times = block.tau + block.r_prime * self.mesh.sigma
         sigma = np.minimum((times - block.tau) / block.r_prime, 1)
         self._basis = monomial_terms(block.s, block.r_prime, sigma, top)
-        self._k = -1
+        self._added = 0
         self._terms: dict[int, Floats] = {}
         i = np.arange(top + 1)
-        self._weights = np.array([*(float(x) ** (2 * i) for x in ROWS), 2.0 * i])
+        self._weights = np.array([*(x ** (2 * i) for x in NOISE_PLACES), 2.0 * i])
         self._series = Series(block, modes, self.mesh, top)
-        self._sampled = sampled_panels(self.mesh, block.s, self._series.orders)
 
     def advance(self, k_bar: int, columns: list[int]) -> None:
         """Add the terms up to k̄, for these places on the axis of n̄."""
         with np.errstate(over="ignore", invalid="ignore"):
-            while self._k < k_bar:
-                self._k, monomial = self._k + 1, next(self._basis)
+            for k in range(self._added, k_bar + 1):
+                monomial = next(self._basis)
                 for n in columns:
                     if n not in self._terms:
                         self._terms[n] = np.zeros(monomial.shape)
-                    self._terms[n] += self.coefficients[n, self._k] * monomial
+                    self._terms[n] += self.coefficients[n, k] * monomial
+        self._added = k_bar + 1
 
-    def sums(self, n: int) -> Floats:
-        """θ̄ and ū as `Control` adds them up, [ī, panel, row, point]."""
+    def truth(self, count: int) -> tuple[Floats, int]:
+        """θ̄ and ū of the first `count` modes at the present k̄, in two limbs."""
+        return self._series.two_limbs(Part.kept(self._added - 1), slice(0, count), _INTERVALS)
+
+    def noise(self, n: int, truth: tuple[Floats, int]) -> Noise:
+        """For place n on the axis of n̄: θ̄ and ū as `Control` adds them up, less the truth."""
+        limbs, exponent = truth
         terms = self._terms[n].reshape(-1, self.mesh.widths.size, NODES)
-        return _float_sums(terms, self._weights, self._series.orders)
-
-    def noise(self, n: int, count: int) -> Noise:
-        """For place n on the axis of n̄, which keeps `count` modes, at the present k̄."""
-        values = self.sums(n)
-        truth, limbs = self._series.split_sums(Part.KEPT, slice(0, count), self._k, ROWS, 2, 2)
-        half = int(truth.exponent[0]) // 2
-        scales = ldexp(1.0, np.array([half, truth.exponent[0] - half])).clip(max=1e308)
-        sups = np.zeros((len(values), 3))
-        _subtract(values, limbs, scales[0], scales[1], self._sampled, sups)
+        halves = np.array([exponent // 2, exponent - exponent // 2])
+        a, b = ldexp(1.0, halves).clip(max=1e308)
+        values, sups = empty(*limbs.shape[1:]), np.zeros((limbs.shape[1], 3))
+        running = empty(*limbs.shape[2:])
+        running.fill(0)
+        inputs = terms, self._weights, self._series.orders, limbs, a, b, self._sampled
+        _sum_and_subtract(*inputs, running, values, sups)
         overflowed = sups[:, 2] != 0
         return Noise(values, stored(np.where(overflowed[:, None], np.inf, sups[:, :2])), overflowed)
 
@@ -89,18 +93,27 @@ class FloatPath:
         """
         float_error = noise.sups[:, 0]
         both = np.maximum(sup, float_error)
-        close = np.flatnonzero((sup > 1e-3 * both) & (float_error > 1e-3 * both))
+        close = np.flatnonzero(np.minimum(sup, float_error) > _COMPARABLE * both)
         if close.size:
-            panel, basis = _locate(self.mesh, mesh)
             last = error.values.shape[2] - 2
-            rows, exponents = np.array([0, last // 2, last]), error.exponent.astype(np.float64)
-            for o in close:
-                inputs = noise.values[o], self._sampled[o], error.values[o], rows, panel, basis
-                both[o] = max(sup[o], _largest_gap(*inputs, np.exp2(exponents[o] / 2)))
+            rows, roots = np.array([0, last // 2, last]), np.exp2(error.exponent[close] / 2)
+            gaps = np.zeros(close.size)
+            inputs = noise.values, self._sampled, error.values, rows, *_locate(self.mesh, mesh)
+            _largest_gaps(*inputs, close, roots, gaps)
+            both[close] = np.maximum(sup[close], gaps)
         return stored(both)
 
 
-@lru_cache(maxsize=4)
+_coefficients = lru_cache(maxsize=4)(cosine_coefficients)
+
+
+@shared
+def _grid(s: float, orders: tuple[int, ...]) -> tuple[Mesh, np.ndarray]:
+    mesh = noise_grid(s, orders[-1])
+    return mesh, sampled_panels(mesh, s, np.array(orders))
+
+
+@shared
 def _locate(points: Mesh, mesh: Mesh) -> tuple[Integers, Floats]:
     """For each point, its panel of `mesh` and the weights that interpolate there."""
     edges = np.array(mesh.edges)
@@ -110,57 +123,62 @@ def _locate(points: Mesh, mesh: Mesh) -> tuple[Integers, Floats]:
     return panel, interpolation(np.where(points.right, 1 - place, place))
 
 
-@kernel
-def _float_sums(terms: Floats, weights: Floats, orders: Integers) -> Floats:
-    out = np.empty((orders.size, terms.shape[1], weights.shape[0], NODES))
-    for p in range(terms.shape[1]):
-        for row in range(weights.shape[0]):
-            running, i = spread(0.0), 0
-            for o in range(orders.size):
-                while i <= orders[o]:
-                    running, i = running + load(terms, (i, p)) * weights[row, i], i + 1
-                store(out, (o, p, row), running)
-    return out
-
-
-@kernel
-def _subtract(
-    values: Floats, truth: Floats, a: float, b: float, sampled: np.ndarray, sups: Floats
+@kernel(_nrt=False)
+def _sum_and_subtract(
+    terms: Floats,
+    weights: Floats,
+    orders: Integers,
+    truth: Floats,
+    a: float,
+    b: float,
+    sampled: np.ndarray,
+    running: Floats,
+    out: Floats,
+    sups: Floats,
 ) -> None:
-    """values −= a·b·truth. `sups` gets the sups for θ̄ and ū, and NaN third if any is not finite."""
-    flux = values.shape[2] - 1
-    for o in range(values.shape[0]):
-        theta_top = flux_top = poison = spread(0.0)
-        for p in range(values.shape[1]):
+    """out = Σ_(i≤ī) terms·weights − a·b·truth, with the sum rounded as NumPy rounds it.
+
+    `sups` gets the sups for θ̄ and ū, and NaN third if any value is not finite.
+    """
+    flux = weights.shape[0] - 1
+    for o in range(orders.size):
+        theta_top = flux_top = zero_or_nan = spread(0.0)
+        for p in range(terms.shape[1]):
             for row in range(flux + 1):
-                error = spread(0.0)
+                value, error = load(running, (p, row)), spread(0.0)
+                for i in range(orders[o - 1] + 1 if o else 0, orders[o] + 1):
+                    value = value + load(terms, (i, p)) * weights[row, i]
+                store(running, (p, row), value)
                 if sampled[o, p]:
-                    error = load(values, (o, p, row)) - load(truth, (0, o, p, row)) * a * b
+                    error = value - load(truth, (0, o, p, row)) * a * b
                     error = error - load(truth, (1, o, p, row)) * a * b
-                store(values, (o, p, row), error)
-                poison = poison + error * 0.0
+                store(out, (o, p, row), error)
+                zero_or_nan = zero_or_nan + error * 0.0
                 if row < flux:
                     theta_top = larger(theta_top, error)
                 else:
                     flux_top = larger(flux_top, error)
-        sups[o, 0], sups[o, 1], sups[o, 2] = largest(theta_top), largest(flux_top), total(poison)
+        sups[o, 0], sups[o, 1] = largest(theta_top), largest(flux_top)
+        sups[o, 2] = total(zero_or_nan)
 
 
-@kernel
-def _largest_gap(
+@kernel(_nrt=False)
+def _largest_gaps(
     noise: Floats,
     sampled: np.ndarray,
     error: Floats,
     rows: Integers,
     panel: Integers,
     basis: Floats,
-    root: float,
-) -> float:
+    orders: Integers,
+    roots: Floats,
+    gaps: Floats,
+) -> None:
     """max|root²·error − noise| over the sampled points, with `error` interpolated to them."""
-    gap = 0.0
-    for point in range(panel.size):
-        p, j = divmod(point, NODES)
-        for row in range(rows.size if sampled[p] else 0):
-            exact = total(load(error, (panel[point], rows[row])) * load(basis, (point,)))
-            gap = max(gap, abs(exact * root * root - noise[p, row, j]))
-    return gap
+    for q in range(orders.size):
+        o = orders[q]
+        for point in range(panel.size):
+            p, j = point // NODES, point % NODES
+            for row in range(rows.size if sampled[o, p] else 0):
+                exact = total(load(error, (o, panel[point], rows[row])) * load(basis, (point,)))
+                gaps[q] = max(gaps[q], abs(exact * roots[q] * roots[q] - noise[o, p, row, j]))

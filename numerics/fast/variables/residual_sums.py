@@ -1,5 +1,6 @@
-"""The finite sums in the formula of `residual`, in Arb."""
+"""The finite sums in the formula of `final_residual`, in Arb."""
 
+import math
 from functools import cache
 from itertools import accumulate, repeat
 from operator import mul
@@ -9,7 +10,8 @@ from flint import arb
 
 from ...blocks import Block
 from ...model.arrays import Exponents
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, decimal, precision, split
+from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, precision, split
+from ..memory import shared
 from ..series.modes import Modes
 
 
@@ -20,23 +22,14 @@ class FiniteSums:
         self._modes, self._orders = modes, np.array(block.i_bar)
         self._cuts = np.unique(np.minimum.outer(block.i_bar, block.k_bar))
         self._tables = cache(self._build)
-        self._bits = 1200 + 5 * count + int(1 / block.tau)
+        # Rounded up, so that neighbouring τ share their tables.
+        bits = self._bits = 128 * math.ceil((1200 + 5 * count + 1 / block.tau) / 128)
         wave = np.pi * np.arange(count)  # past `near`, e^(−λR') puts the bracket below 1e-300
         near = int(np.sum(wave**2 * block.r_prime < 1500 + 2 * wave + 1 / block.tau))
-        with precision(self._bits):
-            r_prime = decimal(block.r_prime)
-            rates = [-((arb.pi() * m) ** 2) for m in range(count)]
-            shapes = [_power_coefficients(m, rates[m], block.i_bar[-1]) for m in range(count)]
-            self._rates, self._shapes = rates[:near], shapes[:near]
-            self._fades = [(rate * r_prime).exp() for rate in self._rates]
-            source, boundary = [], []
-            for i in block.i_bar:
-                row = [shapes[m][i] * rates[m] ** i for m in range(count)]
-                source += [value * rate * r_prime for value, rate in zip(row, rates, strict=True)]
-                boundary += [-value * fade for value, fade in zip(row, self._fades, strict=False)]
-        self.source = split(source, 1).reshape(-1, count)
-        """R' X_(m,ī) (−λ)^(ī+1)."""
-        self._boundary = split(boundary, 1).reshape(-1, near)
+        self._rod = [_rod_mode(m, block.i_bar[-1], bits) for m in range(near)]
+        self._fades, self.source, self._boundary = _factors(
+            block.r_prime, block.i_bar, count, near, bits
+        )
 
     def bracket(self, kept: int, k_bar: int) -> tuple[Scaled, Scaled, Exponents]:
         """The bracket's two terms, times e^(−λR'); and the exponent of the first one's error."""
@@ -68,14 +61,38 @@ class FiniteSums:
             for _ in range(cuts[-1] + 1):
                 y.append(sum(terms, arb(0)))
                 terms = tuple(term * rate for term, rate in zip(terms, rates, strict=True))
-            for m, (rate, shape) in enumerate(zip(self._rates, self._shapes, strict=True)):
+            for m, (_, shape, powers) in enumerate(self._rod):
                 w = list(accumulate(map(mul, y, shape), initial=-amplitude.get(m, arb(0))))
-                powers = accumulate(repeat(1 / rate), mul, initial=arb(1))
                 history = list(accumulate(map(mul, y, powers))) if m else w
                 starts.append([w[j + 1] * self._fades[m] for j in cuts])
                 histories.append([history[j] for j in cuts])
             radii = [max(ball.rad() for ball in row) for row in zip(*starts, strict=True)]
         return _table(starts), _table(histories), split(radii, 1).exponent + 12
+
+
+@shared
+def _rod_mode(m: int, top: int, bits: int) -> tuple[arb, list[arb], list[arb]]:
+    """−λ_m; and for i ≤ top, X_(m,i) and (−λ_m)^−i."""
+    with precision(bits):
+        rate = -((arb.pi() * m) ** 2)
+        powers = list(accumulate(repeat(1 / rate, top), mul, initial=arb(1)))
+        return rate, _power_coefficients(m, rate, top), powers
+
+
+@shared
+def _factors(
+    r_prime: float, orders: tuple[int, ...], count: int, near: int, bits: int
+) -> tuple[list[arb], Scaled, Scaled]:
+    """e^(−λR') for m < near; R' X_(m,ī) (−λ)^(ī+1) for m < count; −e^(−λR') X_(m,ī) (−λ)^ī."""
+    rod = [_rod_mode(m, orders[-1], bits) for m in range(count)]
+    with precision(bits):
+        window = decimal(r_prime)
+        fades = [(rate * window).exp() for rate, _, _ in rod[:near]]
+    with precision(bits_for(1)):  # products do not cancel
+        rows = [[shape[i] * rate**i for rate, shape, _ in rod] for i in orders]
+        source = [row[m] * rod[m][0] * window for row in rows for m in range(count)]
+        boundary = [-row[m] * fades[m] for row in rows for m in range(near)]
+    return fades, split(source, 1).reshape(-1, count), split(boundary, 1).reshape(-1, near)
 
 
 def _table(columns: list[list[arb]]) -> Scaled:

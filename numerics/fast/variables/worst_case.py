@@ -10,6 +10,7 @@ from operator import add
 
 import numpy as np
 
+from ..aliasing import HIDDEN, log2_sup, missed
 from ..arithmetic.from_arb import ldexp
 from ..peaks import Peaks
 from ..series.field import Field
@@ -30,14 +31,33 @@ class WorstCase:
     def peaks(self, k_bar: int, n_bar: int) -> list[Peaks]:
         """Of θ − θ̄ and of θ − θ̂. Rising n̄ at one k̄ reuses the sum so far."""
         count = self._solver.modes.upto(n_bar)
-        found = self._solver.resolve(
-            lambda limbs: [theta_peaks(field) for field in self._total(k_bar, count, limbs)]
-        )
-        return [_root(peaks) for peaks in found]
+
+        def measure(limbs: int) -> list[Peaks]:
+            theta, applied = map(theta_peaks, self._total(k_bar, count, limbs))
+            return [replace(theta, coarse=theta.coarse or self._aliased(theta, k_bar)), applied]
+
+        return [_root(peaks) for peaks in self._solver.resolve("worst", measure)]
+
+    def _aliased(self, squares: Peaks, k_bar: int) -> bool:
+        """Whether the modes' waves may hide a higher sum between the points in x.
+
+        The square of a dropped mode peaks at both ends, and that of a kept mode's tail at x = 1.
+        Only where ī or k̄ is 0 does a kept mode leave (cos nπx − 1)², which peaks inside.
+        """
+        solver = self._solver
+        first = np.minimum(solver.block.i_bar, k_bar) == 0
+        if not first.any():
+            return False
+        phase = np.pi * np.array(solver.modes.numbers) / solver.intervals
+        log2_sizes = solver.modes.log_sizes / np.log(2) - log2_sup(_root(squares))[first, None]
+        hidden = np.exp2(2 * log2_sizes.clip(max=100)) @ (2 * missed(phase) + missed(2 * phase) / 2)
+        return bool(hidden.max() > 2 * HIDDEN)
 
     def _total(self, k_bar: int, count: int, limbs: int) -> Pair:
         solver = self._solver
-        latest: dict[int, tuple[int, int, list[Pair]]] = solver.remember("squares", dict)
+        latest: dict[int, tuple[int, int, list[Pair]]] = solver.remember(
+            ("squares", solver.intervals), dict
+        )
         known_k, done, sums = latest.get(limbs, (k_bar, 0, []))
         if known_k != k_bar or done > count:
             done, sums = 0, []
@@ -45,7 +65,7 @@ class WorstCase:
             error = solver.error(slice(n, n + 1), slice(0, 0), k_bar, limbs)
             sums = [_sum([*sums, self._squares(error)])]
         latest[limbs] = k_bar, count, sums
-        key = "dropped", count, limbs
+        key = "dropped", count, solver.intervals, limbs
         return _sum(sums + solver.remember(key, lambda: self._dropped(count, limbs)))
 
     def _dropped(self, count: int, limbs: int) -> list[Pair]:

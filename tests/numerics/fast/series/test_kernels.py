@@ -1,6 +1,5 @@
 """Each compiled kernel against plain NumPy, exact fractions or mpmath."""
 
-from fractions import Fraction
 from itertools import islice
 
 import numpy as np
@@ -10,13 +9,14 @@ from scipy.special import dawsn
 
 from flatheat.numerics import Control, ramp
 from flatheat.numerics.blocks import Block
+from flatheat.numerics.cells.roundoff_grid import sampled_panels
 from flatheat.numerics.fast.arithmetic.from_arb import ldexp
 from flatheat.numerics.fast.peaks import find_peaks
 from flatheat.numerics.fast.response import Response
 from flatheat.numerics.fast.series.field import Field
 from flatheat.numerics.fast.series.mode_taylor import Part
 from flatheat.numerics.fast.series.modes import state_modes
-from flatheat.numerics.fast.series.step_taylor import flank
+from flatheat.numerics.fast.series.step_taylor import panel_coefficients
 from flatheat.numerics.fast.series.sums import Series
 from flatheat.numerics.fast.variables.float_error import FloatPath
 from flatheat.numerics.model.time_mesh import Mesh, graded, panel_points
@@ -26,7 +26,7 @@ from flatheat.numerics.reference import Truth, formulas
 @pytest.mark.parametrize(("s", "delta", "limbs"), [(1.2, 0.5, 2), (1.9, 0.5, 3), (1.6, 0.01, 4)])
 def test_the_steps_table_has_every_digit_of_its_limbs(s, delta, limbs):
     panel = 0.9 * delta, delta
-    table = flank(s, panel, 120, limbs)
+    table = panel_coefficients(s, panel, 120, limbs)
     with mp.workprec(600):
         jet = formulas.phi_jet(formulas.decimal(s), mpf(panel_points(panel)[5]))
         for j, true in enumerate(islice(jet, 1, 121), start=2):
@@ -39,12 +39,12 @@ def test_the_running_error_estimate_covers_the_true_error_without_being_idle(lim
     cell = 1.3, 0.2, 0.3, 200, 20, 3  # the terms peak 17 digits above their sum
     block = Block(*cell[:3], *((order,) for order in cell[3:]))
     modes, mesh = state_modes(ramp(), block), Mesh((0.0, 0.25, 0.47, 0.5))
-    field = Series(block, modes, mesh, 200).sums(Part.KEPT, slice(0, 3), 20, (Fraction(1),), limbs)
+    field = Series(block, modes, mesh, 200).sums(Part.kept(20), slice(0, 3), 1, limbs)
     mine, estimate = (ldexp(part, field.exponent[0]) for part in (field.values, field.error))
     with mp.workprec(100):
         true = [Truth(ramp(), *cell).truncated(at, [1], 18)[0] for at in mesh.sigma[40:48]]
-    error = np.abs(mine[0, 2, 0, 8:] - np.array(true, dtype=float)).max()
-    assert error <= estimate[0, 0] + 1e-15 * np.abs(mine[0, 2, 0]).max()
+    error = np.abs(mine[0, 2, 1, 8:] - np.array(true, dtype=float)).max()
+    assert error <= estimate[0, 0] + 1e-15 * np.abs(mine[0, 2, 1]).max()
     assert limbs > 1 or estimate[0, 0] < 1e6 * error
 
 
@@ -52,10 +52,12 @@ def test_round_off_is_measured_on_the_very_numbers_that_users_get():
     block = Block(1.5, 0.15, 0.3, (7, 40), (12,), (1, 4))
     path = FloatPath(ramp(), block, state_modes(ramp(), block))
     path.advance(12, [0, 1])
-    t = 0.3 + 0.15 * path.mesh.sigma
+    sums = path.noise(1, path.truth(0)).values  # the truth of no modes is zero
     for o, i_bar in enumerate(block.i_bar):
         control = Control(ramp(), 1.5, 0.15, 0.3, i_bar, 12, 4)
-        rows = path.sums(1)[o].swapaxes(0, 1).reshape(4, -1)
+        rows = sums[o].swapaxes(0, 1).reshape(4, -1)
+        sampled = sampled_panels(path.mesh, 1.5, [i_bar])[0].repeat(16)
+        rows, t = rows[:, sampled], 0.3 + 0.15 * path.mesh.sigma[sampled]
         np.testing.assert_array_equal(rows[:3].T, control.theta(t[:, None], [0, 0.5, 1]))
         np.testing.assert_array_equal(rows[3], control.u(t))
 
