@@ -144,8 +144,7 @@ class Pool:
 
     def _collect(self, future: Future, tick: Callable[[], None]) -> Any:
         """Download a result, with no time limit: a link may be slow, and TCP ends a dead one."""
-        assert self._client
-        loop = self._client.loop.asyncio_loop
+        loop = future.client.loop.asyncio_loop
         download = asyncio.run_coroutine_threadsafe(_download(future), loop)
         while not wait([download], POLL_SECONDS).done:
             self._require_scheduler()

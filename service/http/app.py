@@ -23,6 +23,7 @@ from flatheat.workers.errors import ClusterError
 
 from .. import examples, limits
 from ..errors import NotDoneError, QueueFullError, ServerError, SpecError
+from ..explorer.routes import explorer_routes
 from ..spec import Spec, parse_spec
 from .cubes import cube_routes
 from .reports import Reports
@@ -77,6 +78,7 @@ def create_app(service: Supervisor) -> FastAPI:
     _result_routes(app, service, reports)
     _page_routes(app)
     app.include_router(cube_routes(service))
+    app.include_router(explorer_routes(service))
     # The spec is parsed by hand, since it may be TOML, so FastAPI does not know its schema.
     schema = Spec.model_json_schema(ref_template="#/components/schemas/{model}")
     app.openapi()["components"]["schemas"] |= schema.pop("$defs") | {"Spec": schema}

@@ -6,7 +6,7 @@ import reprlib
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -49,7 +49,7 @@ def finite(value: Any) -> float:
             )
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{reprlib.repr(value)} is not a number; give one such as 0.3")
-    if not abs(value) < _LARGEST:
+    if not -_LARGEST < cast(float, value) < _LARGEST:
         shown = "NaN" if value != value else "infinity"
         raise ValueError(f"{shown} is not allowed; give a finite number")
     return float(value) + 0.0

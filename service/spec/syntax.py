@@ -49,7 +49,7 @@ def read_table(data: bytes, label: str) -> dict[str, Any]:
         _require_limits(text.encode(), label)
     if not text or text.isspace():
         raise SpecError(f"{label} is empty; `flatheat example demo` prints a spec to start from")
-    table = _parse_or_mend(text, label)
+    table = _parse_or_mend(text, label, data)
     if not isinstance(table, dict):
         raise SpecError(f"{label} must be one object, with the keys initial and axes")
     if isinstance(name := table.get("name"), str) and not name.isascii() and not is_unicode(data):
@@ -68,7 +68,7 @@ def _require_limits(data: bytes, label: str) -> None:
         raise SpecError(f"{label}: {error}") from None
 
 
-def _parse_or_mend(text: str, label: str) -> Any:
+def _parse_or_mend(text: str, label: str, data: bytes) -> Any:
     if len(text) <= _MENDED_CHARACTERS:
         with suppress(ValueError):
             return _parse(text, label)
@@ -77,7 +77,7 @@ def _parse_or_mend(text: str, label: str) -> Any:
     try:
         return _parse(text, label)
     except ValueError as error:
-        raise SpecError(_explain(error, text, label)) from None
+        raise SpecError(_explain(error, text, label, is_unicode(data))) from None
 
 
 def _is_json(text: str, label: str) -> bool:
@@ -101,6 +101,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _mended(text: str) -> str:
     """Undo what a web page, a word processor or another language's habits did outside strings."""
+    text = re.sub(r"(?m)^[ \t]*//.*", "", text)
     pieces, position = [], 0
     for string in _STRING.finditer(text):
         pieces += [_mended_code(text[position : string.start()])]
@@ -116,7 +117,7 @@ def _mended_code(code: str) -> str:
     return code
 
 
-def _explain(error: ValueError, text: str, label: str) -> str:
+def _explain(error: ValueError, text: str, label: str, unicode: bool) -> str:
     line, culprit = "", ""
     if place := re.search(r"line (\d+),? column (\d+)", str(error)):
         lines = islice(re.finditer(r"(?m)^.{0,1000}", text), int(place[1]) - 1, None)
@@ -129,7 +130,9 @@ def _explain(error: ValueError, text: str, label: str) -> str:
             "`flatheat example demo` prints one to start from"
         )
     cause = ""
-    if "\\" in line and re.search(r"(?i)escape|hex value|unicode scalar", str(error)):
+    if not (unicode or line.isascii()):
+        cause = "; the file is not Unicode, so this line may be misread; save it as UTF-8"
+    elif "\\" in line and re.search(r"(?i)escape|hex value|unicode scalar", str(error)):
         cause = f"; {BACKSLASH}"
     elif culprit == "," and re.search(r"= *-?\d+,\d+\s*(#|$)", line):
         cause = "; write a decimal with a point, and a list in [brackets]"

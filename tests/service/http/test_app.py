@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from flatheat.service import RemoteService, ServerError, limits
 from flatheat.service.errors import NotDoneError
-from flatheat.store import DamagedError, RequestError, UnknownJobError
+from flatheat.store import DamagedError, RequestError, StoreError, UnknownJobError
 
 
 def test_plain_xarray_opens_a_served_cube(served, http):
@@ -144,7 +144,7 @@ def test_a_withdrawn_cube_never_reads_as_values(served):
     for read in (opened.u_max.load, lambda: xr.open_zarr(job.cube)):
         with pytest.raises(ClientResponseError, match="409"):
             read()
-    with pytest.raises(RequestError, match="is failed"):
+    with pytest.raises(StoreError, match="is failed"):
         checked.u_max.load()
     with pytest.raises(NotDoneError):
         served.remote.open(job)

@@ -46,7 +46,7 @@ def test_to_be_reached_from_elsewhere_needs_a_token(address, proxies):
 def test_a_token_guards_every_route(bench, client):
     bench.service.submit(spec(s=1.5), client=client)
     _, url = bench.serve("--token", "secret")
-    for path in ("/", "/jobs", "/openapi.json", "/cubes/rod.zarr/zarr.json"):
+    for path in ("/", "/jobs", "/openapi.json", "/jobs/rod/explore", "/cubes/rod.zarr/zarr.json"):
         assert httpx.get(url + path).status_code == 401
         assert httpx.get(url + path, auth=("anyone", "secret")).status_code == 200
     with pytest.raises(RequestError, match="token is missing or wrong"):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -53,3 +54,6 @@ def test_a_sweep_is_submitted_followed_cancelled_and_resumed(served, page):
     shows(row, "2 audited")
     link = f"jobs/{served.service.status(name).id}/report"
     expect(row.get_by_role("link", name="Report")).to_have_attribute("href", link)
+    row.get_by_role("link", name="Explore").click()
+    expect(page).to_have_url(re.compile(link.replace("report", "explore")))
+    shows(page.locator("body"), name)

@@ -54,7 +54,12 @@ def test_a_spec_whose_meaning_is_plain_is_accepted(tmp_path, usual, typed):
 
 def test_json_may_be_pasted_too():
     text = json.dumps(spec(), indent="\xa0").replace("\n}", ",\n}")
-    assert parse_spec(text.encode()) == load_spec(spec())
+    assert parse_spec(f"// Ann's\n{text}".encode()) == load_spec(spec())
+
+
+def test_a_code_page_with_backslashes_in_its_letters_is_named():
+    with pytest.raises(SpecError, match="save it as UTF-8"):
+        parse_spec('name = "表示"'.encode("cp932"))
 
 
 @pytest.mark.parametrize(
