@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from flatheat.store.job import Job, State
 
     from .errors import JobError, ServerError, SpecError
+    from .guarantees import Bound, bound
     from .jobs.estimate import Estimate, estimate
     from .jobs.local import Service
     from .jobs.remote import RemoteService
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .spec import Spec, load_spec
 
 __all__ = [
+    "Bound",
     "Estimate",
     "Job",
     "JobError",
@@ -30,6 +32,7 @@ __all__ = [
     "SpecError",
     "State",
     "Verification",
+    "bound",
     "estimate",
     "load_spec",
 ]
@@ -37,6 +40,7 @@ __all__ = [
 _HOMES = {
     "flatheat.store.job": ("Job", "State"),
     ".errors": ("JobError", "ServerError", "SpecError"),
+    ".guarantees": ("Bound", "bound"),
     ".jobs.estimate": ("Estimate", "estimate"),
     ".jobs.local": ("Service",),
     ".jobs.remote": ("RemoteService",),
