@@ -6,223 +6,273 @@ With a = x²/4R' and f(w) = φ_s(w) e^(−μw), the flat output of one mode,
 
 along a path in the upper half plane that leaves σ leftward and follows the `Contour` to 1. This is
 Hankel's integral for i!/(2i)! put into the series in i, so it never meets that series' huge terms.
-For σ < ½ the constant in φ_s is taken out first: it gives the free mode.
+The flux x·θ_x has the further factor 1 + 2a/ζ.
+
+For σ < ½, φ_s − 1 stands in for φ_s. The constant that is left out would give the free mode
+e^(−μσ) cos(nπx), which callers add. Either way f vanishes toward the end that σ is near, and what
+is integrated is the step's own effect.
+
+Each of the path's two `legs` is integrated by adaptive Gauss quadrature. A piece of a leg is
+first screened, by a bound that needs f but not the kernel. It is then
+
+- skipped, if the bound is negligible for every mode; the error is charged as much;
+- halved, if a singularity is near or f changes too fast for the nodes to follow;
+- or integrated, and halved after all if its last Legendre coefficients are too large.
+
+A mode is held in units of e^log_scale, the most that its integrand reaches on the contour. That
+keeps it within float64's range, and gives "negligible" and "too large" a meaning for each mode.
 """
 
-import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from ..model.arrays import Floats
 from .contour import Contour
+from .legs import (
+    ORDER,
+    ROOTS,
+    WEIGHTS,
+    AxisLeg,
+    Clusters,
+    ContourLeg,
+    Leg,
+    Numbers,
+    Outline,
+    Pieces,
+    polar,
+)
 
-Complexes = NDArray[np.complex128]
-
-_ORDER = 24
-_ROOTS, _WEIGHTS = legendre.leggauss(_ORDER)
-_PLACES = (1 + _ROOTS) / 2
-_RULES = np.vstack([_WEIGHTS / 2, np.linalg.inv(legendre.legvander(_ROOTS, _ORDER - 1))[-2:]])
-"""Gauss's rule, then the two last Legendre coefficients, which estimate its error."""
-_NEGLIGIBLE = -40.0
+NEGLIGIBLE = -40.0
+"""ln of what a skipped piece may hold at most, in its mode's unit."""
 _TOLERANCE = 1e-12
+"""The estimate of truncation that is accepted on one piece, in the same unit."""
+_STEEPEST = 4.0
+"""If ln|f| falls by more from its highest node to the next, the nodes may have missed its peak."""
+_ROUNDING = 2e-16
+_LOWEST = -200.0
+"""Exponents are raised to this, since underflow is slow. It is far below what is negligible."""
+_HIGHEST = 300.0
+"""An exponent whose double still does not overflow."""
+_MAX_HALVINGS = 80
+"""After so many, a piece is taken as it is, and its error is charged."""
+_BATCH_VALUES = 2**16
+"""About how many values a batch of pieces holds at once, so that it stays in the CPU's cache."""
+
+_MEAN = WEIGHTS / 2
+_LAST_COEFFICIENTS = np.linalg.inv(legendre.legvander(ROOTS, ORDER - 1))[-2:]
 
 
 @dataclass(frozen=True)
 class ModeFields:
-    """θ and x·θ_x of each mode φ_s(σ) e^(−μσ), in units of e^log_scale[mode]."""
+    """The step's effect on each mode, in units of e^`Contour.log_scale`."""
 
     values: Floats
-    """[mode, row, point]. Row j is θ at x·j/intervals, and the last row is x·θ_x."""
+    """[mode, cluster, row, time]. The rows are θ at x·j/intervals for j ≥ 1, and then x·θ_x."""
     errors: Floats
-    """[mode, θ or x·θ_x, point]: estimated, not proved."""
-    log_scale: Floats
+    """[mode, cluster, θ or x·θ_x], over the cluster's times: estimated, not proved."""
 
 
 def mode_fields(
-    rim: Contour, modes: Floats, delta: Floats, right: NDArray[np.bool_], x: Floats, intervals: int
-) -> ModeFields:
-    """The modes numbered `modes`, at σ = δ (or 1 − δ where `right`), for 0 < δ ≤ ½ and x > 0."""
-    mu = (np.pi * modes) ** 2 * rim.r_prime
-    log_scale = rim.log_scale(mu)
-    a = x**2 / (4 * rim.r_prime)
-    values, errors = _integrate(rim.k, rim.corner, delta, right, a, intervals, mu, log_scale)
-    with np.errstate(over="ignore"):
-        small = np.exp((1 - delta) ** -rim.k - delta**-rim.k)
-    decay = np.exp(-mu[:, None] * np.where(right, 1 - delta, delta) - log_scale[:, None])
-    values[:, 0] = decay * np.where(right, small, -small) / (1 + small)
-    for n, mode in enumerate(np.pi * modes):
-        free = np.where(right, 0, decay[n])
-        values[n, :-1] += free * np.cos(mode * np.outer(np.arange(intervals + 1) / intervals, x))
-        values[n, -1] -= free * mode * x * np.where(x == 1, 0, np.sin(mode * x))
-        errors[n, 0] += free * 2e-16 * (2 + mode)
-    return ModeFields(values, errors, log_scale)
-
-
-@njit(cache=True, nogil=True)
-def _integrate(
-    k: float,
-    corner: complex,
+    contour: Contour,
+    modes: Floats,
     delta: Floats,
     right: NDArray[np.bool_],
-    a: Floats,
+    x: Floats,
     intervals: int,
-    mu: Floats,
-    log_scale: Floats,
-) -> tuple[Floats, Floats]:
-    """Adaptive Gauss quadrature along the path, point by point."""
-    values = np.zeros((mu.size, intervals + 2, delta.size))
-    errors = np.zeros((mu.size, 2, delta.size))
-    part, doubt = np.empty((mu.size, intervals + 2)), np.empty((mu.size, 3))
-    kernel = np.zeros((intervals + 2, _ORDER), np.complex128)
-    w, log_f = np.empty(_ORDER, np.complex128), np.empty(_ORDER, np.complex128)
-    level, pending = np.empty(_ORDER), np.empty((1024, 2), np.complex128)
-    floor = min(log_scale) + _NEGLIGIBLE
-    for p in range(delta.size):
-        before, after = (1 - delta[p], delta[p]) if right[p] else (delta[p], 1 - delta[p])
-        sign = (-1 if right[p] else 1) / math.pi
-        count = _path(corner, before, after, a[p] / intervals**2, pending)
-        top = 0
-        while count:
-            count -= 1
-            start, end = pending[count, 0], pending[count, 1]
-            length = abs(end - start)
-            split = length > 1.5 * min(abs(start), abs(end))
-            if not split:
-                for q in range(_ORDER):
-                    zeta = start + (end - start) * _PLACES[q]
-                    w[q] = before + zeta
-                    log_f[q] = _log_flank(k, w[q], after - zeta, right[p])
-                    level[q] = log_f[q].real + max((a[p] / zeta).real, 0.0)
-                    top = q if q == 0 or level[q] > level[top] else top
-                if level[top] < floor:
-                    continue
-                for q in range(_ORDER):
-                    zeta = start + (end - start) * _PLACES[q]
-                    _kernel(a[p], zeta, log_f[q].imag, end - start, kernel, q)
-                worst = _piece(kernel, w, level, level[top], mu, log_scale, part, doubt)
-                split = worst > _TOLERANCE and length > 1e-9 * abs(start)
-            if split:
-                pending[count, 1] = pending[count + 1, 0] = (start + end) / 2
-                pending[count + 1, 1] = end
-                count += 2
-                continue
-            steep = a[p] / min(abs(start), abs(end))
-            noise = 2e-16 * (10 + intervals**2 + min(steep, 50 + level[top] - log_f[top].real))
-            noise += 2e-16 * (k + 2) * abs(log_f[top])
-            for n in range(mu.size):
-                for row in range(1, intervals + 2):
-                    values[n, row, p] += sign * part[n, row]
-                errors[n, 0, p] += noise * doubt[n, 0] + doubt[n, 2]
-                errors[n, 1, p] += noise * doubt[n, 1] + doubt[n, 2] * (1 + 2 * steep)
-    return values, errors
+) -> ModeFields:
+    """The modes numbered `modes`, at σ = δ or 1 − δ, for 0 < δ ≤ ½ and x > 0.
 
-
-@njit(cache=True)
-def _path(corner: complex, before: float, after: float, least_a: float, out: Complexes) -> int:
-    """Write the path's straight pieces as pairs of ζ. It leaves σ at 135° and meets the rim."""
-    run, height = corner.real, corner.imag
-    rise = min(height, before * height / (run + height), after * height / (run - height))
-    quiet = min(least_a / 100, rise)  # below this height the kernel is under e^−50
-    here, count = complex(-quiet, quiet), 0
-    for there in (complex(-rise, rise), corner - before, after - corner.conjugate(), after + 0j):
-        if there.real >= -rise and there != here:
-            out[count, 0], out[count, 1] = here, there
-            here, count = there, count + 1
-    return count
-
-
-@njit(cache=True)
-def _log_flank(k: float, w: complex, rest: complex, right: bool) -> complex:
-    """ln φ_s(w) on the right, ln(1 − φ_s(w)) on the left; `rest` is 1 − w."""
-    g = _power(rest, k) - _power(w, k)
-    g = g if right else -g
-    if abs(g.real) > 40:
-        return -g if g.real > 0 else 0j
-    return -cmath.log(1 + cmath.exp(g))
-
-
-@njit(cache=True)
-def _power(z: complex, k: float) -> complex:
-    """z^−k, held short of overflow."""
-    size = min(-0.5 * k * math.log(z.real**2 + z.imag**2), 600.0)
-    return cmath.rect(math.exp(size), -k * math.atan2(z.imag, z.real))
-
-
-@njit(cache=True)
-def _kernel(a: float, zeta: complex, angle: float, step: complex, out: Complexes, q: int) -> None:
-    """Column q: √(πa) ζ^(−3/2) e^(a/ζ + i·angle) dζ on the grid in x, over its largest e^(a/ζ).
-
-    The exponent is quadratic in the row, so the rows follow by recurrence, from the largest down.
+    `delta` and `x` are indexed [cluster, time]. `right` says which clusters have σ = 1 − δ. The
+    work is least where no cluster is wider than a panel of `Contour.first_mesh`.
     """
-    last = out.shape[0] - 2
-    power = a / zeta
-    value = cmath.sqrt(math.pi * power) / zeta * step / last
-    unit = power / last**2
-    if last == 1:
-        out[1, q] = value * cmath.exp(complex(min(power.real, 0.0), power.imag + angle))
-    elif power.real > 0:
-        value *= cmath.rect(1.0, power.imag + angle)
-        ratio, bend = cmath.exp(-(2 * last - 1) * unit), cmath.exp(2 * unit)
-        for row in range(last, 0, -1):
-            out[row, q] = value * row
-            if row > 1 and ratio != 0:
-                value, ratio = value * ratio, ratio * bend
-            else:
-                value = 0j
-    else:
-        value *= cmath.rect(1.0, angle)
-        ratio = cmath.exp(unit)
-        bend = ratio * ratio
-        for row in range(1, last + 1):
-            value, ratio = value * ratio, ratio * bend
-            out[row, q] = value * row
-    out[last + 1, q] = out[last, q] * (1 + 2 * power)
+    clusters = Clusters.of(delta, right, x**2 / (4 * contour.r_prime))
+    total = _Quadrature(contour, modes, clusters, intervals)
+    total.add(AxisLeg(clusters, contour, intervals))
+    total.add(ContourLeg(clusters, contour))
+    sign = np.where(right, 1.0, -1.0)  # on the left, 1 − φ_s was integrated
+    share_of_x = np.minimum(np.arange(1, intervals + 2) / intervals, 1)
+    total.values *= np.outer(sign, share_of_x)[:, :, None]
+    return ModeFields(total.values, total.errors.swapaxes(0, 1))
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"})
-def _piece(
-    kernel: Complexes,
-    w: Complexes,
-    level: Floats,
-    top: float,
-    mu: Floats,
-    log_scale: Floats,
-    part: Floats,
-    doubt: Floats,
-) -> float:
-    """One piece's integrals, and for each mode: ∫|θ's integrand|, ∫|the flux's|, the error.
+class _Flank(NamedTuple):
+    """φ_s on the right, or 1 − φ_s on the left, at some nodes: `factor`·e^−`depth`."""
 
-    Returns the largest of those errors.
+    factor: Numbers
+    depth: Floats
+    sensitivity: Floats
+    """By how much a relative rounding of w or of s is magnified in it."""
+
+
+class _Quadrature:
+    """The running sums over all pieces."""
+
+    def __init__(self, contour: Contour, modes: Floats, clusters: Clusters, intervals: int) -> None:
+        self._k, self._clusters, self._intervals = contour.k, clusters, intervals
+        self._mu = contour.rates(modes)
+        self._log_scale = contour.log_scale(self._mu)
+        count, times = clusters.lag.shape
+        self.values = np.zeros((modes.size, count, intervals + 1, times))
+        # The first charge covers what the axis leg leaves out next to σ, and all underflow.
+        self.errors = np.full((count, modes.size, 2), math.exp(NEGLIGIBLE))
+        self._batch = max(1, _BATCH_VALUES // (times * (intervals + 1) * max(ORDER, modes.size)))
+
+    def add(self, leg: Leg) -> None:
+        """Add one leg's integral: all of its pieces, then all halves of those that failed, …"""
+        pieces = leg.first_pieces()
+        size = max(1, _BATCH_VALUES // (self._mu.size * ORDER * leg.times))
+        for halvings in range(_MAX_HALVINGS + 1):
+            if not pieces.cluster.size:
+                return
+            failed = [
+                self._attempt(leg, pieces.take(slice(at, at + size)), halvings == _MAX_HALVINGS)
+                for at in range(0, pieces.cluster.size, size)
+            ]
+            pieces = pieces.take(np.concatenate(failed)).halved()
+
+    def _attempt(self, leg: Leg, pieces: Pieces, final: bool) -> NDArray[np.bool_]:
+        """Skip or integrate the pieces that allow it, and say which must be halved instead."""
+        outline, clusters = leg.outline(pieces), self._clusters
+        at = pieces.cluster, None, None
+        w = clusters.before[at] + outline.offset
+        flank = _flank(self._k, w, clusters.after[at] - outline.offset, clusters.right[at])
+        # ln of f·e^growth in each mode's unit, but for `flank.factor`: [piece, time, mode, node].
+        w = w[:, :, None]
+        level = (outline.growth - flank.depth)[:, :, None] - self._log_scale[:, None]
+        level = level - self._mu[:, None] * w.real
+        matters, coarse = _screen(level + np.log(np.abs(flank.factor))[:, :, None], outline)
+        wanted = matters.any(axis=1)
+        failed = wanted & coarse & (not final)
+
+        ready = np.flatnonzero(wanted & ~failed)
+        for first in range(0, ready.size, self._batch):
+            some = ready[first : first + self._batch]
+            modes = np.flatnonzero(matters[some].any(axis=0))
+            mu, f = self._mu[modes, None], level[some].take(modes, axis=2)
+            f = np.exp(np.maximum(f, _LOWEST))
+            f = polar(f, -mu * w[some].imag) if np.iscomplexobj(w) else f
+            f *= flank.factor[some, :, None]
+            sensitivity = (flank.sensitivity[some] + outline.steepness[some])[:, :, None]
+            kernel = _rows(*leg.kernel(pieces.take(some)), outline.growth[some], self._intervals)
+            rounding, truncation = _estimate(kernel, f, sensitivity + mu * np.abs(w[some]))
+            good = (truncation <= _TOLERANCE + rounding).all(axis=(1, 2)) | final
+            failed[some] = ~good
+            if good.any():
+                parts = _product(kernel, f * _MEAN)
+                self._keep(pieces.cluster[some], good, modes, parts, rounding + truncation)
+        np.add.at(self.errors, pieces.cluster[~failed], math.exp(NEGLIGIBLE))  # for skipped modes
+        return failed
+
+    def _keep(
+        self,
+        cluster: NDArray[np.intp],
+        good: NDArray[np.bool_],
+        modes: NDArray[np.intp],
+        parts: Floats,
+        errors: Floats,
+    ) -> None:
+        """Add the good pieces' parts[row, piece, time, mode] and errors to their clusters."""
+        owners = np.unique(cluster[good])
+        chosen = ((cluster == owners[:, None]) & good).astype(float)
+        sums = chosen @ parts.reshape(len(parts), cluster.size, -1)
+        sums = sums.reshape(len(parts), owners.size, -1, modes.size)
+        self.values[modes[:, None], owners] += sums.transpose(3, 1, 0, 2)
+        np.add.at(self.errors, (cluster[good, None], modes), errors[good])
+
+
+def _flank(k: float, w: Numbers, rest: Numbers, right: NDArray[np.bool_]) -> _Flank:
+    """1/(1 + e^g) with g = ±((1−w)^−k − w^−k). `rest` is 1 − w, without its rounding."""
+    (near, near_size), (far, far_size) = _power(w, k), _power(rest, k)
+    g = np.where(right, 1.0, -1.0) * (far - near)
+    depth = np.maximum(g.real, 0)
+    rising = _exp(g, depth)
+    factor = 1 / (np.exp(np.maximum(-depth, _LOWEST)) + rising)
+    slope = np.where(g.real > _LOWEST, np.abs(rising * factor), 0)  # |∂ ln f/∂g|
+    return _Flank(factor, depth, (k + 2) * (near_size + far_size) * slope)
+
+
+def _power(z: Numbers, k: float) -> tuple[Numbers, Floats]:
+    """z^−k and its modulus, held short of overflow."""
+    size = np.maximum(np.abs(z), math.exp(-600 / k)) ** -k
+    return (polar(size, -k * np.angle(z)) if np.iscomplexobj(z) else size), size
+
+
+def _exp(z: Numbers, less: Floats) -> Numbers:
+    size = np.exp(np.maximum(z.real - less, _LOWEST))
+    return polar(size, z.imag) if np.iscomplexobj(z) else size
+
+
+def _screen(level: Floats, outline: Outline) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For which modes each piece matters, and which pieces are too coarse for their nodes.
+
+    `level` bounds ln|f e^(a/ζ)| at the nodes. Between them, and beyond the outer ones, it is taken
+    to pass its highest value by at most half of the fall from there to a neighbour.
     """
-    last = kernel.shape[0] - 2
-    density = np.empty(_ORDER, np.complex128)
-    part[:], doubt[:] = 0, 0
-    worst, nearest = 0.0, min(w[0].real, w[-1].real)
-    for n in range(mu.size):
-        if top - mu[n] * nearest - log_scale[n] < _NEGLIGIBLE:
-            continue
-        for q in range(_ORDER):
-            density[q] = cmath.exp(level[q] - log_scale[n] - mu[n] * w[q])
-        for row in range(1, last + 2):
-            for q in range(_ORDER):
-                part[n, row] += _RULES[0, q] * (kernel[row, q] * density[q]).imag
-            if row == 1 or row >= last or row == last // 2:
-                size, tail_a, tail_b = 1e-300, 0j, 0j
-                for q in range(_ORDER):
-                    value = kernel[row, q] * density[q]
-                    size += _RULES[0, q] * (abs(value.real) + abs(value.imag))
-                    tail_a += _RULES[1, q] * value
-                    tail_b += _RULES[2, q] * value
-                if row > last:
-                    doubt[n, 1] = size
-                else:  # Gauss's rule is exact to twice the degree; the power 3/2 is QUADPACK's
-                    tail = (abs(tail_a) + abs(tail_b)) / size
-                    doubt[n, 0] = max(doubt[n, 0], size)
-                    doubt[n, 2] = max(doubt[n, 2], size * tail * math.sqrt(tail))
-        worst = max(worst, doubt[n, 2])
-    return worst
+    lines = level.reshape(-1, ORDER)
+    line, top = np.arange(len(lines)), lines.argmax(axis=1)
+    highest = lines[line, top].reshape(level.shape[:-1])
+    neighbours = lines[line, np.maximum(top - 1, 0)], lines[line, np.minimum(top + 1, ORDER - 1)]
+    fall = highest - np.minimum(*neighbours).reshape(highest.shape)
+    matters = ~(highest + fall / 2 + outline.log_weight[:, None, None] <= NEGLIGIBLE)
+    return matters.any(axis=1), outline.too_long | (matters & (fall > _STEEPEST)).any(axis=(1, 2))
+
+
+def _rows(power: Numbers, factor: Numbers, growth: Floats, intervals: int) -> Numbers:
+    """The kernel over e^growth, indexed [row, piece, time, node].
+
+    In the row for h = j/intervals it is factor·h·e^(power·h²). The factor h is left for the end.
+    The exponent is quadratic in j, so each row follows from the last by two products. A growth
+    that would overflow is taken out of the exponent first, and each row gets its own share back.
+    """
+    rows = np.empty((intervals + 1, *power.shape), dtype=power.dtype)
+    excess = np.maximum(growth - _HIGHEST, 0)
+    ratio = _exp(power * intervals**-2, excess * intervals**-2)
+    np.multiply(factor * np.exp(excess - growth).astype(factor.dtype), ratio, out=rows[0])
+    bend = ratio * ratio
+    for j in range(1, intervals):
+        ratio *= bend
+        np.multiply(rows[j - 1], ratio, out=rows[j])
+    if excess.any():
+        h = np.arange(1, intervals)[:, None, None, None] / intervals
+        rows[:-2] *= np.exp(np.maximum(excess * (h * h - 1), _LOWEST))
+    np.multiply(rows[-2], 1 + 2 * power, out=rows[-1])
+    return rows
+
+
+def _estimate(kernel: Numbers, f: Numbers, sensitivity: Floats) -> tuple[Floats, Floats]:
+    """The errors of rounding and of truncation, each indexed [piece, mode, θ or flux].
+
+    They are estimated in the rows for the least x, for the largest, and for the flux. Rounding is
+    that of the exponents, of `_rows`' recurrence, and of ten more operations. Truncation is judged
+    by the integrand's last two Legendre coefficients. Gauss's rule is exact to twice their degree,
+    so their share of the integrand's size is raised to QUADPACK's power 3/2.
+    """
+    intervals, weights, modes = len(kernel) - 1, np.abs(f) * _MEAN, f.shape[2]
+    kernel = kernel[[0, -2, -1]] if intervals > 2 else kernel
+    noise = _ROUNDING * (10 + intervals**2 + sensitivity)
+    sizes = _product(np.abs(kernel), np.concatenate([weights, weights * noise], axis=2))
+    tails = _product(kernel, np.concatenate([f * row for row in _LAST_COEFFICIENTS], axis=2))
+    # The largest over the cluster's times, with time first because that is how NumPy is quick.
+    both = np.moveaxis(np.concatenate([sizes, tails], axis=-1), 2, 0)
+    both = np.abs(both, order="C").max(axis=0).reshape(len(kernel), len(f), 4, modes)
+    size, rounding, tail = both[:, :, 0], both[:, :, 1], both[:, :, 2] + both[:, :, 3]
+    truncation = tail * np.sqrt(np.minimum(tail / (size + 1e-300), 1))
+    by_row = np.stack([rounding, truncation], axis=1)
+    rounding, truncation = np.stack([by_row[:-1].max(axis=0), by_row[-1]], axis=-1)
+    return rounding, truncation
+
+
+def _product(kernel: Numbers, f: Numbers) -> Floats:
+    """Re Σ kernel[row, piece, time, node]·f[piece, time, mode, node], as [row, piece, time, mode].
+
+    Complex numbers are read as pairs of reals, since Re kf = Re k Re f − Im k Im f.
+    """
+    kernel, columns = kernel.view(float), f.conj().view(float).swapaxes(2, 3)
+    if f.shape[1] == 1:
+        return kernel @ columns[:, 0].copy()
+    return (kernel.transpose(1, 2, 0, 3) @ columns).transpose(2, 0, 1, 3)

@@ -8,8 +8,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..model.arrays import Floats
 from ..model.problem import Unresolved
-from ..model.time_mesh import NODES, Mesh, interpolation, panel_points, roughness
+from ..model.time_mesh import NODES, Mesh, interpolation, roughness
 from .contour import Contour
+from .integral import ModeFields, mode_fields
+from .panel_fields import Panel, panel_fields
+
+_DROPPED_BELOW = -45.0
+"""ln of the size, relative to the largest mode's, below which a mode is left out and charged."""
+_LARGEST_FIELD = 1e4
+"""No mode's field passes its own scale by more. The flux does so by about a/Im w to the power ½."""
+_ACCURACY = 1e-6
+"""The largest error of the flux that is accepted, relative to its peak."""
+_VALUES_AT_ONCE = 2**18
+
+_FINE_PLACES = np.linspace(0, 1, 1001)
+_TO_FINE = interpolation(_FINE_PLACES).T
 
 
 class Norms(NamedTuple):
@@ -20,67 +33,94 @@ class Norms(NamedTuple):
 
 
 class ModeSum:
-    """Σ amplitude × the mode's field, in a unit that keeps it within float64's range."""
+    """Σ amplitude × the step's effect on the mode, in a unit that keeps it in float64's range."""
 
-    def __init__(self, rim: Contour, modes: ArrayLike, signs: Floats, log_sizes: Floats) -> None:
+    def __init__(
+        self, contour: Contour, modes: ArrayLike, signs: Floats, log_sizes: Floats
+    ) -> None:
         """The amplitude at τ of the mode numbered modes[j] is signs[j]·e^log_sizes[j]."""
-        self.first_mesh = rim.first_mesh()
+        self.first_mesh = contour.first_mesh()
         if not signs.size:
             modes, signs, log_sizes = np.zeros((3, 1))
-        modes = np.asarray(modes, dtype=float)
-        self.rim = rim = rim.for_mode(int(modes[0]))
-        size = log_sizes + rim.log_scale((np.pi * modes) ** 2 * rim.r_prime)
+        mu = contour.rates(modes)
+        self.contour = contour.for_sum(mu, log_sizes)
+        size = log_sizes + self.contour.log_scale(mu)
         self.log_unit = float(size.max())
-        kept = size > self.log_unit - 45
-        self.modes, self.weights = modes[kept], (signs * np.exp(size - self.log_unit))[kept]
+        weights, kept = signs * np.exp(size - self.log_unit), size > self.log_unit + _DROPPED_BELOW
+        self.modes, self.weights = np.asarray(modes, dtype=float)[kept], weights[kept]
+        self._dropped_error = _LARGEST_FIELD * np.abs(weights[~kept]).sum()
 
     def rows(self, delta: Floats, right: NDArray[np.bool_], x: Floats) -> tuple[Floats, Floats]:
-        """θ(·, 0), θ(·, x) and x·θ_x(·, x); and the estimated error of the last."""
-        from .integral import mode_fields  # numba is slow to import
-
-        fields = mode_fields(self.rim, self.modes, delta, right, x, 1)
-        errors = np.abs(self.weights) @ fields.errors[:, 1]
-        return np.tensordot(self.weights, fields.values, 1), errors
+        """θ less the free modes where σ < ½, and x·θ_x; then the estimated errors of both."""
+        rows, errors = np.empty((2, 2, delta.size))
+        members = _clusters(self.first_mesh, delta, right)
+        size = max(1, _VALUES_AT_ONCE // (NODES * self.modes.size))
+        for first in range(0, len(members), size):
+            at = members[first : first + size]
+            fields = mode_fields(self.contour, self.modes, delta[at], right[at[:, 0]], x[at], 1)
+            values, error = self._summed(fields)
+            rows[:, at], errors[:, at] = values.swapaxes(0, 1), error.T[:, :, None]
+        return rows, errors
 
     def physical(self, values: Floats) -> Floats:
         """From this sum's unit to the user's."""
         whole = round(self.log_unit / np.log(2))
         with np.errstate(over="ignore"):
-            return np.ldexp(values * np.exp(self.log_unit - whole * np.log(2)), whole)
+            scaled = values * np.exp(self.log_unit - whole * np.log(2))
+            return np.ldexp(scaled, np.clip(whole, -9999, 9999))
 
     def norms(self) -> Norms:
         mesh, u, error = self.resolved_flux
         peak = self.peak[0]
-        if not error <= 1e-6 * peak:
+        if not (error <= _ACCURACY * peak or self.physical(np.array(peak + error)) < 1e-300):
             raise Unresolved("the exact flux is lost in the round-off of its contour integral")
-        l2 = peak and peak * np.sqrt(self.rim.r_prime * mesh.weights @ (u / peak) ** 2)
+        l2 = peak and peak * np.sqrt(self.contour.r_prime * mesh.weights @ (u / peak) ** 2)
         return Norms(*self.physical(np.array([l2, peak])).tolist())
 
     @cached_property
     def peak(self) -> tuple[float, float]:
         """max|u| in this sum's unit, and the σ at which it is reached."""
         mesh, u, _ = self.resolved_flux
-        panels, places = u.reshape(-1, NODES), np.linspace(0, 1, 1001)
+        panels = u.reshape(-1, NODES)
         tall = np.flatnonzero(np.abs(panels).max(axis=1) >= 0.7 * np.abs(u).max())
-        fine = np.abs(panels[tall] @ interpolation(places).T)
+        fine = np.abs(panels[tall] @ _TO_FINE)
         p, j = np.unravel_index(fine.argmax(), fine.shape)
-        return fine[p, j], mesh.breakpoints[tall[p]] + places[j] * mesh.widths[tall[p]]
+        return fine[p, j], mesh.breakpoints[tall[p]] + _FINE_PLACES[j] * mesh.widths[tall[p]]
 
     @cached_property
     def resolved_flux(self) -> tuple[Mesh, Floats, float]:
         """A mesh bisected until it resolves u; u on it; and u's estimated error."""
         mesh, error = self.first_mesh, 0.0
-        known: dict[tuple[float, float], Floats] = {}
+        known: dict[Panel, Floats] = {}
         while True:
             new = [panel for panel in mesh.panels if panel not in known]
-            delta = np.tile([panel_points(panel) for panel in new], 2).ravel()
-            right = np.arange(delta.size) % (2 * NODES) >= NODES
-            rows, errors = self.rows(delta, right, np.ones(delta.size))
-            known.update(zip(new, rows[-1].reshape(-1, 2, NODES), strict=True))
+            for run, fields in panel_fields(self.contour, self.modes.tolist(), new, 1):
+                values, errors = self._summed(fields)
+                known.update(zip(run, values[:, -1].reshape(-1, 2, NODES), strict=True))
+                error = max(error, errors[:, -1].max())
             left, mirrored = np.concatenate([known[panel] for panel in mesh.panels], axis=1)
-            u, error = np.concatenate([left, mirrored[::-1]]), max(error, errors.max())
-            peak = np.abs(u).max()
-            rough = roughness(u) > 3e-6 * peak + 10 * error
+            u = np.concatenate([left, mirrored[::-1]])
+            if not np.isfinite(u).all():
+                raise Unresolved("the exact flux overflows within its contour integral")
+            rough = roughness(u) > 3e-6 * np.abs(u).max() + 10 * error
             if not rough.any():
                 return mesh, u, error
             mesh = mesh.bisected(rough, "the exact flux")
+
+    def _summed(self, fields: ModeFields) -> tuple[Floats, Floats]:
+        errors = np.tensordot(np.abs(self.weights), fields.errors, 1) + self._dropped_error
+        return np.tensordot(self.weights, fields.values, 1), errors
+
+
+def _clusters(mesh: Mesh, delta: Floats, right: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """[cluster, time]: indices of neighbouring points on one panel. A short cluster repeats one."""
+    panel = 2 * np.searchsorted(mesh.edges, delta) + right
+    order = np.lexsort((delta, panel))
+    _, starts, counts = np.unique(panel[order], return_index=True, return_counts=True)
+    width = min(NODES, counts.max(initial=1))
+    runs = [
+        np.minimum(np.arange(first, first + width), start + count - 1)
+        for start, count in zip(starts, counts, strict=True)
+        for first in range(start, start + count, width)
+    ]
+    return order[np.array(runs, dtype=np.intp).reshape(-1, width)]

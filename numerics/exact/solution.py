@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..model.arrays import Floats
-from ..model.coefficients import cosine_coefficients
-from ..model.free_evolution import free_evolution, modes_alive
+from ..model.free_evolution import free_evolution, live_coefficients
 from ..model.gevrey import gevrey_step
-from ..model.problem import Problem, points
+from ..model.problem import Problem, Unresolved, points
 from .contour import Contour
 from .mode_sum import ModeSum, Norms
+
+_THETA, _FLUX = range(2)
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class ExactControl(Problem):
 
     They come from a contour integral in float64. Its error is absolute: about 1e-12 of the largest
     value over the window (estimated, not proved). A value beyond float64's range is ±inf.
+    Where that error is itself beyond the range and hides the value, `Unresolved` is raised.
 
     >>> from flatheat.numerics import step
     >>> l2, peak = ExactControl(step(), s=1.6, r_prime=0.2, tau=0.3).norms()
@@ -37,17 +39,17 @@ class ExactControl(Problem):
         """The flux u(t) = θ_x(t, 1)."""
         t, x = points(t, 1)
         u, on = np.zeros(t.shape), self._moving(t)
-        u[on] = self._at(t[on], x[on])[-1]
+        u[on] = self._effect(t[on], x[on], _FLUX)
         return u
 
     def theta(self, t: ArrayLike, x: ArrayLike) -> Floats:
         """The temperature θ(t, x), with t and x broadcast."""
         t, x = points(t, x)
-        theta, moving = np.zeros(t.shape), self._moving(t)
-        free, base = ~moving & (self._sigma(t) < 0.5), moving & (x < 1e-30)
+        theta, free, base = np.zeros(t.shape), self._sigma(t) < 0.5, x < 1e-30
         theta[free] = free_evolution(self.state, t[free], x[free])
         theta[base] = self.y(t[base])
-        theta[moving & ~base] = self._at(t[moving & ~base], x[moving & ~base])[1]
+        on = self._moving(t) & ~base
+        theta[on] += self._effect(t[on], x[on], _THETA)
         return theta
 
     def norms(self) -> Norms:
@@ -61,15 +63,21 @@ class ExactControl(Problem):
     def _moving(self, t: Floats) -> NDArray[np.bool_]:
         return np.abs(self._sigma(t) - 0.5) < 0.5
 
-    def _at(self, t: Floats, x: Floats) -> Floats:
-        sigma = self._sigma(t)
-        rows, _ = self._sum.rows(np.minimum(sigma, 1 - sigma), sigma >= 0.5, x)
-        return self._sum.physical(rows)
+    def _effect(self, t: Floats, x: Floats, row: int) -> Floats:
+        """What the step adds to the free rod before the middle of the window, and all after it."""
+        sigma, total = self._sigma(t), self._sum
+        rows, errors = total.rows(np.minimum(sigma, 1 - sigma), sigma >= 0.5, x)
+        values, error = rows[row], errors[row]
+        if (np.isinf(total.physical(error)) & (np.abs(values) < 2 * error)).any():
+            raise Unresolved(
+                "the exact solution is so far beyond float64's range elsewhere in the window "
+                "that its round-off hides the value here; try a longer R'"
+            )
+        return total.physical(values)
 
     @cached_property
     def _sum(self) -> ModeSum:
-        count = max(modes_alive(self.tau), self.state.cosines.size)
-        c = cosine_coefficients(self.state, count)
+        c = live_coefficients(self.state, self.tau, self.tau + self.r_prime)
         n = np.flatnonzero(c)
-        log_sizes = np.log(np.sqrt(2) * np.abs(c[n])) - (np.pi * n) ** 2 * self.tau
+        log_sizes = np.log(np.abs(c[n])) + np.log(2) / 2 - (np.pi * n) ** 2 * self.tau
         return ModeSum(Contour.of(self.s, self.r_prime), n, np.sign(c[n]), log_sizes)

@@ -5,10 +5,18 @@ from scipy.special import erfc
 
 from .arrays import Floats
 from .coefficients import cosine_coefficients
+from .lock import LOCK
 from .states import InitialState
 
 EARLY = 1e-3
 """Before this time a piecewise state needs many modes, and only its nearest mirror images."""
+
+_FADED = 44.0
+"""A mode is left out once it has fallen to e^−44, or 1e-19, of a lower one."""
+_CLEAR_OF_NOISE = 1e-4
+"""A mode of this size, relative to θ₀, is 1e12 times the round-off in any coefficient."""
+_HIGHEST_LEADER = 1024
+"""The search for a mode that does not vanish ends here: by `EARLY`, it has fallen by e^−10000."""
 
 
 def free_evolution(state: InitialState, t: Floats, x: Floats) -> Floats:
@@ -19,14 +27,40 @@ def free_evolution(state: InitialState, t: Floats, x: Floats) -> Floats:
         if state.nodes.size:
             theta[early] += _by_images(state.nodes, state.levels, t[early], x[early])
     if not early.all():
-        c = cosine_coefficients(state, max(modes_alive(t[~early].min()), state.cosines.size))
+        c = live_coefficients(state, t[~early].min(), t[~early].max())
         theta[~early] = _by_modes(c, t[~early], x[~early])
     return theta
 
 
+def live_coefficients(state: InitialState, start: float, end: float) -> Floats:
+    """The c_n that matter between two times, to about 1e-12 of the mode that then leads.
+
+    Symmetry can make the low modes vanish. A higher one then leads, however fast it decays, and
+    the round-off that float64 leaves in the low ones would outlast it. Arb is used for those.
+    """
+    if not state.nodes.size:
+        return state.cosines
+    c = cosine_coefficients(state, modes_alive(start))
+    left = np.abs(c) * np.exp(-((np.pi * np.arange(c.size)) ** 2) * end)
+    if left.max() >= _CLEAR_OF_NOISE * state.scale:
+        return c
+    from .coefficient_balls import cosine_balls  # Arb is slow to import
+
+    count, limit = c.size, max(c.size, _HIGHEST_LEADER)
+    while True:
+        with LOCK:
+            c = np.array([0 if b.contains(0) else float(b) for b in cosine_balls(state, count)])
+        n = np.flatnonzero(c)
+        falls = np.log(state.scale) - np.log(np.abs(c[n])) + (np.pi * n) ** 2 * start
+        # No |c_n| exceeds the scale, so that bounds the first mode that is left out.
+        if (np.pi * count) ** 2 * start > falls.min(initial=np.inf) + _FADED or count > limit:
+            return c
+        count *= 2
+
+
 def modes_alive(t: float) -> int:
-    """How many modes have not yet decayed by 1e-19 relative to the first."""
-    return 1 + int(np.sqrt(1 + 44 / (np.pi**2 * t)))
+    """How many modes have not yet faded beside mode 1. See `live_coefficients` if that vanishes."""
+    return 1 + int(np.sqrt(1 + _FADED / (np.pi**2 * t)))
 
 
 def _by_modes(c: Floats, t: Floats, x: Floats) -> Floats:
