@@ -1,0 +1,216 @@
+"""A seeded search of the whole admitted range for wrong values and false verdicts.
+
+Each seed draws one group: a state, (s, R', τ) and a small box of orders. A finding is
+
+- a cell that breaks an inequality, whether or not the engine caught it and left it unresolved;
+- an error above its proved bound;
+- a verdict of "violated";
+- a sampled cell that disagrees with mpmath;
+- or a crash, a floating-point warning, or a missing value without a reason.
+
+    scripts/search --seeds 0 2000 --log search.jsonl     # run it again to resume
+    scripts/search --seeds 417 418                       # one group again
+
+The exit status is 1 if anything was found.
+"""
+
+import argparse
+import json
+import math
+import signal
+import sys
+import time
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from flatheat.numerics import InitialState, fourier, piecewise, ramp, step
+from flatheat.numerics.audit import audit_cell
+from flatheat.numerics.blocks import Block, BlockResult, Cell, Status
+from flatheat.numerics.cells.inequalities import INEQUALITIES, PROVED_BOUNDS, Cells, applicable
+from flatheat.numerics.engine import compute_block, warm_up
+from flatheat.numerics.rates import Verdict, judge
+
+S_RANGE = 1.03, 1.99
+TIME_RANGE = 1e-3, 30.0
+"""For R' and τ. Half of the draws take all of it, and half the part where most cells resolve."""
+USUAL_TIMES = 0.05, 5.0
+
+
+@dataclass
+class Outcome:
+    """What one seed gave."""
+
+    seed: int
+    group: str
+    findings: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    seconds: float = 0.0
+
+
+def draw(seed: int) -> tuple[str, InitialState, Block, bool]:
+    """A state with its description, a block, and whether to ask for the worst case."""
+    random = np.random.default_rng(seed)
+    s = random.choice(S_RANGE) if random.random() < 0.04 else random.uniform(*S_RANGE)
+    ranges = [TIME_RANGE if random.random() < 0.5 else USUAL_TIMES for _ in range(2)]
+    r_prime, tau = (float(f"{math.exp(random.uniform(*np.log(r))):.2g}") for r in ranges)
+    # Most boxes are tiny. One in five has enough orders for a verdict, and one in ten high ones.
+    size = random.random()
+    tops, counts = ((60, 30, 8), (5, 5, 4)) if size < 0.2 else ((14, 12, 6), (2, 2, 2))
+    tops = (100, 130, 20) if size > 0.9 else tops
+    axes = (
+        tuple(sorted(random.choice(top, count, replace=False).tolist()))
+        for top, count in zip(tops, counts, strict=True)
+    )
+    block = Block(round(float(s), 3), r_prime, tau, *axes)
+    return *draw_state(random), block, bool(random.random() < 0.08)
+
+
+def draw_state(random: np.random.Generator) -> tuple[str, InitialState]:
+    kind = random.choice(["named", "symmetric", "spiky", "rough", "single mode", "two modes"])
+    if kind == "named":
+        make = step if random.random() < 0.5 else ramp
+        return f"{make.__name__}()", make()
+    if kind in ("single mode", "two modes"):
+        c = np.zeros(random.integers(1, 25))
+        c[random.integers(c.size)] = (kind == "two modes") * 10.0 ** -random.integers(30)
+        c[-1] = random.choice([1, -0.025, 1e-100, 1e100], p=[0.6, 0.2, 0.1, 0.1])
+        return f"fourier({c.tolist()})", fourier(c)
+    if kind == "symmetric":  # teeth, whose low modes vanish, with or without a mean
+        x = np.arange((pieces := random.choice([2, 4, 5, 8, 10])) + 1) / pieces
+        values = (-1.0) ** np.arange(x.size) + random.integers(2)
+    elif kind == "spiky":
+        at, width = round(random.uniform(0.1, 0.9), 2), 10.0 ** -random.integers(2, 6)
+        x, values = np.round([0, at - width, at, at + width, 1], 6), np.array([0, 0, 1, 0, 0])
+    else:
+        inner = np.sort(random.choice(np.arange(1, 100), 3, replace=False)) / 100
+        x, values = np.r_[0, inner[0], inner, 1], random.normal(size=6).round(2)
+    return f"piecewise({x.tolist()}, {values.tolist()})", piecewise(x, values)
+
+
+def examine(seed: int, limit: float = math.inf, audit_limit: float = 0) -> Outcome:
+    """Check one group. The limits are CPU seconds; without an `audit_limit`, mpmath is not run."""
+    name, state, block, worst_case = draw(seed)
+    outcome, start = Outcome(seed, f"{name}, {block}, worst_case={worst_case}"), time.process_time()
+    try:
+        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            result = None
+            with cpu_limit(limit, outcome, "groups stopped at the CPU limit"):
+                result = compute_block(state, block, worst_case=worst_case, bounds=True)
+            if result:
+                check_block(state, block, result, outcome)
+            if result and audit_limit:
+                with cpu_limit(audit_limit, outcome, "audits stopped at the CPU limit"):
+                    check_one_cell(state, block, result, outcome)
+    except Exception:
+        outcome.findings.append(traceback.format_exc(limit=-3))
+    outcome.seconds = round(time.process_time() - start, 3)
+    return outcome
+
+
+def check_block(state: InitialState, block: Block, result: BlockResult, outcome: Outcome) -> None:
+    findings, values = outcome.findings, result.values
+    unresolved = result.status == Status.UNRESOLVED
+    outcome.counts["groups checked"] += 1
+    outcome.counts["groups wholly resolved"] += not unresolved.any()
+    outcome.counts["cells"] += unresolved.size
+    outcome.counts["cells unresolved"] += int(unresolved.sum())
+    findings += [reason for reason in result.reasons if "break the theorem" in reason]
+    if unresolved.any() and not result.reasons:
+        findings.append("a cell is unresolved without a reason")
+    cells = Cells.of_block(state, block, values)
+    for inequality in applicable(INEQUALITIES + PROVED_BOUNDS, values):
+        if inequality.broken(cells).any():
+            findings.append(f"stored values break {inequality}")
+    judgement = judge(state, block, values)
+    outcome.counts[f"verdicts: {judgement.verdict}"] += 1
+    if judgement.verdict is Verdict.VIOLATED:
+        findings.append(f"a true theorem is called violated: {judgement}")
+
+
+def check_one_cell(
+    state: InitialState, block: Block, result: BlockResult, outcome: Outcome
+) -> None:
+    at = tuple(np.random.default_rng(outcome.seed).integers(block.shape))
+    orders = (axis[j] for axis, j in zip((block.i_bar, block.k_bar, block.n_bar), at, strict=True))
+    cell = Cell(block.s, block.r_prime, block.tau, *orders)
+    stored = {name: float(values[at[: values.ndim]]) for name, values in result.values.items()}
+    audit = audit_cell(state, cell, stored, outcome.seed)
+    outcome.counts["cells audited"] += bool(audit.comparisons)
+    outcome.counts["values compared with mpmath"] += len(audit.comparisons)
+    if not audit.passed:
+        worst = max(audit.comparisons, key=lambda comparison: comparison.disagreement)
+        outcome.findings.append(f"mpmath disagrees at {cell}: {worst}")
+
+
+class OutOfTime(BaseException):
+    """Not an `Exception`, so that no handler in the code under test takes it for its own."""
+
+
+@contextmanager
+def cpu_limit(seconds: float, outcome: Outcome, count_as: str) -> Iterator[None]:
+    """Abandon the enclosed work after so much CPU time, and count that."""
+
+    def stop(*_: object) -> None:
+        raise OutOfTime
+
+    if seconds == math.inf:
+        yield
+        return
+    previous = signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    except OutOfTime:
+        outcome.counts[count_as] += 1
+    except SystemError as error:  # how numba passes on what is raised as a kernel returns
+        if not isinstance(error.__cause__, OutOfTime):
+            raise
+        outcome.counts[count_as] += 1
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, previous)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("--seeds", type=int, nargs=2, default=(0, 2000), metavar=("FIRST", "STOP"))
+    add("--limit", type=float, default=10, help="CPU seconds for a group (default: 10)")
+    add("--audit-every", type=int, default=20, help="seeds for each audit, or 0 (default: 20)")
+    add("--audit-limit", type=float, default=60, help="CPU seconds for an audit (default: 60)")
+    add("--log", type=Path, help="append each outcome here, and skip the seeds that it has")
+    options = parser.parse_args(arguments)
+
+    lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
+    logged = {record["seed"]: Outcome(**record) for record in map(json.loads, lines)}
+    totals: Counter[str] = Counter()
+    warm_up()  # so that compiling counts toward no group's limit
+    for seed in range(*options.seeds):
+        if (outcome := logged.get(seed)) is None:
+            audited = options.audit_every and seed % options.audit_every == 0
+            outcome = examine(seed, options.limit, options.audit_limit if audited else 0)
+            if options.log:
+                with options.log.open("a") as log:
+                    print(json.dumps(vars(outcome)), file=log)
+        totals.update(outcome.counts)
+        totals.update({"groups drawn": 1, "groups with findings": bool(outcome.findings)})
+        for finding in outcome.findings:
+            print(f"seed {seed}: {outcome.group}\n    {finding}", flush=True)
+    for name, count in sorted(totals.items()):
+        print(f"{count:9,d}  {name}")
+    return int(totals["groups with findings"] > 0)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sys.exit(main())

@@ -1,0 +1,56 @@
+"""A quick part of scripts/search, and proof that each of its checks can fail."""
+
+import runpy
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from flatheat.numerics import step
+from flatheat.numerics.blocks import Block
+from flatheat.numerics.engine import compute_block
+
+search = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "scripts/search.py")))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_drawn_group_gives_no_finding(seed):
+    outcome = search.examine(seed)
+    assert outcome.findings == []
+    assert outcome.counts["groups checked"] == 1
+
+
+def test_wrong_values_are_found_whether_or_not_the_engine_caught_them():
+    block = Block(1.6, 0.5, 0.6, (2,), (1,), (1,))
+    right = compute_block(step(), block, bounds=True)
+
+    def findings(check, result):
+        check(step(), block, result, outcome := search.Outcome(0, ""))
+        return " ".join(outcome.findings)
+
+    def scaled(name, factor):
+        return replace(right, values=right.values | {name: right.values[name] * factor})
+
+    caught = replace(right, reasons=("the computed values break the theorem a ≤ b",))
+    assert findings(search.check_block, right) == ""
+    assert "a ≤ b" in findings(search.check_block, caught)
+    assert "control_error" in findings(search.check_block, scaled("control_error", 0))
+    assert "violated" in findings(search.check_block, scaled("theta_error", 1e6))
+    assert "theta_bound" in findings(search.check_block, scaled("theta_bound", 1e-9))
+    assert "mpmath disagrees" in findings(search.check_one_cell, scaled("u_max", 1.05))
+
+
+def test_work_past_the_limit_is_stopped_and_counted():
+    with search.cpu_limit(0.01, outcome := search.Outcome(0, ""), "stopped"):
+        while True:
+            pass
+    assert outcome.counts == {"stopped": 1}
+
+
+def test_a_log_resumes_the_search(tmp_path, capsys):
+    log = tmp_path / "log"
+    for stop in "2", "3":
+        assert search.main(["--seeds", "1", stop, "--log", str(log), "--limit", "inf"]) == 0
+    assert len(log.read_text().splitlines()) == 2
+    assert "2  groups checked" in capsys.readouterr().out
