@@ -17,8 +17,6 @@ from ..model.arrays import Floats
 from ..model.coefficients import cosine_coefficients
 from ..model.states import InitialState
 
-COEFFICIENT_NOISE = 1e-14
-"""A c_n integrated in float64 is uncertain by this share of the largest value of θ₀."""
 _LOWEST_MODES = 8
 
 
@@ -56,6 +54,11 @@ class Cells:
         return values.reshape(values.shape + (1,) * (self.i_bar.ndim - values.ndim))
 
 
+def coefficient_noise(state: InitialState) -> float:
+    """How far a c_n integrated in float64 may be off: a share of θ₀'s size and its variation."""
+    return 1e-14 * (state.scale + float(np.abs(np.diff(state.levels)).sum()))
+
+
 def _left_uncontrolled(cells: Cells) -> Floats:
     """At most the largest |∫ θ cos(nπx) dx| at τ + R' of a rod that gets no flux."""
     rates = (np.pi * np.arange(_LOWEST_MODES)) ** 2
@@ -66,7 +69,7 @@ def _left_uncontrolled(cells: Cells) -> Floats:
 @lru_cache(maxsize=4)
 def _least_moments(state: InitialState) -> Floats:
     """Below |∫ θ₀ cos(nπx) dx|, which is √2|c₀| for n = 0 and |c_n|/√2 otherwise."""
-    sizes = np.abs(cosine_coefficients(state, _LOWEST_MODES)) - COEFFICIENT_NOISE * state.scale
+    sizes = np.abs(cosine_coefficients(state, _LOWEST_MODES)) - coefficient_noise(state)
     return sizes.clip(0) * np.sqrt([2.0] + [0.5] * (_LOWEST_MODES - 1))
 
 

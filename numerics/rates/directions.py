@@ -33,11 +33,10 @@ class Direction:
     """Axis 0, 1 or 2 (ī, k̄ or n̄) for one (s, R', τ) and one initial state."""
 
     axis: int
-    least: Shapes
-    most: Shapes
-    """The shapes with the least and the most that each |c_n| can be, given its round-off."""
+    shapes: Shapes
     k_bar: Floats | None
     """The Taylor orders over which the sup in the direction n̄ is taken; None for all."""
+    in_theorem: bool
 
     @property
     def symbol(self) -> str:
@@ -45,13 +44,9 @@ class Direction:
 
     @property
     def proved(self) -> float:
-        s, r_prime, tau = self.most.s, self.most.r_prime, self.most.tau
+        s, r_prime, tau = self.shapes.s, self.shapes.r_prime, self.shapes.tau
         rates = round(2 - s, 15), np.log(tau / r_prime), np.pi**2 * (tau - r_prime)
         return float(rates[self.axis])
-
-    @property
-    def in_theorem(self) -> bool:
-        return self.most.r_prime < self.most.tau
 
     def fit(self, orders: Floats, ln_error: Floats) -> Fit | None:
         if self.axis == 0:
@@ -59,8 +54,8 @@ class Direction:
         return fit_upper_line(orders, ln_error, power=self.axis)
 
     def expected(self, orders: Floats, *, least: bool = False) -> Floats:
-        """ln Δ up to an offset."""
-        shapes = self.least if least else self.most
+        """ln Δ up to an offset. Δ₃ has a range, of which `least` asks for the lower end."""
+        shapes = self.shapes
         if self.axis == 2:
             return shapes.delta_3(orders, self.k_bar, amplified=not least)
         return shapes.delta_2(orders) if self.axis else shapes.delta_1(orders)

@@ -100,9 +100,11 @@ def _orders_to_cover(direction: Direction, lower: Floats, swept: Floats) -> Floa
 def _hump_ahead(direction: Direction, lower: Floats, ahead: Floats, k_top: float) -> float:
     """ln of the growth in ī still to come: for this state or φ_s alone, and for (t − τ)^k̄."""
     every = np.append(lower, ahead)
-    constant = replace(direction, most=replace(direction.most, coefficients=np.array([1.0, 0.0])))
+    constant = replace(
+        direction, shapes=replace(direction.shapes, coefficients=np.array([1.0, 0.0]))
+    )
     # The factor 2 per derivative is for Leibniz's rule, since the power multiplies φ_s.
-    power = every * np.log(2 * (k_top + 1) / direction.most.r_prime) - gammaln(2 * every + 1)
+    power = every * np.log(2 * (k_top + 1) / direction.shapes.r_prime) - gammaln(2 * every + 1)
     own, alone, monomial = (
         float(terms.max() - terms[: lower.size].max())
         for terms in (direction.expected(every), constant.expected(every), power)
@@ -126,8 +128,8 @@ def _as_measured(direction: Direction, lower: Sequence[Floats], *, isolated: boo
     if isolated:
         return replace(direction, k_bar=lower[1])
     if direction.axis == 1:
-        modes = direction.most.coefficients[: max(int(lower[2][-1]), 1) + 1]
-        return replace(direction, most=replace(direction.most, coefficients=modes))
+        modes = direction.shapes.coefficients[: max(int(lower[2][-1]), 1) + 1]
+        return replace(direction, shapes=replace(direction.shapes, coefficients=modes))
     return replace(direction, k_bar=lower[1][-1:])
 
 

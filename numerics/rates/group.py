@@ -2,36 +2,52 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..blocks import LARGEST, SMALLEST, WORST_CASE, Block
+from ..blocks import WORST_CASE, Block
+from ..cells.inequalities import HEAT_KERNEL, TRIANGLE, WORST_APPLIED, WORST_THETA, Cells
 from ..model.arrays import Floats
-from ..model.coefficients import cosine_coefficients
 from ..model.states import InitialState
 from .directions import SYMBOLS, Direction, modes_needed, orders_of
-from .envelope import ln_envelope, sum_of_terms
-from .fits import STORED_ERROR
+from .envelope import ln_envelope
 from .holdout import Statement, judge_envelope
+from .mode_sizes import mode_sizes
 from .profiles import edge_profile, isolated_profile, sup_profile
 from .rate import judge_rate
 from .results import Judgement, Rate, Verdict, WorstCase
 from .roundoff import judge_round_off
 from .shapes import Shapes
 
-COEFFICIENT_NOISE = 1e-14
-"""A c_n integrated in float64 is uncertain by this share of ‖θ₀‖."""
+
+def judge(
+    state: InitialState,
+    block: Block,
+    values: Mapping[str, Floats],
+    *,
+    in_theorem: bool = True,
+) -> Judgement:
+    """Judge Theorem 4 and Corollary 3 on a block's variables, shaped as in `BlockResult`.
+
+    R' ≥ τ is outside the theorem. So is any block with `in_theorem` false, as for an R' that is
+    below τ by round-off alone.
+    """
+    in_theorem = in_theorem and block.r_prime < block.tau
+    for sizes in mode_sizes(state, modes_needed(block)):
+        judgement = _judge(state, block, values, _directions(block, sizes, in_theorem))
+        if judgement.verdict is not Verdict.VIOLATED:  # It takes every reading to show a violation.
+            break
+    return judgement
 
 
-def judge(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Judgement:
-    """Judge Theorem 4 and Corollary 3 on a block's variables, shaped as in `BlockResult`."""
-    orders = orders_of(block)
-    directions = _directions(block, *_coefficient_range(state, modes_needed(block)))
+def _judge(
+    state: InitialState, block: Block, values: Mapping[str, Floats], directions: list[Direction]
+) -> Judgement:
+    orders, cells = orders_of(block), Cells.of_block(state, block, values)
+    one_cell = block.shape == (1, 1, 1)
     terms = [values[f"delta_{j}"] for j in (1, 2, 3)]
     c1, c2, c3 = (
-        judge_rate(d, x, sup_profile(term))
+        judge_rate(d, x, sup_profile(term), advise=not one_cell)
         for d, x, term in zip(directions, orders, terms, strict=True)
     )
 
@@ -40,14 +56,8 @@ def judge(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Ju
     with np.errstate(over="ignore"):
         unit_terms = [term / norm for term in terms]
         unit_theta, unit_applied = theta / norm, applied / norm
-    triangle = (
-        "the triangle inequality |θ − θ̄| ≤ Δ₁ + Δ₂ + Δ₃",
-        _exceeds(theta, sum_of_terms(terms)),
-    )
-    kernel = (
-        "the heat kernel's bound |θ − θ̂| ≤ (R' + ⅓) sup|u − ū|",
-        _exceeds(applied, (block.r_prime + 1 / 3) * values["control_error"]),
-    )
+    triangle = "the triangle inequality |θ − θ̄| ≤ Δ₁ + Δ₂ + Δ₃", TRIANGLE.broken(cells)
+    kernel = "the heat kernel's bound |θ − θ̂| ≤ (R' + ⅓) sup|u − ū|", HEAT_KERNEL.broken(cells)
     theorem, corollary = (
         judge_envelope(directions, orders, statement)
         for statement in (
@@ -57,7 +67,7 @@ def judge(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Ju
     )
     worst = None
     if all(name in values for name in WORST_CASE):
-        worst = _judge_worst_case(block, values, unit_theta, unit_applied)
+        worst = _judge_worst_case(block, cells, directions[0].in_theorem)
     bound = ln_envelope(theorem, orders)
     round_off = judge_round_off(
         orders, values, state.l2, None if bound is None else bound + np.log(norm)
@@ -67,23 +77,23 @@ def judge(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Ju
     )
 
 
-def _judge_worst_case(
-    block: Block, values: Mapping[str, Floats], theta: Floats, applied: Floats
-) -> WorstCase:
+def _judge_worst_case(block: Block, cells: Cells, in_theorem: bool) -> WorstCase:
     """The worst case has no separate terms, so each rate is read where its term dominates."""
-    orders, every_mode = orders_of(block), np.ones(modes_needed(block))
-    directions = _directions(block, every_mode, every_mode)
-    errors = [values[name] for name in WORST_CASE]
+    orders = orders_of(block)
+    directions = _directions(block, np.ones(modes_needed(block)), in_theorem)
+    errors = [cells.values[name] for name in WORST_CASE]
     c1, c2, c3 = (_worst_rate(d, orders, errors[0]) for d in directions)
-    inequality = "the rule that no θ₀ does worse than the worst case"
+    rule = "the rule that no θ₀ does worse than the worst case"
     theorem, corollary = (
-        judge_envelope(directions, orders, Statement(worst, inequality, _exceeds(own, worst)))
-        for worst, own in zip(errors, (theta, applied), strict=True)
+        judge_envelope(directions, orders, Statement(worst, rule, inequality.broken(cells)))
+        for worst, inequality in zip(errors, (WORST_THETA, WORST_APPLIED), strict=True)
     )
     return WorstCase(c1, c2, c3, theorem, corollary)
 
 
 def _worst_rate(direction: Direction, orders: list[Floats], error: Floats) -> Rate:
+    if error.size == 1:
+        return judge_rate(direction, orders[direction.axis], error.ravel(), advise=False)
     in_hump = direction.axis == 0 and direction.hump[0] > orders[0][-1]
     profile = (edge_profile if in_hump else isolated_profile)(error, direction.axis)
     rate = judge_rate(replace(direction, k_bar=orders[1][-1:]), orders[direction.axis], profile)
@@ -98,25 +108,6 @@ def _worst_rate(direction: Direction, orders: list[Floats], error: Floats) -> Ra
     return replace(rate, reason=reason, suggested_range=None)
 
 
-def _exceeds(left: Floats, right: Floats) -> NDArray[np.bool_]:
-    """Whether left > right by more than the accuracy and range of stored values can explain."""
-    return np.minimum(left, LARGEST) / (1 + 3 * STORED_ERROR) > right + 10 * SMALLEST
-
-
-def _directions(block: Block, least: Floats, most: Floats) -> list[Direction]:
-    low, high = (Shapes(block.s, block.r_prime, block.tau, c) for c in (least, most))
-    return [Direction(axis, low, high, orders_of(block)[1]) for axis in range(3)]
-
-
-def _coefficient_range(state: InitialState, count: int) -> tuple[Floats, Floats]:
-    """The least and the most that each |c_n| can be."""
-    if state.mode_count < np.inf:
-        sizes = np.abs(cosine_coefficients(state, max(count, int(state.mode_count))))
-        sizes[int(state.mode_count) :] = 0
-        return sizes, sizes
-    sizes = np.abs(_cached_coefficients(state, -(-count // 16) * 16))
-    noise = COEFFICIENT_NOISE * state.l2
-    return np.maximum(sizes - noise, 0), sizes + noise
-
-
-_cached_coefficients = lru_cache(maxsize=8)(cosine_coefficients)
+def _directions(block: Block, sizes: Floats, in_theorem: bool) -> list[Direction]:
+    shapes = Shapes(block.s, block.r_prime, block.tau, sizes)
+    return [Direction(axis, shapes, orders_of(block)[1], in_theorem) for axis in range(3)]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..blocks import LARGEST
 from ..model.arrays import Floats
-from .directions import Direction, exponent, logarithm
+from .directions import SYMBOLS, Direction, exponent, logarithm
 from .envelope import fit_envelope, ln_envelope
 from .fits import MIN_POINTS
 from .results import Envelope, Verdict
@@ -35,7 +35,7 @@ def judge_envelope(
     error, terms, inconsistent = statement.error, statement.terms, statement.inconsistent
     if not directions[0].in_theorem:
         return Envelope(Verdict.OUTSIDE_THEOREM, "The proof needs R' < τ.")
-    if not directions[0].most.coefficients.any():
+    if not directions[0].shapes.coefficients.any():
         if (error > 0).any():
             return Envelope(Verdict.VIOLATED, "θ₀ is zero, and the error is not.")
         return Envelope(Verdict.EXACT, "θ₀ is zero, and so is the error.")
@@ -44,7 +44,13 @@ def judge_envelope(
     held_out = ~np.isnan(error)
     held_out[box] = False
     lower_terms = terms and [term[box[: term.ndim]] for term in terms]
-    result = fit_envelope(directions, orders, error[box], lower_terms)
+    if error.size == 1:
+        result = Envelope(Verdict.PRE_ASYMPTOTIC, _too_few_orders("each order"))
+    elif _underflow_hides(directions, orders, statement, box):
+        reason = "The lower orders are below 1e-300, so they fix no constants: start higher."
+        result = Envelope(Verdict.PRE_ASYMPTOTIC, reason)
+    else:
+        result = fit_envelope(directions, orders, error[box], lower_terms)
     result = _test(
         replace(result, inconsistent=int(inconsistent.sum())), orders, statement, held_out
     )
@@ -54,13 +60,46 @@ def judge_envelope(
         "Held-out cells above the envelope": result.above_envelope,
         "Held-out cells with a Δ above its own term of the envelope": result.above_own_term,
     }
+    verdict = Verdict.PRE_ASYMPTOTIC
     if reason := " ".join(f"{what}: {count:,}." for what, count in failures.items() if count):
-        return replace(result, verdict=Verdict.VIOLATED, reason=reason)
-    if doubt := result.reason or _doubt(directions, orders, held_out):
-        return replace(result, reason=doubt)
-    if result.looseness_least is None:
-        return replace(result, reason="Every held-out error is below 1e-300, which tests nothing.")
-    return replace(result, verdict=Verdict.CONSISTENT, reason="No held-out cell is above it.")
+        verdict = Verdict.VIOLATED
+    elif not (reason := result.reason or _reservation(directions, orders, held_out)):
+        if result.looseness_least is None:
+            reason = "Every held-out error is below 1e-300, which tests nothing."
+        else:
+            verdict, reason = Verdict.CONSISTENT, "No held-out cell is above it."
+    if result.C is None:
+        return replace(result, verdict=verdict, reason=reason)
+    covers = tuple((int(axis[0]), int(axis[-1])) for axis in orders)
+    ranges = ", ".join(
+        f"{symbol} = {low}" + (f"…{high}" if high > low else "")
+        for symbol, (low, high) in zip(SYMBOLS, covers, strict=True)
+    )
+    reason += f" The constants cover only {ranges}."
+    return replace(result, verdict=verdict, reason=reason, covers=covers)
+
+
+def _underflow_hides(
+    directions: Sequence[Direction],
+    orders: Sequence[Floats],
+    statement: Statement,
+    box: tuple[slice, ...],
+) -> bool:
+    """Whether a term that θ₀ does feed is stored as 0 at all lower orders, and rises later.
+
+    A high mode does that: it starts below 1e-300, and its Taylor terms grow with k̄.
+    """
+    terms = statement.terms or [statement.error] * 3
+    return any(
+        (term > 0).any()
+        and not (term[box[: term.ndim]] != 0).any()
+        and direction.expected(axis[:1])[0] > -np.inf
+        for direction, axis, term in zip(directions, orders, terms, strict=True)
+    )
+
+
+def _too_few_orders(names: str) -> str:
+    return f"Too few orders to test it: sweep at least {MIN_POINTS} values of {names}."
 
 
 def _test(
@@ -93,10 +132,10 @@ def _test(
     return replace(envelope, looseness_least=least, looseness_median=median, looseness_worst=worst)
 
 
-def _doubt(
+def _reservation(
     directions: Sequence[Direction], orders: Sequence[Floats], held_out: NDArray[np.bool_]
-) -> str | None:
-    """Why passing the test would show too little, or None."""
+) -> str:
+    """Why passing the test would show too little; empty if it shows enough."""
     short = [
         d.symbol
         for d, x in zip(directions, orders, strict=True)
@@ -104,11 +143,10 @@ def _doubt(
         and d.expected(x[-1:], least=True)[0] > -np.inf
     ]
     if short or not held_out.any():
-        names = " and ".join(short) or "each order"
-        return f"Too few orders to test it: sweep at least {MIN_POINTS} values of {names}."
+        return _too_few_orders(" and ".join(short) or "each order")
     if (peak := directions[0].hump[0]) > orders[0][-1]:
         return (
-            "These constants cover only the swept ī. The error is expected to grow until "
+            "The error is expected to grow until "
             f"ī ≈ {float(f'{peak:.2g}'):,.0f}: sweep beyond that."
         )
-    return None
+    return ""

@@ -12,11 +12,13 @@ from .results import Rate, Verdict
 
 ENOUGH = 0.9
 """The share of the proved rate that a fit must reach. The proof allows any rate below its own."""
-NEAR_UNDERFLOW = np.log(1e-200)
 
 
-def judge_rate(direction: Direction, orders: Floats, error: Floats) -> Rate:
-    """Judge a term from its values at increasing orders, which may hold 0, inf and NaN."""
+def judge_rate(direction: Direction, orders: Floats, error: Floats, *, advise: bool = True) -> Rate:
+    """Judge a term from its values at increasing orders, which may hold 0, inf and NaN.
+
+    Finding the range to sweep takes most of the time, and is left out unless `advise`.
+    """
     ln_error = logarithm(error)
     usable = np.isfinite(ln_error)
     x, y = orders[usable], ln_error[usable]
@@ -40,39 +42,44 @@ def judge_rate(direction: Direction, orders: Floats, error: Floats) -> Rate:
     if fit and x.size >= MIN_POINTS:
         if fault := find_fault(direction, x, y):
             return replace(rate, verdict=Verdict.VIOLATED, reason=fault)
-        doubt = _doubt(direction, fit, y)
-        if doubt is None and not np.isposinf(ln_error[orders > x[-1]]).any():
+        reservation = _reservation(direction, fit, y)
+        if reservation is None and not np.isposinf(ln_error[orders > x[-1]]).any():
             return replace(rate, verdict=Verdict.CONSISTENT, reason="It reaches the proved rate.")
-        doubt = doubt or "The term exceeds 1e300."
+        reservation = reservation or "The term exceeds 1e300."
     else:
-        doubt = f"A verdict needs {MIN_POINTS} orders, and this has {x.size}"
-        doubt += "." if usable.all() else "; the others are zero, above 1e300 or unresolved."
+        reservation = f"A verdict needs {MIN_POINTS} orders, and this has {x.size}"
+        reservation += "." if usable.all() else "; the others are zero, above 1e300 or unresolved."
 
     if np.isnan(error).all():
         return replace(rate, reason="Every value is unresolved; the cube records why.")
+    if not advise:
+        return replace(rate, reason=f"{reservation} Sweep more values of {direction.symbol}.")
     low, high = _range_to_sweep(direction, orders, ln_error)
-    advice = f"Sweep {direction.symbol} from {low:,} to about {high:,}"
-    advice += ", which is out of practical reach." if high > 2000 else "."
-    return replace(rate, reason=f"{doubt} {advice}", suggested_range=(low, high))
+    if high <= orders[-1]:  # The sweep goes far enough, but has too few usable values.
+        high = int(x.max(initial=high))
+        advice = f"Sweep more values of {direction.symbol} between {low:,} and {high:,}."
+    else:
+        advice = f"Sweep {direction.symbol} from {low:,} to about {high:,}"
+        advice += ", which is out of practical reach." if high > 2000 else "."
+    return replace(rate, reason=f"{reservation} {advice}", suggested_range=(low, high))
 
 
 def _vanishes_from(direction: Direction, orders: Floats, ln_error: Floats) -> int | None:
-    """The order from which the term is truly zero, and not just below 1e-300."""
+    """The order from which the term is truly zero, because θ₀ has no mode left to feed it.
+
+    Stored zeros alone never show that, since they stand for anything below 1e-300.
+    """
     known = ~np.isnan(ln_error)
     orders, ln_error = orders[known], ln_error[known]
     nonzero = np.flatnonzero(ln_error > -np.inf)
-    first = nonzero[-1] + 1 if nonzero.size else 0
-    if first == orders.size:
+    zeros = orders[nonzero[-1] + 1 if nonzero.size else 0 :]
+    if not zeros.size:
         return None
-    expected = direction.expected(orders[first:])
-    if (nothing_left := np.flatnonzero(expected == -np.inf)).size:
-        return int(orders[first + nothing_left[0]])
-    least = direction.expected(orders[first:], least=True)[0]
-    underflow = least < NEAR_UNDERFLOW or (first and ln_error[first - 1] < NEAR_UNDERFLOW)
-    return None if underflow else int(orders[first])
+    nothing_left = zeros[direction.expected(zeros) == -np.inf]
+    return int(nothing_left[0]) if nothing_left.size else None
 
 
-def _doubt(direction: Direction, fit: Fit, ln_error: Floats) -> str | None:
+def _reservation(direction: Direction, fit: Fit, ln_error: Floats) -> str | None:
     """Why the fit does not yet show the proved rate, or None if it does."""
     if ln_error[-1] > ln_error.max() - np.log(10):
         return "The term has not fallen tenfold from its peak."
@@ -96,7 +103,7 @@ def _range_to_sweep(direction: Direction, orders: Floats, ln_error: Floats) -> t
         if not np.isfinite(expected).all():
             break
         fit = direction.fit(trial, expected)
-        if fit and expected[-1] < expected[0] and not _doubt(direction, fit, expected):
+        if fit and expected[-1] < expected[0] and not _reservation(direction, fit, expected):
             break
         top = int(float(f"{1.3 * top:.2g}"))
     return (int(float(f"{top / 3:.1g}")) if direction.axis == 0 else 0), top

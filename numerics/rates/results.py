@@ -53,6 +53,8 @@ class Envelope:
     """Envelope over error, on the held-out cells whose error is not zero."""
     looseness_worst: float | None = None
     looseness_least: float | None = None
+    covers: tuple[tuple[int, int], ...] | None = None
+    """The lowest and the highest ī, k̄ and n̄ of the sweep. The constants say nothing outside."""
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ is expected, where it ends, and how steep an envelope may be.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from ..blocks import SMALLEST
 from ..model.arrays import Floats
@@ -45,7 +45,7 @@ class Shapes:
         lam, size = self._modes
 
         def ln_y(sigma: Floats) -> Floats:
-            return logsumexp(size - np.multiply.outer(sigma * self.r_prime, lam), axis=-1)
+            return np.logaddexp.reduce(size - np.multiply.outer(sigma * self.r_prime, lam), axis=-1)
 
         # Near 0, 1 − φ_s is e·exp(−σ^−k), whose Fourier transform falls like exp(−c ω^(1/s)).
         c = (k + 1) * k ** (-1 / s) * np.cos(np.pi / (2 * s))
@@ -55,7 +55,7 @@ class Shapes:
         if (height := _pole_height(k)) is not None:
             pole = gammaln(j + 1) - j * np.log(height) + ln_y(np.array([0.5]))
             total = np.logaddexp(total, pole)
-        free = logsumexp(size[1:] + np.multiply.outer(j, np.log(lam[1:])), axis=-1)
+        free = np.logaddexp.reduce(size[1:] + np.multiply.outer(j, np.log(lam[1:])), axis=-1)
         return np.logaddexp(total - j * np.log(self.r_prime), free) - gammaln(2 * j + 1)
 
     def delta_2(self, k_bar: Floats) -> Floats:
@@ -63,7 +63,7 @@ class Shapes:
         lam, size = self._modes
         k = k_bar + 1.0
         terms = size[1:] + np.multiply.outer(k, np.log(lam[1:] * self.r_prime))
-        return logsumexp(terms, axis=-1) - gammaln(k + 1)
+        return np.logaddexp.reduce(terms, axis=-1) - gammaln(k + 1)
 
     def delta_3(self, n_bar: Floats, k_bar: Floats | None, *, amplified: bool) -> Floats:
         """The omitted modes, each with its largest Taylor term among `k_bar` (None: any order).
@@ -80,6 +80,7 @@ class Shapes:
         return tails[np.minimum(n_bar.astype(int) + 1, lam.size)]
 
 
+@lru_cache(maxsize=256)
 def _pole_height(k: float) -> float | None:
     """The least η for which ½ + iη is a pole of φ_s, if there is one."""
 

@@ -1,12 +1,15 @@
 """The checker on the engine's own values: it must never call the true theorem false."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pytest
-from error_data import BLOCK, computed
+from error_data import BLOCK, closed_form, computed
 
-from flatheat.numerics import fourier, ramp, step
+from flatheat.numerics import fourier, piecewise, ramp, step
 from flatheat.numerics.blocks import Block
-from flatheat.numerics.rates import Verdict, judge
+from flatheat.numerics.rates import Verdict, judge, mode_sizes
 
 
 def judged(state, block):
@@ -78,3 +81,71 @@ def test_errors_that_all_underflow_confirm_nothing():
     judgement = judged(step(), Block(1.9, 1.5, 100, BLOCK.i_bar, BLOCK.k_bar, BLOCK.n_bar))
     parts = *judgement.rates, judgement.theorem_4
     assert {part.verdict for part in parts} == {Verdict.PRE_ASYMPTOTIC}
+
+
+AIMED = (2, 10, 20, 30, 40, 50), (0, 5, 10, 15, 20, 25), (0, 1, 2, 3, 4, 5)
+TENT = piecewise([0, 0.5, 1], [0, 1, 0])
+
+
+def zigzag(teeth):
+    return piecewise(np.arange(2 * teeth + 1) / (2 * teeth), [1, -1] * teeth + [1])
+
+
+@pytest.mark.parametrize(
+    ("state", "group"),
+    [
+        pytest.param(TENT, (1.6, 1.4, 2), id="a tent, whose odd modes are exactly zero"),
+        pytest.param(zigzag(2), (1.8, 0.9, 1), id="no mode below the fourth"),
+        pytest.param(zigzag(16), (1.6, 0.005, 0.01), id="no mode below the 32nd"),
+        pytest.param(fourier([0] * 6 + [1]), (1.6, 1.8, 2.15), id="lower orders underflow"),
+    ],
+)
+def test_zero_and_underflowed_modes_violate_nothing(state, group):
+    values = computed(Block(*group, *AIMED), state, worst_case=False)
+    for kept in product([slice(None), slice(1, None), slice(-1)], repeat=3):
+        part = Block(*group, *(axis[j] for axis, j in zip(AIMED, kept, strict=True)))
+        judgement = judge(state, part, {name: v[kept[: v.ndim]] for name, v in values.items()})
+        assert judgement.verdict is not Verdict.VIOLATED, part
+        assert judgement.c1.verdict is not Verdict.EXACT
+
+
+def test_zeros_that_are_too_many_to_decide_violate_nothing(monkeypatch):
+    monkeypatch.setattr(mode_sizes, "_DECIDED_NODES", 0)
+    monkeypatch.setattr(mode_sizes, "_mode_sizes", mode_sizes._mode_sizes.__wrapped__)
+    assert len(mode_sizes.mode_sizes(TENT, 10)) == 2
+    block = Block(1.6, 1.4, 2, *AIMED)
+    assert judge(TENT, block, computed(block, TENT, False)).verdict is not Verdict.VIOLATED
+
+
+def test_stored_zeros_do_not_make_the_rate_in_i_exact():
+    block = replace(BLOCK, s=1.1, r_prime=0.03, tau=0.1)
+    values = closed_form(block) | {"delta_1": np.zeros(block.shape[0])}
+    assert judge(step(), block, values).c1.verdict is Verdict.PRE_ASYMPTOTIC
+
+
+def test_an_envelope_states_the_orders_that_it_covers():
+    judgement = judge(step(), BLOCK, computed())
+    for envelope in judgement.theorem_4, judgement.corollary_3, judgement.worst_case.theorem_4:
+        assert envelope.covers == ((4, 60), (2, 38), (0, 7))
+        assert "cover only ī = 4…60, k̄ = 2…38, n̄ = 0…7" in envelope.reason
+
+
+def test_a_sweep_that_goes_far_enough_is_told_to_add_points():
+    block = replace(BLOCK, i_bar=(40, 80, 160))
+    c1 = judge(step(), block, closed_form(block)).c1
+    assert "Sweep more values of ī" in c1.reason
+    assert c1.suggested_range[1] == 160
+
+
+def test_one_cell_gets_no_constants_but_its_inequalities_are_checked():
+    block = Block(1.6, 0.2, 0.3, (40,), (30,), (5,))
+    values = closed_form(block)
+    envelope = judge(step(), block, values).theorem_4
+    assert (envelope.verdict, envelope.C) == (Verdict.PRE_ASYMPTOTIC, None)
+    wrong = values | {"theta_error": 2 * values["theta_error"]}
+    assert judge(step(), block, wrong).verdict is Verdict.VIOLATED
+
+
+def test_the_caller_can_put_a_block_outside_the_theorem():
+    judgement = judge(step(), BLOCK, closed_form(BLOCK, True), in_theorem=False)
+    assert judgement.verdict is judgement.worst_case.c1.verdict is Verdict.OUTSIDE_THEOREM
