@@ -129,7 +129,7 @@ class _Auditor:
         """Any panel in time is as likely as another. Errors grow toward x = 1."""
         random, edges = np.random.default_rng(self.seed), time_edges(self.cell, exact=False)
         panel = random.integers(len(edges) - 1)
-        return random.uniform(*edges[panel : panel + 2]), random.random() ** 0.25
+        return random.uniform(edges[panel], edges[panel + 1]), random.random() ** 0.25
 
     @cached_property
     def candidates(self) -> dict[str, list[Candidate]]:
@@ -168,7 +168,8 @@ class _Auditor:
 
     def worst(self, name: str, size: mpf) -> _Finding:
         """The ℓ² norm of the orthonormal modes' errors, at the engine's point."""
-        (sigma, x), errors = self.point(name), []
+        sigma, x = self.point(name)
+        errors: list[mpf] = []
 
         def faded() -> bool:
             return max(map(abs, errors[-2:])) < max(size, *map(abs, errors)) / 1000

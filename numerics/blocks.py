@@ -143,8 +143,10 @@ class CellAudit:
         comparisons = (
             Comparison(
                 each["variable"],
-                *(float(each[key]) for key in ("stored", "truth", "disagreement")),
-                at_least=each.get("at_least", False),
+                float(each["stored"]),
+                float(each["truth"]),
+                float(each["disagreement"]),
+                each.get("at_least", False),
             )
             for each in record["comparisons"]
         )

@@ -135,7 +135,8 @@ def run_audit(
             progress(len(results), len(seeds))
 
     def calls() -> Iterator[tuple[Cell, tuple]]:
-        for index, cell_seed in seeds.items():
+        # The dearest first, so that the workers end together: a high s has the longest series.
+        for index, cell_seed in sorted(seeds.items(), reverse=True):
             cell = Cell(*(sweep.axes[axis][at] for axis, at in zip(DIMS, index, strict=True)))
             values = {name: _at(arrays[name], index) for name in names}
             stored = {name: value for name, value in values.items() if not math.isnan(value)}

@@ -5,7 +5,7 @@ float64's limits, each with a verdict. docs/verdicts.md states the method. Read 
 
     results     what is concluded
     mode_sizes  the |c_n|, with exact zeros told from noise
-    shapes      how each term is expected to behave; `directions` puts the three behind one interface
+    shapes      how each term is expected to behave; `directions` gives the three one interface
     profiles    one curve for each term; `fits` estimates its rate
     faults      the ways for a term to be too slow; `rate` gives the verdict
     envelope    constants from the lower orders; `holdout` tests them on the higher ones

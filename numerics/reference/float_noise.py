@@ -62,4 +62,5 @@ class FloatSamples:
             self._truth, np.where(self._right, 1 - delta, delta), orders
         )
         powers = np.array(NOISE_PLACES, dtype=np.longdouble)[:, None] ** (2 * np.array(orders))
-        return self.values - np.vstack([powers @ terms, history.flux(terms, orders)]).T
+        true = np.vstack([powers @ terms, history.flux(terms, orders)]).T
+        return np.subtract(self.values, true, dtype=np.longdouble)

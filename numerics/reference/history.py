@@ -163,4 +163,4 @@ def _mode_series(truth: Truth, modes: Modes, last: int) -> tuple[Longs, Longs]:
         )
         amplitudes = to_long(a for _, a in modes)
     ratios = -rates / np.arange(1, last + 1)[:, None]
-    return np.cumprod(np.vstack([amplitudes, ratios]), axis=0), rates
+    return np.cumprod(np.vstack([amplitudes, ratios]), axis=0, dtype=np.longdouble), rates
