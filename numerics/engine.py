@@ -2,7 +2,10 @@
 
 from .blocks import Block, BlockResult, Engine
 from .model.lock import LOCK
-from .model.states import InitialState, step
+from .model.states import InitialState
+
+WARM_UP_STEPS = ("series", "step", "peaks", "round_off", "fields")
+"""The parts of `warm_up`, the longest first."""
 
 
 def compute_block(
@@ -30,6 +33,13 @@ def compute_block(
         return result
 
 
-def warm_up() -> None:
-    """Compile the fast engine's kernels, or load them if an earlier process compiled them."""
-    compute_block(step(), Block(1.6, 0.5, 0.5, (2,), (1,), (1,)))
+def warm_up(step: str | None = None) -> None:
+    """Compile the fast engine's kernels, or load them if an earlier process compiled them.
+
+    With one of `WARM_UP_STEPS`, only that part. Processes that share a cache can split the steps.
+    """
+    from .fast import kernel_samples
+
+    with LOCK:
+        for name in WARM_UP_STEPS if step is None else (step,):
+            getattr(kernel_samples, name)()

@@ -53,16 +53,16 @@ class Waves:
         wave_numbers = np.pi * np.array(self.modes.numbers)
         log2_sizes = self.modes.log_sizes / np.log(2) - log2_sup(peaks)[:, None]
         sizes = present * np.exp2(np.minimum(log2_sizes, 100))  # relative to the sup
-        doubtful = sizes * missed(wave_numbers / self.intervals)
-        if doubtful.sum(axis=1).max() <= HIDDEN:
+        unseen = sizes * missed(wave_numbers / self.intervals)
+        if unseen.sum(axis=1).max() <= HIDDEN:
             return peaks
         fade = np.exp(-np.outer(wave_numbers**2 * self.r_prime, self.mesh.breakpoints[:-1]))
-        hidden = doubtful @ fade  # [ī, panel]
+        hidden = unseen @ fade  # [ī, panel]
         within_reach = peaks.tops >= TALL * (1 - hidden) * np.nan_to_num(peaks.size)[:, None]
         order, panel = np.nonzero((hidden > HIDDEN) & within_reach)
         if not order.size:
             return peaks
-        shares = doubtful[order] * fade.T[panel]
+        shares = unseen[order] * fade.T[panel]
         lead = int(shares.sum(axis=0).argmax())
         others = shares.sum(axis=1) - shares[:, lead]
         if others.max() > HIDDEN / 2 or sizes[order, lead].max() > 1 + HIDDEN:

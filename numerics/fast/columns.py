@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -36,11 +36,12 @@ _ERRORS = ("theta_error", "control_error", "applied_error")
 
 
 class _Errors(NamedTuple):
-    """The sups named in `_ERRORS`, and the field of θ − θ̄ on its mesh."""
+    """The sups named in `_ERRORS`, and the field of θ − θ̄ with its mesh and its peaks."""
 
     sups: list[Floats]
     field: Field
     mesh: Mesh
+    peaks: Peaks
 
 
 class Columns:
@@ -95,7 +96,7 @@ class Columns:
         # Up to x², a partial sum of cos has no crest inside the rod.
         waves = self.among(dropped) & (np.minimum(self._orders, k_bar) > 1)
         self.sup("delta_3", at, partial(self.solver.sums, Part.kept(k_bar), dropped), waves)
-        left_out = self.bound(Part.dropped(k_bar), kept), self.bound(Part.kept(k_bar), dropped)
+        left_out = cache(partial(self.left_out, k_bar, count))
 
         def get(compute: Callable[[int, slice], Result[T]]) -> T:
             reuse = self._reuse[compute.__name__]
@@ -162,24 +163,35 @@ class Columns:
             self.locate(name, peaks)
         theta, flux, applied = sups = [peaks.stored() for peaks in found]
         flux = np.minimum(flux, applied / gain(self.block.r_prime))
-        return _result(_Errors(sups, *latest[0]), theta, flux)
+        return _result(_Errors(sups, *latest[0], found[0]), theta, flux)
 
     def round_off(self, at: Place, noise: Noise, errors: _Errors | None) -> None:
         self.write("float_error", at, noise.sups[:, 0])
         self.write("float_control_error", at, noise.sups[:, 1])
         self.builder.overflowed[(self.at, *at)] = noise.overflowed[:, None]
         if errors:
-            total = self.floats.total_error(noise, errors.field, errors.mesh, errors.sups[0])
+            total = self.floats.total_error(noise, errors.field, errors.mesh, errors.peaks)
             self.write("float_total_error", at, total)
 
     def worst_case(self) -> None:
-        self.solver = Solver(self.block, unit_modes(self.block), self.contour)
-        worst = WorstCase(self.solver)
+        solver = self.solver = Solver(self.block, unit_modes(self.block), self.contour)
+        worst = WorstCase(solver)
+
+        def errors(k_bar: int, count: int) -> Result[list[Floats]]:
+            found = worst.peaks(k_bar, count)
+            for name, peaks in zip(WORST_CASE, found, strict=True):
+                self.locate(name, peaks)
+            theta, applied = sups = [peaks.stored() for peaks in found]
+            return _result(sups, theta, applied / gain(self.block.r_prime))
+
+        reuse: Reuse[list[Floats]] = Reuse()
         for k, k_bar in enumerate(self.block.k_bar):
             for n, n_bar in enumerate(self.block.n_bar):
-                for name, peaks in zip(WORST_CASE, worst.peaks(k_bar, n_bar), strict=True):
-                    self.write(name, (k, [n]), peaks.stored())
-                    self.locate(name, peaks)
+                count = solver.modes.upto(n_bar)
+                compute = partial(errors, k_bar, count)
+                sups = reuse.get(k_bar, count, partial(self.left_out, k_bar, count), compute)
+                for name, values in zip(WORST_CASE, sups, strict=True):
+                    self.write(name, (k, [n]), values)
 
     def among(self, band: slice) -> Present:
         """The waves of these modes, for every ī."""
@@ -194,11 +206,14 @@ class Columns:
         """
         return np.pi * np.array(self.modes.numbers) > order + np.ones_like(self._orders)
 
-    def bound(self, part: Part, band: slice) -> Floats:
-        if self.block.shape[1:] != (1, 1):  # else there is no other column to use it for
+    def left_out(self, k_bar: int, count: int) -> tuple[Floats, Floats]:
+        """Bounds on the kept modes' terms past k̄, and on the other modes' terms up to it."""
+        kept, dropped = slice(0, count), slice(count, self.solver.every_mode.stop)
+        if self.block.shape[1:] != (1, 1):  # else there is no other column to use them for
             with self.unless_unresolved():
-                return self.solver.series.bound(part, band)
-        return self._unbounded[:, None]
+                bound = self.solver.series.bound
+                return bound(Part.dropped(k_bar), kept), bound(Part.kept(k_bar), dropped)
+        return self._unbounded[:, None], self._unbounded[:, None]
 
     def sup(self, name: str, at: Place, make: Callable[[int], Field], waves: Present) -> None:
         solver = self.solver

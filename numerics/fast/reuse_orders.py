@@ -44,13 +44,13 @@ class Reuse(Generic[T]):
         self,
         k_bar: int,
         count: int,
-        left_out: tuple[Floats, Floats],
+        left_out: Callable[[], tuple[Floats, Floats]],
         compute: Callable[[], Result[T]],
     ) -> T:
         """`left_out` bounds the kept modes' terms past k̄, and the other modes' terms up to it."""
         if self._past_n and self._past_n[0] == k_bar:
             return self._past_n[1].value
-        in_k, in_n = left_out
+        in_k, in_n = left_out()
         result = self._past_k.get(count)
         if result is None or not result.survives(in_k):
             result = compute()

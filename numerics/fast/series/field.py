@@ -36,7 +36,7 @@ class Field:
         exponent = np.maximum(self.exponent, other.exponent)
         mine, theirs = self.exponent - exponent, other.exponent - exponent
         error = ldexp(self.error, mine[:, None]) + ldexp(other.error, theirs[:, None])
-        values = empty(exponent.size, *self.values.shape[1:])
+        values, error = empty(exponent.size, *self.values.shape[1:]), np.ascontiguousarray(error)
         mine, theirs = np.exp2(mine / 2), np.exp2(theirs / 2)
         _blend(mine, self.values, sign, theirs, other.values, values, error)
         return Field(values, error, exponent)

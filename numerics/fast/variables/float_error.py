@@ -16,6 +16,7 @@ from ...model.time_mesh import NODES, Mesh, interpolation
 from ..arithmetic.from_arb import ldexp
 from ..arithmetic.simd import larger, largest, load, spread, store, total
 from ..memory import empty, shared
+from ..peaks import TALL, Peaks
 from ..series.field import Field
 from ..series.kernels import Integers
 from ..series.mode_taylor import Part
@@ -82,25 +83,25 @@ class FloatPath:
         running = empty(*limbs.shape[2:])
         running.fill(0)
         inputs = terms, self._weights, self._series.orders, limbs, a, b, self._sampled
-        _sum_and_subtract(*inputs, running, values, sups)
+        sum_and_subtract(*inputs, running, values, sups)
         overflowed = sups[:, 2] != 0
         return Noise(values, stored(np.where(overflowed[:, None], np.inf, sups[:, :2])), overflowed)
 
-    def total_error(self, noise: Noise, error: Field, mesh: Mesh, sup: Floats) -> Floats:
-        """sup|θ − θ̄ in float64|, from the field of θ − θ̄ on another mesh, and its sup.
+    def total_error(self, noise: Noise, error: Field, mesh: Mesh, peaks: Peaks) -> Floats:
+        """sup|θ − θ̄ in float64|, from the field of θ − θ̄ on another mesh, and its peaks.
 
         Round-off takes both signs near that sup, so the total is never put below it.
         """
-        float_error = noise.sups[:, 0]
+        sup, float_error = peaks.stored(), noise.sups[:, 0]
         both = np.maximum(sup, float_error)
         close = np.flatnonzero(np.minimum(sup, float_error) > _COMPARABLE * both)
         if close.size:
             last = error.values.shape[2] - 2
             rows, roots = np.array([0, last // 2, last]), np.exp2(error.exponent[close] / 2)
-            gaps = np.zeros(close.size)
-            inputs = noise.values, self._sampled, error.values, rows, *_locate(self.mesh, mesh)
-            _largest_gaps(*inputs, close, roots, gaps)
-            both[close] = np.maximum(sup[close], gaps)
+            gaps, reach = sup[close], peaks.tops / TALL
+            inputs = noise.values, self._sampled, error.values, reach, rows
+            largest_gaps(*inputs, *_locate(self.mesh, mesh), close, roots, gaps)
+            both[close] = gaps
         return stored(both)
 
 
@@ -124,7 +125,7 @@ def _locate(points: Mesh, mesh: Mesh) -> tuple[Integers, Floats]:
 
 
 @kernel(_nrt=False)
-def _sum_and_subtract(
+def sum_and_subtract(
     terms: Floats,
     weights: Floats,
     orders: Integers,
@@ -163,10 +164,11 @@ def _sum_and_subtract(
 
 
 @kernel(_nrt=False)
-def _largest_gaps(
+def largest_gaps(
     noise: Floats,
     sampled: np.ndarray,
     error: Floats,
+    reach: Floats,
     rows: Integers,
     panel: Integers,
     basis: Floats,
@@ -174,11 +176,20 @@ def _largest_gaps(
     roots: Floats,
     gaps: Floats,
 ) -> None:
-    """max|root²·error − noise| over the sampled points, with `error` interpolated to them."""
+    """Raise `gaps` to max|root²·error − noise|, with `error` interpolated to the sampled points.
+
+    On a panel of its own mesh, |error| stays below `reach`.
+    """
     for q in range(orders.size):
-        o = orders[q]
-        for point in range(panel.size):
-            p, j = point // NODES, point % NODES
+        o, root = orders[q], roots[q]
+        for p in range(sampled.shape[1]):
+            most = 0.0
+            for point in range(p * NODES, (p + 1) * NODES):
+                most = max(most, reach[o, panel[point]])
             for row in range(rows.size if sampled[o, p] else 0):
-                exact = total(load(error, (o, panel[point], rows[row])) * load(basis, (point,)))
-                gaps[q] = max(gaps[q], abs(exact * roots[q] * roots[q] - noise[o, p, row, j]))
+                if most * root * root + largest(load(noise, (o, p, row))) <= gaps[q]:
+                    continue
+                for j in range(NODES):
+                    point = p * NODES + j
+                    exact = total(load(error, (o, panel[point], rows[row])) * load(basis, (point,)))
+                    gaps[q] = max(gaps[q], abs(exact * root * root - noise[o, p, row, j]))

@@ -10,8 +10,10 @@ from operator import add
 
 import numpy as np
 
+from ...model.time_mesh import NODES
 from ..aliasing import HIDDEN, log2_sup, missed
 from ..arithmetic.from_arb import ldexp
+from ..memory import empty
 from ..peaks import Peaks
 from ..series.field import Field
 from ..solver import Solver, theta_peaks
@@ -28,9 +30,8 @@ class WorstCase:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
 
-    def peaks(self, k_bar: int, n_bar: int) -> list[Peaks]:
-        """Of θ − θ̄ and of θ − θ̂. Rising n̄ at one k̄ reuses the sum so far."""
-        count = self._solver.modes.upto(n_bar)
+    def peaks(self, k_bar: int, count: int) -> list[Peaks]:
+        """Of θ − θ̄ and of θ − θ̂ with `count` modes kept. A higher count reuses the sum so far."""
 
         def measure(limbs: int) -> list[Peaks]:
             theta, applied = map(theta_peaks, self._total(k_bar, count, limbs))
@@ -88,9 +89,11 @@ def _sum(pairs: list[Pair]) -> Pair:
 def _square(field: Field) -> Field:
     """θ², and its slope in x where the field has a row for the flux."""
     theta = slice(0, max(field.values.shape[2] - 1, 1))
-    reach = np.abs(field.values[:, :, theta]).max(axis=(1, 2, 3)) + field.error[:, 0]
+    rows = field.values.reshape(*field.values.shape[:2], -1)[:, :, : theta.stop * NODES]
+    reach = np.maximum(rows.max(axis=(1, 2)), -rows.min(axis=(1, 2))) + field.error[:, 0]
     shift = np.frexp(reach.clip(1e-300, 1e300))[1].astype(np.int64)
-    values = field.values * ldexp(1.0, -shift)[:, None, None, None]
+    values = empty(*field.values.shape)
+    np.multiply(field.values, ldexp(1.0, -shift)[:, None, None, None], out=values)
     slope = 2 * values[:, :, -1] * values[:, :, theta.stop - 1]
     values *= values
     if theta.stop < values.shape[2]:

@@ -123,3 +123,18 @@ def test_a_field_that_overflowed_is_never_trusted(fault):
     values[1, 0, 0, 3] = fault
     sups = find_peaks(values, range(1), np.zeros(2), np.zeros(2, dtype=np.int64)).stored()
     np.testing.assert_allclose(sups, [1, np.nan])
+
+
+def test_a_summand_that_underflows_is_not_an_exact_zero():
+    zero = Field(np.zeros((1, 2, 2, 16)), np.zeros((1, 2)), np.array([1500]))
+    one = Field(np.ones((1, 2, 2, 16)), np.zeros((1, 2)), np.array([0]))
+    total = zero + one
+    assert np.isnan(find_peaks(total.values, range(1), total.error[:, 0], total.exponent).stored())
+
+
+def test_an_unresolved_row_inside_the_rod_is_rough_however_low_its_samples():
+    values = np.ones((1, 2, 4, 16))
+    values[0, 1, :, :] = 0
+    values[0, 1, 1, 7] = 0.1
+    peaks = find_peaks(values, range(3), np.zeros(1), np.zeros(1, dtype=np.int64))
+    assert peaks.rough.tolist() == [False, True]
