@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import DamagedError, RequestError, StoreError
-from .files import sha256, sync, write_durably
+from .files import sha256, sync, sync_all, write_durably
 from .locations import Location, Options, folder_at, local_path
 from .schema import require_known_format
 
@@ -15,8 +15,9 @@ MANIFEST = "checksums/zarr.json"
 def seal(cube: Path) -> None:
     """Force every file of a new cube onto the disk, and record its checksum."""
     digests = {}
-    for path in sorted(cube.rglob("*")):
-        sync(path)
+    paths = sorted(cube.rglob("*"))
+    sync_all(paths)
+    for path in paths:
         if path.is_file():
             digests[path.relative_to(cube).as_posix()] = sha256(path.read_bytes())
     (cube / MANIFEST).parent.mkdir()

@@ -115,6 +115,7 @@ def report(
 ) -> None:
     """Write report.html and report.json, with figures and tables."""
     cubes, found = find_cube(job, store, server, token)
+    source: str | None
     if isinstance(found, Job):
         source, finished = found.id, bool(found.cube)
     else:

@@ -62,7 +62,9 @@ def _renamed(dest: Path, is_folder: bool, overwrite: bool) -> Iterator[Path]:
     check()
     try:
         dest.parent.mkdir(parents=True, exist_ok=True)
-        scratch = TemporaryDirectory(".partial", ".flatheat-", dest.parent)
+        scratch = TemporaryDirectory(
+            ".partial", ".flatheat-", dest.parent, ignore_cleanup_errors=True
+        )
     except OSError as error:
         raise RequestError(f"cannot write in {dest.parent}: {error.strerror}") from None
     with scratch, _writing(str(dest)):

@@ -49,6 +49,7 @@ class Extract:
 
     def layout(self, name: str) -> Layout:
         """Of a variable or an axis. Chunks are shaped as a store would shape them."""
+        dims: tuple[str, ...]
         if name in DIMS:
             dims, chunks = (name,), {name: len(self._labels[name])}
         else:  # A variable regains the axes that `Dataset.sel` reduced to one value.

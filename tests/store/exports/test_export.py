@@ -1,4 +1,5 @@
 import json
+import resource
 import socket
 import tracemalloc
 
@@ -88,6 +89,18 @@ def test_it_replaces_only_when_told_to_and_only_by_a_whole(tmp_path, suffix):
     assert (list(read_rows(dest))[6:], list(dest.parent.iterdir())) == (["delta_1"], [dest])
     export(cube, dest, variables=["status"], overwrite=True)
     assert list(read_rows(dest))[6:] == ["status"]
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_write_that_fails_is_reported_and_leaves_nothing(cube, tmp_path, suffix):
+    allowed = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(StoreError, match="File too large"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, allowed[1]))
+        try:
+            export(cube, tmp_path / f"copy{suffix}")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, allowed)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_what_would_lose_data_is_refused(cube, tmp_path):
