@@ -1,12 +1,10 @@
 """The bridge from Arb's balls to arrays of limbs."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
-from flint import arb, ctx, fmpq
+from flint import arb
 
 from ...model.arrays import Exponents, Floats
 
@@ -14,24 +12,8 @@ NO_EXPONENT = -(2**24)
 """The exponent given to zero: below any real one, and safe to add to others."""
 
 
-@contextmanager
-def precision(bits: int, series_length: int = 1) -> Iterator[None]:
-    """Set Arb's global precision. Callers hold `model.lock.LOCK`, since threads share it."""
-    saved = ctx.prec, ctx.cap
-    ctx.prec, ctx.cap = bits, series_length
-    try:
-        yield
-    finally:
-        ctx.prec, ctx.cap = saved
-
-
 def bits_for(limbs: int) -> int:
     return 53 * limbs + 64
-
-
-def decimal(value: float) -> fmpq:
-    """The shortest decimal that rounds to `value`, exactly."""
-    return fmpq(*Decimal(repr(float(value))).as_integer_ratio())
 
 
 @dataclass(frozen=True)

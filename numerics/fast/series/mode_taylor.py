@@ -8,8 +8,9 @@ import numpy as np
 from flint import arb
 
 from ...model.arrays import Exponents, Floats
+from ...model.coefficient_balls import decimal, precision
 from ...model.time_mesh import NODES, Mesh
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
+from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split
 from ..arithmetic.limbs import LIMB_NATS
 from ..memory import shared
 from .kernels import HEADROOM, Integers, ModeTerms

@@ -8,10 +8,11 @@ import numpy as np
 from flint import arb
 
 from ...model.arrays import Floats
+from ...model.coefficient_balls import decimal, precision
 from ...model.compiled import helper, kernel
 from ...model.problem import Unresolved
 from ...model.time_mesh import NODES, panel_points
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
+from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split
 from ..arithmetic.limbs import add_product, clear, normalise, rescale
 from ..arithmetic.simd import binary_exponent, load, maximum, power_of_two, spread, store
 from ..memory import shared

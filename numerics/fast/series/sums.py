@@ -10,9 +10,10 @@ from flint import arb, fmpq
 
 from ...blocks import Block
 from ...model.arrays import Floats
+from ...model.coefficient_balls import decimal, precision
 from ...model.problem import Unresolved
 from ...model.time_mesh import NODES, Mesh
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, ldexp, precision, split
+from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split
 from ..arithmetic.limbs import LIMB_NATS, unit_error
 from ..memory import aligned, empty, shared
 from .field import Field

@@ -49,7 +49,7 @@ class FloatPath:
         table = scaled_coefficients(c, block.r_prime, block.tau, block.k_bar[-1])
         self.coefficients = np.ascontiguousarray(table[:, block.n_bar].T)
         """[n̄, k]."""
-        times = block.tau + block.r_prime * self.mesh.sigma
+        times = block.tau + block.r_prime * self.mesh.sigma  # σ as `Control` rounds it
         sigma = np.minimum((times - block.tau) / block.r_prime, 1)
         self._basis = monomial_terms(block.s, block.r_prime, sigma, top)
         self._added = 0

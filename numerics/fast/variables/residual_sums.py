@@ -10,7 +10,8 @@ from flint import arb
 
 from ...blocks import Block
 from ...model.arrays import Exponents
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, decimal, precision, split
+from ...model.coefficient_balls import decimal, precision
+from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, split
 from ..memory import shared
 from ..series.modes import Modes
 

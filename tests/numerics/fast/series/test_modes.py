@@ -17,5 +17,5 @@ def test_a_mode_far_below_the_range_counts_if_the_terms_lift_it_back():
 
 def test_or_if_the_exact_solution_does():
     state = fourier([0, 0, 0, 1])
-    assert state_modes(state, Block(1.07, 0.2, 30, (1,), (1,), (1,))).numbers == (3,)
-    assert state_modes(state, Block(1.6, 0.2, 30, (1,), (1,), (1,))).numbers == ()
+    assert state_modes(state, Block(1.5, 0.003, 40, (1,), (1,), (1,))).numbers == (3,)
+    assert state_modes(state, Block(1.6, 0.2, 40, (1,), (1,), (1,))).numbers == ()
