@@ -37,7 +37,7 @@ class Batch:
 
 
 class Batches:
-    """The work that is left. `put_back` can refill it after it has run out."""
+    """An iterator over the work that is left. `put_back` can refill it after it has run out."""
 
     def __init__(
         self, sweep: Sweep, blocks: Iterator[Block], cells: int, workers: Callable[[], int]
@@ -49,7 +49,12 @@ class Batches:
     def __bool__(self) -> bool:
         return bool(self._returned or self._next)
 
-    def take(self) -> Batch | None:
+    def __iter__(self) -> "Batches":
+        return self
+
+    def __next__(self) -> Batch:
+        if not self:
+            raise StopIteration
         if self._returned:
             return self._returned.popleft()
         blocks, cells, seconds = list[Block](), 0, 0.0
@@ -68,7 +73,7 @@ class Batches:
             cells, seconds = cells + prod(block.shape), seconds + self._sweep.seconds(block)
             self._next = next(self._blocks, None)
         self._cells_left -= cells
-        return Batch(tuple(blocks), seconds) if blocks else None
+        return Batch(tuple(blocks), seconds)
 
     def put_back(self, batch: Batch, finished: int) -> None:
         """Queue what a worker had no time for, in batches of the size that it did manage."""

@@ -17,7 +17,7 @@ from .launch import launch_worker
 
 
 class LocalWorkers:
-    """A scheduler in this process, and `count` workers, even if some die or `count` rises."""
+    """A scheduler in this process, and workers that are replaced when they die."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -74,7 +74,6 @@ class LocalWorkers:
                     if process.poll() is not None:
                         self.deaths += 1
                         processes[slot] = start()
-                processes.extend(start() for _ in range(self.count - len(processes)))
         except OSError:
             logging.getLogger(__name__).exception("cannot start a worker")
             self.deaths = 10**9

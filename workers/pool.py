@@ -121,11 +121,6 @@ class Pool:
             for future in flying:
                 future.release()
 
-    def grow(self, workers: int) -> None:
-        """Have at least this many local workers, if there are any."""
-        if self._local:
-            self._local.count = max(self._local.count, workers)
-
     @property
     def window(self) -> int:
         """How many calls may be in flight."""

@@ -9,11 +9,11 @@ from flatheat.numerics.blocks import Block, BlockResult, Cell, CellAudit, Engine
 from flatheat.numerics.model.states import InitialState
 
 
-def warm_up() -> None:
+def warm_up(step: str) -> None:
     from flatheat.numerics import engine
 
     _use_one_blas_thread()
-    engine.warm_up()
+    engine.warm_up(step)
 
 
 def compute_batch(

@@ -1,10 +1,11 @@
 """Sending a job's missing blocks to the workers, and committing what comes back."""
 
-import operator
 import time
+from functools import partial
 from math import prod
 
 from flatheat.numerics.blocks import Block, BlockResult
+from flatheat.numerics.engine import WARM_UP_STEPS
 from flatheat.store.block_file import FilledBlock
 from flatheat.store.block_store import BlockStore
 from flatheat.workers import tasks
@@ -16,69 +17,41 @@ from flatheat.workers.reuse import missing_blocks
 from .phases import Phase
 from .tracker import Tracker
 
-LOADING_SECONDS = 2.5
-"""A worker that needs longer for the kernels is compiling them, which others can share."""
+
+def compile_kernels(pool: Pool, tracker: Tracker) -> None:
+    """Workers that share a cache each compile a part, and later load the other parts."""
+    tracker.enter(Phase.COMPILING, 0)
+    calls = ((step, (step,)) for step in WARM_UP_STEPS)
+    for done, _ in enumerate(pool.run(tasks.warm_up, calls, tracker.tick), 1):
+        tracker.advance(done / len(WARM_UP_STEPS))
 
 
-class Computation:
-    """The computing of `cells` missing cells. As an iterator it gives the pool its next call."""
+def compute(
+    sweep: Sweep, block_store: BlockStore, cells: int, pool: Pool, tracker: Tracker
+) -> None:
+    """Compute and commit the `cells` cells that the job lacks."""
+    tracker.enter(Phase.COMPUTING, 0)
+    blocks = missing_blocks(sweep, block_store, tracker.tick)
+    batches = Batches(sweep, blocks, cells, lambda: pool.window)
+    computed, start = 0, time.monotonic()
+    while batches:
+        calls = map(partial(_call, sweep), batches)
+        for batch, results in pool.run(tasks.compute_batch, calls, tracker.tick):
+            batches.put_back(batch, len(results))
+            finished = batch.blocks[: len(results)]
+            computed += sum(prod(block.shape) for block in finished)
+            filled = list(map(partial(_filled, sweep.variables), finished, results))
+            block_store.commit(filled, rate=computed / (time.monotonic() - start))
+            tracker.advance(computed / cells)
 
-    def __init__(
-        self, sweep: Sweep, block_store: BlockStore, cells: int, pool: Pool, tracker: Tracker
-    ) -> None:
-        self._sweep, self._block_store, self._cells = sweep, block_store, cells
-        self._pool, self._tracker = pool, tracker
-        blocks = missing_blocks(sweep, block_store, tracker.tick)
-        self._batches = Batches(sweep, blocks, cells, lambda: pool.window)
-        self._warm_ups = self._computed = 0
-        self._start = time.monotonic()
 
-    def run(self, workers: int) -> None:
-        """A job too small for all its local `workers` starts them only to share the compiling."""
+def _call(sweep: Sweep, batch: Batch) -> tuple[Batch, tuple]:
+    options = sweep.engine, sweep.worst_case, sweep.bounds
+    return batch, (sweep.state, batch.blocks, *options, batch.time_limit)
 
-        def tick() -> None:
-            if self._compiling and time.monotonic() > self._start + LOADING_SECONDS:
-                self._pool.grow(workers)
-            self._tracker.tick()
 
-        if self._sweep.engine == "fast":
-            self._tracker.enter(Phase.COMPILING)
-        else:
-            self._tracker.enter(Phase.COMPUTING, 0)
-        while self._batches:
-            for batch, results in self._pool.run(operator.call, self, tick):
-                if batch:
-                    self._commit(batch, results)
-                elif self._compiling:
-                    self._start = time.monotonic()  # The rate leaves the compiling out.
-                self._tracker.enter(Phase.COMPUTING, self._computed / self._cells)
-
-    def __iter__(self) -> "Computation":
-        return self
-
-    def __next__(self) -> tuple[Batch | None, tuple]:
-        if self._compiling and self._warm_ups < self._pool.window:
-            self._warm_ups += 1
-            return None, (tasks.warm_up,)
-        if not (batch := self._batches.take()):
-            raise StopIteration
-        sweep = self._sweep
-        options = sweep.engine, sweep.worst_case, sweep.bounds
-        return batch, (tasks.compute_batch, sweep.state, batch.blocks, *options, batch.time_limit)
-
-    @property
-    def _compiling(self) -> bool:
-        return self._tracker.phase == Phase.COMPILING
-
-    def _commit(self, batch: Batch, results: list[BlockResult]) -> None:
-        self._batches.put_back(batch, len(results))
-        finished = batch.blocks[: len(results)]
-        self._computed += sum(prod(block.shape) for block in finished)
-        rate = self._computed / (time.monotonic() - self._start)
-        self._block_store.commit(list(map(self._filled, finished, results)), rate)
-
-    def _filled(self, block: Block, result: BlockResult) -> FilledBlock:
-        arrays = {name: result.values[name] for name in self._sweep.variables}
-        return FilledBlock(
-            group_of(block), orders_of(block), arrays | {"status": result.status}, result.reasons
-        )
+def _filled(variables: list[str], block: Block, result: BlockResult) -> FilledBlock:
+    arrays = {name: result.values[name] for name in variables}
+    return FilledBlock(
+        group_of(block), orders_of(block), arrays | {"status": result.status}, result.reasons
+    )

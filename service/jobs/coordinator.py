@@ -19,7 +19,7 @@ from flatheat.workers.reuse import gather
 from flatheat.workers.sizing import default_workers
 
 from ..errors import JobInterrupt
-from .computing import Computation
+from .computing import compile_kernels, compute
 from .identity import sweep_of, versions
 from .interface import Progress
 from .origin import origin_of
@@ -46,11 +46,10 @@ def coordinate(
     """Run a job that is claimed and marked as running, and record how it ended."""
     try:
         placement = catalogue.placement(job)
-        workers = placement.workers or default_workers()
-        needed = min(workers, catalogue.find(job).cells)
-        with Pool(replace(placement, workers=needed), client) as pool:
+        workers = min(placement.workers or default_workers(), catalogue.find(job).cells)
+        with Pool(replace(placement, workers=workers), client) as pool:
             tracker = Tracker(catalogue, job, pool, not (client or placement.scheduler), progress)
-            _Run(catalogue, job, pool, tracker).execute(workers)
+            _Run(catalogue, job, pool, tracker).execute()
     except CancelledError:
         catalogue.end(job, State.CANCELLED)
     except _WrongValuesError as error:
@@ -79,7 +78,7 @@ class _Run:
         self.spec, self.fingerprint = self.origin.spec, catalogue.fingerprint(job)
         self.sweep, self.block_store = sweep_of(self.spec), BlockStore(catalogue, job)
 
-    def execute(self, workers: int) -> None:
+    def execute(self) -> None:
         sweep, tracker = self.sweep, self.tracker
         self.wait_for_twins()
         tracker.enter(Phase.LOOKING)
@@ -88,7 +87,9 @@ class _Run:
         if lacking := sweep.cells - reused:
             if self.origin.outdated:
                 raise StoreError(self.origin.refusal(f"{lacking:,} of its cells have no block"))
-            Computation(sweep, self.block_store, lacking, self.pool, tracker).run(workers)
+            if sweep.engine == "fast":
+                compile_kernels(self.pool, tracker)
+            compute(sweep, self.block_store, lacking, self.pool, tracker)
         with StagedCube(self.catalogue, self.block_store, sweep.axes) as cube:
             tracker.enter(Phase.WRITING)
             tracker.advance(0)

@@ -53,9 +53,6 @@ class InlinePool:
     def __exit__(self, *exception):
         pass
 
-    def grow(self, workers):
-        pass
-
     def run(self, function, calls, tick):
         for item, arguments in calls:
             tick()
@@ -65,7 +62,7 @@ class InlinePool:
 def use_stand_ins():
     coordinator.Pool = InlinePool
     tasks.compute, tasks.audit = stand_in.labelled_block, stand_in.labelled_audit
-    tasks.warm_up = lambda: None
+    tasks.warm_up = lambda step: None
     partition.Sweep.variables = VARIABLES
     tracker.TICK_SECONDS = 1e9  # So that the commits do not depend on the clock.
 

@@ -78,9 +78,9 @@ def dask_setup(worker):
         function = real_audit if (bench / "real").exists() else labelled_audit
         return function(state, cell, stored, seed)
 
-    def warm_up():
+    def warm_up(step):
         if (bench / "real").exists():
-            real_warm_up()
+            real_warm_up(step)
 
     tasks.compute, tasks.audit, tasks.warm_up = compute, audit, warm_up
 

@@ -21,7 +21,7 @@ def batches_of(example, workers):
 @pytest.mark.parametrize("example", ["wide", "million", "demo"])
 def test_batches_hold_every_block_in_order_and_are_bounded(example, workers):
     sweep, work = batches_of(example, workers)
-    taken = list(iter(work.take, None))
+    taken = list(work)
     assert [block for batch in taken for block in batch.blocks] == blocks_of(sweep)
     for batch in taken:
         assert sum(prod(block.shape) for block in batch.blocks) <= partition.BLOCK_CELLS
@@ -30,7 +30,7 @@ def test_batches_hold_every_block_in_order_and_are_bounded(example, workers):
 
 def test_a_wide_sweep_has_few_batches_which_keep_pairs_whole_and_shrink(monkeypatch):
     monkeypatch.setattr(partition.Sweep, "seconds", lambda self, block: 0.045)
-    taken = list(iter(batches_of("wide", 2)[1].take, None))
+    taken = list(batches_of("wide", 2)[1])
     assert len(taken) < 80
     assert (len(taken[0].blocks), len(taken[-1].blocks)) == (90, 10)
     for batch in taken:

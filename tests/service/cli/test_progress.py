@@ -16,12 +16,12 @@ def test_each_phase_is_named_once_and_has_its_own_progress(bench, monkeypatch):
     seen = []
     bench.service.submit(spec(), workers=1, progress=seen.append)
     runs = [(phase, list(jobs)) for phase, jobs in groupby(seen, lambda job: job.phase)]
-    # The stand-in has no kernels, so their phase may end before it shows.
-    named = [phase for phase, _ in runs if phase != Phase.COMPILING]
-    assert named == [Phase.STARTING, *list(Phase)[list(Phase).index(Phase.COMPUTING) :]]
-    for phase in (Phase.COMPUTING, Phase.WRITING, Phase.AUDITING):
+    assert [phase for phase, _ in runs] == [
+        phase for phase in Phase if phase not in (Phase.LOOKING, Phase.WAITING)
+    ]
+    for phase in (Phase.COMPILING, Phase.COMPUTING, Phase.WRITING, Phase.AUDITING):
         shares = [job.phase_progress for job in dict(runs)[phase]]
-        assert shares == sorted(shares) and 0 == shares[0] < shares[-1] <= 1, phase
+        assert shares == sorted(shares) and 0 <= shares[0] < shares[-1] <= 1, phase
 
 
 def test_a_log_never_repeats_a_line(service, client, monkeypatch, capsys):
