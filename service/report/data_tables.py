@@ -16,7 +16,14 @@ _EFFORT = [Column("exact_u_l2", "‖u‖₂"), Column("exact_u_max", "max|u|")]
 
 
 def data_tables(study: Study) -> list[ReportTable]:
-    tables = [_cheapest(study), _effort(study), _audit(study), _unresolved(study), _curves(study)]
+    tables = [
+        _cheapest(study),
+        _effort(study),
+        _audit(study),
+        _audited_variables(study),
+        _unresolved(study),
+        _curves(study),
+    ]
     return [*tables, _splits(study)] if study.axis("tau").size > 1 else tables
 
 
@@ -90,6 +97,31 @@ def _audit(study: Study) -> ReportTable:
     return ReportTable("audit", "The cells recomputed in mpmath.", GROUP + ORDERS + columns, rows)
 
 
+def _audited_variables(study: Study) -> ReportTable:
+    variables = study.cube.attrs.get("audit", {}).get("variables", {})
+    return ReportTable(
+        "audit_variables",
+        "What the audit compared, and what it skipped.",
+        [
+            Column("variable", "Variable", "axis"),
+            Column("compared", "Cells compared"),
+            Column("disagreement", "Largest difference"),
+            Column("skipped", "Cells skipped"),
+            Column("reasons", "Why", "text"),
+        ],
+        [
+            (
+                name,
+                seen["compared"],
+                _number(seen["largest_disagreement"]),
+                sum(seen["skipped"].values()),
+                "; ".join(seen["skipped"]),
+            )
+            for name, seen in variables.items()
+        ],
+    )
+
+
 def _number(value: float | str | None) -> float:
     return float("nan" if value is None else value)
 
@@ -119,7 +151,10 @@ def _curves(study: Study) -> ReportTable:
         "applied_error": "Corollary 3",
         "float_error": "Round-off",
         "float_total_error": "In float64",
+        "theta_bound": "Proved for Theorem 4",
+        "applied_bound": "Proved for Corollary 3",
     }
+    headings = {name: text for name, text in headings.items() if name in study.groups[0].edges}
     rows: list[Sequence[object]] = []
     for group in study.groups:
         for axis, name in enumerate(ORDER_DIMS):

@@ -126,4 +126,5 @@ def shared_legend(figure: Figure) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
+        columns = len(entries) if len(entries) <= 6 else 4
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)

@@ -12,13 +12,18 @@ from flatheat.numerics.rates.roundoff import no_correct_digit
 from flatheat.store.schema import GROUP_DIMS
 
 from . import drawing as d
-from .study import Group, Study, decimal
+from .study import PAPER_EXAMPLE, Group, Study, decimal
 from .tabulation import text
 
 MOST_GROUPS = 4
 
 _CURVES = {
-    "envelope": (r"envelope for this $\theta_0$", {"color": "black", "linestyle": "--"}),
+    "envelope": ("fitted envelope", {"color": "black", "linestyle": "-.", "linewidth": 0.7}),
+    "applied_bound": (
+        r"proved bound on $|\theta-\hat\theta|$",
+        {"color": d.GREEN, "linestyle": "--"},
+    ),
+    "theta_bound": (r"proved bound on $|\theta-\bar\theta|$", {"color": d.BLUE, "linestyle": "--"}),
     "worst_theta_error": (r"worst $\theta_0$ of norm 1", {"color": d.PINK}),
     "float_error": ("float64 round-off", {"color": d.GREY, "linestyle": ":"}),
     "float_total_error": ("error in float64", {"color": d.RED, "linewidth": 2.8, "alpha": 0.55}),
@@ -29,12 +34,14 @@ _CURVES = {
 
 def groups_to_draw(study: Study) -> list[Group]:
     """Violated groups first, the paper's example, one of each verdict, then an even spread."""
+    if study.is_map:
+        return []
     groups = study.groups
-    by_verdict = {v: [g for g in groups if g.judgement.verdict is v] for v in Verdict}
+    by_verdict = {v: [g for g in groups if g.verdict is v] for v in Verdict}
     spread = np.linspace(0, len(groups) - 1, MOST_GROUPS).round().astype(int)
     wanted = [
         *by_verdict[Verdict.VIOLATED][: MOST_GROUPS - 1],
-        *(group for group in groups if group.key == (1.6, 0.2, 0.3)),
+        *(group for group in groups if group.key == PAPER_EXAMPLE),
         *(alike[len(alike) // 2] for alike in by_verdict.values() if alike),
         *(groups[j] for j in spread),
     ]
@@ -43,7 +50,7 @@ def groups_to_draw(study: Study) -> list[Group]:
 
 def group_pictures(study: Study, group: Group) -> list[d.Picture]:
     stem = "s{}_r{}_tau{}".format(*map(decimal, group.key))
-    pictures = [_terms(study, group, stem), _errors(study, group, stem)]
+    pictures = [_errors(study, group, stem), _terms(study, group, stem)]
     if sum(axis.size > 1 for axis in study.orders) >= 2:
         pictures.append(_maps(study, group, stem))
     return pictures
@@ -74,6 +81,8 @@ def draw_errors(axes: Axes, axis: int, orders: Floats, group: Group) -> None:
         marker = "o" if np.isfinite(y).sum() <= 12 else ""
         axes.plot(orders, y, marker=marker, label=label, **style)  # type: ignore[arg-type]
     d.order_axis(axes, axis, orders)
+    if "theta_bound" in curves:  # A fitted envelope can be looser by dozens of decades.
+        curves.pop("envelope", None)
     d.finish(axes, *curves.values())
 
 
@@ -111,8 +120,10 @@ def _errors(study: Study, group: Group, stem: str) -> d.Picture:
         "curve flattens where another truncation, or round-off, takes over. It can rise with "
         "n̄, since each added mode needs a higher k̄."
     )
+    if "envelope" in group.edges:
+        caption += " The envelope is fitted, and covers the swept orders only."
     if group.judgement.worst_case:
-        caption += " The worst θ₀ has an envelope of its own, and may lie above the one drawn."
+        caption += " Bounds and envelope are for this θ₀, so the worst θ₀ may lie above them."
     return d.picture(figure, f"errors_{stem}", caption)
 
 

@@ -1,7 +1,8 @@
 """One pass over a cube: every group's verdicts, and the few curves that its figures need."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -9,22 +10,32 @@ import pandas as pd
 import xarray as xr
 
 from flatheat.numerics import InitialState
-from flatheat.numerics.blocks import ORDER_AXES, WORST_CASE, Block
+from flatheat.numerics.blocks import ORDER_AXES, Block
+from flatheat.numerics.bounds.rate_choice import Constants, proved_constants
 from flatheat.numerics.model.arrays import Floats
-from flatheat.numerics.rates import Judgement, judge
+from flatheat.numerics.rates import Judgement, Verdict, judge
 from flatheat.numerics.rates.directions import orders_of
 from flatheat.numerics.rates.envelope import ln_envelope
 from flatheat.numerics.rates.profiles import edge_profile, sup_profile
 from flatheat.store import cheapest
+from flatheat.store.labels import same
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS, UNRESOLVED
 
 from ..spec.recorded import recorded_state
+from .tightness import Tightness, tightness
 
+PAPER_EXAMPLE = 1.6, 0.2, 0.3
 TOLERANCES = (1e-4, 1e-8, 1e-12)
 CELLS_AT_ONCE = 2_000_000
 """The most cells held in memory. A group with more is judged on evenly thinned axes."""
 
-_ALONG_EDGES = ("theta_error", "applied_error", "float_error", "float_total_error", WORST_CASE[0])
+ALL_CONSTANTS, SOME_CONSTANTS = 20, 6
+"""Constants take a second a group. Past the first number of groups, the second number get them."""
+
+_ALONG_EDGES = (
+    *("theta_error", "applied_error", "theta_bound", "applied_bound"),
+    *("float_error", "float_total_error", "worst_theta_error"),
+)
 _UNUSED = ("final_residual", "u_l2", "in_theorem")
 
 
@@ -38,6 +49,15 @@ class Group:
     exact_u_l2: float
     exact_u_max: float
     unresolved: int
+    tightness: dict[str, Tightness]
+
+    @property
+    def above_bound(self) -> bool:
+        return any(part.above for part in self.tightness.values())
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.VIOLATED if self.above_bound else self.judgement.verdict
 
     @property
     def key(self) -> tuple[float, float, float]:
@@ -64,6 +84,30 @@ class Study:
     @property
     def thinned(self) -> bool:
         return self.judged["status"].size < self.cells
+
+    @property
+    def is_map(self) -> bool:
+        """Whether the sweep is over (s, R', τ) alone, and so has no rates to show."""
+        return len(self.groups) == self.cells > 1
+
+    @cached_property
+    def tightness(self) -> dict[str, Tightness]:
+        """Over all groups, by the name of each bound. It is empty for a cube without bounds."""
+        names = self.groups[0].tightness
+        return {n: Tightness.together(g.tightness[n] for g in self.groups) for n in names}
+
+    @property
+    def in_theorem(self) -> list[Group]:
+        return [g for g in self.groups if g.judgement.c1.verdict is not Verdict.OUTSIDE_THEOREM]
+
+    @cached_property
+    def constants(self) -> dict[tuple[float, float, float], tuple[Constants, Constants]]:
+        """For Theorem 4 and Corollary 3, in all of the theorem's groups or an even spread."""
+        keys = [group.key for group in self.in_theorem] if self.tightness else []
+        if len(keys) > ALL_CONSTANTS:
+            spread = np.linspace(0, len(keys) - 1, SOME_CONSTANTS).round().astype(int)
+            keys = sorted({keys[j] for j in spread} | ({PAPER_EXAMPLE} & set(keys)))
+        return {key: proved_constants(*key) for key in keys}
 
     def axis(self, name: str) -> Floats:
         return self.judged[name].values
@@ -131,7 +175,11 @@ def _own_axes(variable: xr.DataArray) -> Floats:
 
 
 def _study_group(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Group:
-    judgement = judge(state, block, values)
+    if same(block.r_prime, block.tau):  # equal but for round-off, and so outside the theorem
+        judgement = judge(state, replace(block, r_prime=block.tau), values)
+        judgement = replace(judgement, r_prime=block.r_prime)
+    else:
+        judgement = judge(state, block, values)
     shown = {name: values[name] for name in _ALONG_EDGES if name in values}
     if (bound := ln_envelope(judgement.theorem_4, orders_of(block))) is not None:
         with np.errstate(over="ignore"):
@@ -146,4 +194,5 @@ def _study_group(state: InitialState, block: Block, values: Mapping[str, Floats]
         exact_u_l2=float(values["exact_u_l2"]),
         exact_u_max=float(values["exact_u_max"]),
         unresolved=int((values["status"] == UNRESOLVED).sum()),
+        tightness=tightness(values),
     )

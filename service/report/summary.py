@@ -11,6 +11,25 @@ from .verdict_tables import ENVELOPES, RATES
 
 
 def headline(study: Study) -> tuple[Verdict, str]:
+    """The verdict, and the sentence that opens the report: on the proved bounds, if it has them."""
+    verdict, on_rates = _rates(study)
+    if not study.tightness:
+        return verdict, on_rates
+    if wrong := [(name, part.above) for name, part in study.tightness.items() if part.above]:
+        where = ", ".join(f"{name} in {count(cells, 'cell')}" for name, cells in wrong)
+        return Verdict.VIOLATED, f"Stored errors exceed their proved bounds: {where}."
+    part, total = study.tightness.get("theta_bound"), study.judged["status"].size
+    if not (part and part.under):
+        return verdict, "No cell has both a resolved error and a finite proved bound to compare."
+    cells = f"All {total:,} cells lie" if total > 1 else "The one cell lies"
+    if part.under < total:
+        cells = f"No error exceeds its bound: {part.under:,} of {total:,} cells are seen to lie"
+    median = part.as_json()["median"]
+    tight = f", which is {text(median)} times the error in the median" if median else ""
+    return verdict, f"{cells} under the proved bound on |θ − θ̄|{tight}."
+
+
+def _rates(study: Study) -> tuple[Verdict, str]:
     found = Counter(group.judgement.verdict for group in study.groups)
     inside = found.total() - found[Verdict.OUTSIDE_THEOREM]
     if wrong := found[Verdict.VIOLATED]:
@@ -21,20 +40,32 @@ def headline(study: Study) -> tuple[Verdict, str]:
         )
     if not inside:
         return Verdict.OUTSIDE_THEOREM, "This sweep has R' ≥ τ, where the theorem says nothing."
+    if study.is_map and not found[Verdict.EXACT]:
+        return Verdict.PRE_ASYMPTOTIC, (
+            "With one value of each order, this sweep is a map over (s, R', τ) and gives no rates."
+        )
     if found[Verdict.PRE_ASYMPTOTIC] == inside:
         return Verdict.PRE_ASYMPTOTIC, (
             "Nothing here contradicts Theorem 4 or Corollary 3, but this sweep is too short to "
             "confirm every rate."
         )
     where = _some(inside - found[Verdict.PRE_ASYMPTOTIC], inside)
+    rest = " No group fails a test." if found[Verdict.PRE_ASYMPTOTIC] else ""
     return Verdict.CONSISTENT, (
-        f"Theorem 4 and Corollary 3 pass every test in {where} with R' < τ, and fail in none."
+        f"The measured rates agree with Theorem 4 and Corollary 3 in {where} with R' < τ.{rest}"
     )
 
 
 def findings(study: Study) -> list[str]:
-    parts = _violations, _undecided, _outside, _envelopes, _worst_case, _float64, _trust
+    on_rates = () if study.is_map else (_undecided, _outside, _envelopes)
+    parts = _beside_bounds, _violations, *on_rates, _worst_case, _float64, _trust
     return [sentence for part in parts if (sentence := part(study))]
+
+
+def _beside_bounds(study: Study) -> str:
+    if study.tightness:
+        return _rates(study)[1]
+    return "This cube has no proved bounds. A new sweep has them, unless it sets bounds = false."
 
 
 def count(number: int, noun: str) -> str:
@@ -44,7 +75,9 @@ def count(number: int, noun: str) -> str:
 def _some(number: int, total: int) -> str:
     if total == 1:
         return "the one group"
-    return f"all {total} groups" if number == total else f"{number} of the {total} groups"
+    if number < total:
+        return f"{number:,} of the {total:,} groups"
+    return "both groups" if total == 2 else f"all {total:,} groups"
 
 
 def _having(study: Study, verdict: Verdict) -> list[Group]:
@@ -83,8 +116,9 @@ def _undecided(study: Study) -> str | None:
 def _outside(study: Study) -> str | None:
     if not (groups := _having(study, Verdict.OUTSIDE_THEOREM)):
         return None
+    which = count(len(groups), "group") if len(groups) > 1 else "group"
     return (
-        f"The theorem does not cover the {count(len(groups), 'group')} with R' ≥ τ, so the rates "
+        f"The theorem does not cover the {which} with R' ≥ τ, so the rates "
         "there are given and not judged."
     )
 
@@ -106,6 +140,11 @@ def _worst_case(study: Study) -> str:
     if not cases:
         return "This tests one θ₀. To test the theorem's “for all θ₀”, set worst_case = true."
     held_out = sum(case.theorem_4.held_out for case in cases)
+    if (part := study.tightness.get("worst_theta_bound")) and part.cells:
+        return (
+            f"For the worst θ₀ of norm 1, {part.under:,} of {count(part.cells, 'resolved cell')} "
+            "lie under the proved bound on |θ − θ̄|."
+        )
     wrong = sum(case.theorem_4.violations + case.corollary_3.violations for case in cases)
     return (
         f"For the worst θ₀ of norm 1, the two envelopes have {count(wrong, 'violation')} on "
@@ -138,11 +177,14 @@ def _trust(study: Study) -> str:
 def audit_sentence(study: Study) -> str:
     audit = study.cube.attrs.get("audit", {})
     if audit.get("cells"):
+        never = [name for name, seen in audit.get("variables", {}).items() if not seen["compared"]]
         return (
             f"The audit recomputed {count(audit['cells'], 'sampled cell')} in mpmath and "
             f"{'passed' if audit['passed'] else 'FAILED'}: the largest relative difference is "
             f"{text(float(audit['largest_disagreement']))}, against a promise of 0.01."
-        )
+        ) + (f" It could compare no value of {', '.join(never)}." if never else "")
     if study.cube.attrs["spec"].get("engine") == "mpmath":
         return "The whole sweep was computed in mpmath, so it needs no audit."
+    if audit.get("uncompared"):
+        return "The audit could compare no value with mpmath, so this cube is not audited."
     return "No cell was audited in mpmath."

@@ -1,6 +1,7 @@
 """The figures that compare all groups: rates, maps over (s, R', τ), and the split of a horizon."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib import colormaps
@@ -27,8 +28,11 @@ def sweep_pictures(study: Study) -> list[d.Picture]:
     if len(study.groups) == 1:
         return []
     pictures = [
-        _fitted_against_proved(study),
-        _all_terms(study),
+        *(
+            _error_maps(study)
+            if study.is_map
+            else [_fitted_against_proved(study), _all_terms(study)]
+        ),
         _map(study, "effort_l2", "‖u‖₂ of the untruncated control", lambda g: g.exact_u_l2),
         _map(study, "effort_max", "max|u| of the untruncated control", lambda g: g.exact_u_max),
         _map(
@@ -39,6 +43,24 @@ def sweep_pictures(study: Study) -> list[d.Picture]:
         ),
     ]
     return [*pictures, _trade_off(study)] if study.axis("tau").size > 1 else pictures
+
+
+def _error_maps(study: Study) -> list[d.Picture]:
+    orders = "ī = {:.0f}, k̄ = {:.0f}, n̄ = {:.0f}".format(*(axis[0] for axis in study.orders))
+    titles = {
+        "theta_error": "sup|θ − θ̄|, the error of Theorem 4",
+        "applied_error": "sup|θ − θ̂|, the error of Corollary 3",
+        "theta_bound": "The proved bound on sup|θ − θ̄|",
+    }
+    return [
+        _map(study, f"map_{name}", f"{title}, at {orders}", partial(_only_value, name))
+        for name, title in titles.items()
+        if name in study.groups[0].edges
+    ]
+
+
+def _only_value(name: str, group: Group) -> float:
+    return float(group.edges[name][0][0])
 
 
 def _fitted_against_proved(study: Study) -> d.Picture:
@@ -74,7 +96,7 @@ def _all_terms(study: Study) -> d.Picture:
     for axis, axes in enumerate(panels):
         x, curves = study.orders[axis], [d.decades(g.terms[axis]) for g in study.groups]
         proved = np.array([g.judgement.rates[axis].proved for g in study.groups])
-        scale = ScalarMappable(Normalize(proved.min() - 1e-3, proved.max() + 1e-3), "viridis")
+        scale = ScalarMappable(Normalize(proved.min(), proved.max()), "viridis")
         colours = scale.to_rgba(proved)
         lines = [np.column_stack([x, y]) for y in curves]
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
@@ -83,8 +105,11 @@ def _all_terms(study: Study) -> d.Picture:
         axes.set_ylabel(f"sup|Δ{'₁₂₃'[axis]}|")
         d.order_axis(axes, axis, x)
         d.finish(axes, *curves)
-        bar = figure.colorbar(scale, ax=axes, location="top", aspect=30)
-        bar.set_label(f"proved rate {PROVED[axis]}")
+        if np.ptp(proved) > 1e-9 * np.abs(proved).max():
+            bar = figure.colorbar(scale, ax=axes, location="top", aspect=30)
+            bar.set_label(f"proved rate {PROVED[axis]}")
+        else:
+            axes.set_title(f"proved rate {PROVED[axis]} = {text(proved[0])}")
     caption = "The three terms of the proof in every group, each as its sup over the other orders."
     return d.picture(figure, "terms", caption)
 

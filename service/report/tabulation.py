@@ -28,10 +28,10 @@ class ReportTable:
     columns: Sequence[Column]
     rows: Sequence[Sequence[object]]
 
-    def cells(self) -> list[list[tuple[str, Kind]]]:
+    def cells(self, most: int | None = None) -> list[list[tuple[str, Kind]]]:
         return [
             [(text(value, c.kind), c.kind) for value, c in zip(row, self.columns, strict=True)]
-            for row in self.rows
+            for row in self.rows[:most]
         ]
 
     def csv(self) -> str:

@@ -25,7 +25,7 @@ def verdict_tables(study: Study) -> list[ReportTable]:
 
 def _judged(study: Study, prefix: str, subject: str, parts: _Parts) -> list[ReportTable]:
     """Violated groups come first, so that they show without scrolling."""
-    groups = sorted(study.groups, key=lambda group: group.judgement.verdict is not Verdict.VIOLATED)
+    groups = sorted(study.groups, key=lambda group: group.verdict is not Verdict.VIOLATED)
     found = [(group.key, parts(group.judgement)) for group in groups]
     overview = [
         column
@@ -60,7 +60,7 @@ def _judged(study: Study, prefix: str, subject: str, parts: _Parts) -> list[Repo
         ),
         ReportTable(
             f"{prefix}envelopes",
-            f"Envelopes for {subject}. Looseness is envelope over error on the held-out cells.",
+            f"Fitted envelopes for {subject}. Looseness is envelope over error on the held-out cells.",
             GROUP + _ENVELOPE_COLUMNS,
             rows(ENVELOPES, _envelope_row),
         ),
@@ -92,6 +92,7 @@ _ENVELOPE_COLUMNS = [
     Column("statement", "Statement", "axis"),
     Column("C", "C"),
     *(Column(key.upper(), symbol) for key, symbol in RATES.items()),
+    Column("covers", "For these orders only", "axis"),
     Column("held_out", "Held out"),
     Column("violations", "Violations"),
     Column("looseness_median", "Median looseness"),
@@ -102,7 +103,10 @@ _ENVELOPE_COLUMNS = [
 
 
 def _envelope_row(envelope: Envelope) -> list[object]:
-    return [getattr(envelope, column.key) for column in _ENVELOPE_COLUMNS[1:]]
+    ranges = zip(ORDERS, envelope.covers or (), strict=False)
+    covers = ", ".join(f"{c.heading} {low}–{high}" for c, (low, high) in ranges) or None
+    fields = vars(envelope) | {"covers": covers}
+    return [fields[column.key] for column in _ENVELOPE_COLUMNS[1:]]
 
 
 def _float64(study: Study) -> ReportTable:

@@ -11,6 +11,7 @@ from .drawing import drawing
 from .group_figures import group_pictures, groups_to_draw
 from .page import render
 from .paper import paper_pictures, paper_tables
+from .proved_tables import proved_tables
 from .record import record
 from .study import study_cube
 from .sweep_figures import sweep_pictures
@@ -25,7 +26,7 @@ def write_report(cube: xr.Dataset, out: str | os.PathLike[str]) -> Path:
     """
     study = study_cube(cube)
     from_paper = paper_tables(study)
-    tables = [*verdict_tables(study), *data_tables(study), *from_paper]
+    tables = [*proved_tables(study), *verdict_tables(study), *data_tables(study), *from_paper]
     with drawing():
         pictures = sweep_pictures(study) + (paper_pictures() if from_paper else [])
         details = [(group, group_pictures(study, group)) for group in groups_to_draw(study)]
