@@ -60,7 +60,7 @@ def _judged(study: Study, prefix: str, subject: str, parts: _Parts) -> list[Repo
         ),
         ReportTable(
             f"{prefix}envelopes",
-            f"Fitted envelopes for {subject}. Looseness is envelope over error on the held-out cells.",
+            f"Fitted envelopes for {subject}. Looseness is envelope over held-out error.",
             GROUP + _ENVELOPE_COLUMNS,
             rows(ENVELOPES, _envelope_row),
         ),
