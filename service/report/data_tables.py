@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
 
 import pandas as pd
 
+from flatheat.numerics.blocks import SMALLEST
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS
 
 from .study import Group, Study, decimal
@@ -79,14 +81,20 @@ def _splits(study: Study) -> ReportTable:
     )
 
 
+def evidence(audited: dict[str, Any]) -> list[dict[str, Any]]:
+    """An audited cell's comparisons, less those of 0 with 0, which version 1 cubes record."""
+    return [c for c in audited["comparisons"] if c["stored"] or _number(c["truth"]) >= SMALLEST]
+
+
 def _audit(study: Study) -> ReportTable:
     rows = []
     for audited in study.cube.attrs.get("audit", {}).get("sample", []):
-        worst = max(audited["comparisons"], key=lambda c: _number(c["disagreement"]), default=None)
+        compared = evidence(audited)
+        worst = max(compared, key=lambda c: _number(c["disagreement"]), default=None)
         if worst:
             numbers = [_number(worst[key]) for key in ("stored", "truth", "disagreement")]
             cell = [audited["cell"][axis] for axis in DIMS]
-            rows.append((*cell, len(audited["comparisons"]), worst["variable"], *numbers))
+            rows.append((*cell, len(compared), worst["variable"], *numbers))
     columns = [
         Column("compared", "Values compared"),
         Column("variable", "Furthest apart", "axis"),

@@ -1,7 +1,7 @@
 """One pass over a cube: every group's verdicts, and the few curves that its figures need."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -18,7 +18,7 @@ from flatheat.numerics.rates.directions import orders_of
 from flatheat.numerics.rates.envelope import ln_envelope
 from flatheat.numerics.rates.profiles import edge_profile, sup_profile
 from flatheat.store import cheapest
-from flatheat.store.labels import same
+from flatheat.store.labels import below
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS, UNRESOLVED
 
 from ..spec.recorded import recorded_state
@@ -175,11 +175,7 @@ def _own_axes(variable: xr.DataArray) -> Floats:
 
 
 def _study_group(state: InitialState, block: Block, values: Mapping[str, Floats]) -> Group:
-    if same(block.r_prime, block.tau):  # equal but for round-off, and so outside the theorem
-        judgement = judge(state, replace(block, r_prime=block.tau), values)
-        judgement = replace(judgement, r_prime=block.r_prime)
-    else:
-        judgement = judge(state, block, values)
+    judgement = judge(state, block, values, in_theorem=bool(below(block.r_prime, block.tau)))
     shown = {name: values[name] for name in _ALONG_EDGES if name in values}
     if (bound := ln_envelope(judgement.theorem_4, orders_of(block))) is not None:
         with np.errstate(over="ignore"):

@@ -5,6 +5,7 @@ from collections import Counter
 from flatheat.numerics.rates import Verdict
 from flatheat.numerics.rates.directions import SYMBOLS
 
+from .data_tables import evidence
 from .study import Group, Study
 from .tabulation import text
 from .verdict_tables import ENVELOPES, RATES
@@ -176,7 +177,7 @@ def _trust(study: Study) -> str:
 
 def audit_sentence(study: Study) -> str:
     audit = study.cube.attrs.get("audit", {})
-    if audit.get("cells"):
+    if any(map(evidence, audit.get("sample", ()))):
         never = [name for name, seen in audit.get("variables", {}).items() if not seen["compared"]]
         return (
             f"The audit recomputed {count(audit['cells'], 'sampled cell')} in mpmath and "
@@ -185,6 +186,6 @@ def audit_sentence(study: Study) -> str:
         ) + (f" It could compare no value of {', '.join(never)}." if never else "")
     if study.cube.attrs["spec"].get("engine") == "mpmath":
         return "The whole sweep was computed in mpmath, so it needs no audit."
-    if audit.get("uncompared"):
+    if audit.get("uncompared") or audit.get("cells"):
         return "The audit could compare no value with mpmath, so this cube is not audited."
     return "No cell was audited in mpmath."
