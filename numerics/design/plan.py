@@ -35,6 +35,8 @@ class Plan:
     """None if the schedule meets the tolerance."""
     peak: float
     """An estimate of the exact control's peak; inf if it is out of reach."""
+    terms: int = 0
+    """Of the polynomial that shapes the flat output, if one does."""
 
 
 def plan(rod: Rod, constraints: Constraints, tol: float, objective: Objective) -> Plan:

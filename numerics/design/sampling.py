@@ -14,6 +14,7 @@ import numpy as np
 from ..model.arrays import Floats
 from .rod import Parameters, Rod
 from .schedule_residual import Residual, residual
+from .search import Objective
 
 EVEN = (250, 500, 1000, 2000, 4000)
 GRADED = (4000, 8000, 16000, 32000)
@@ -22,11 +23,18 @@ GRADED = (4000, 8000, 16000, 32000)
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A flux from 0 to the horizon, linear between samples, and what it leaves in the rod."""
+    """A flux from 0 to the horizon, and what it leaves in the rod."""
 
     t: Floats
     u: Floats
     residual: Residual
+    held: bool = False
+    """Whether each value lasts until the next time. Otherwise straight lines join them."""
+
+    @classmethod
+    def checked(cls, rod: Rod, t: Floats, u: Floats, held: bool = False) -> "Schedule":
+        """These very samples, with their residual."""
+        return cls(t, u, residual(rod, *corners(t, u, held)), held)
 
     @property
     def peak(self) -> float:
@@ -34,9 +42,20 @@ class Schedule:
 
     @property
     def l2(self) -> float:
-        u = self.u / (self.peak or 1)
+        t, u = corners(self.t, self.u / (self.peak or 1), self.held)
         a, b = u[:-1], u[1:]
-        return self.peak * math.sqrt(np.diff(self.t) @ (a * a + a * b + b * b) / 3)
+        return self.peak * math.sqrt(np.diff(t) @ (a * a + a * b + b * b) / 3)
+
+    def effort(self, objective: Objective) -> float:
+        return self.l2 if objective == "l2" else self.peak
+
+
+def corners(t: Floats, u: Floats, held: bool) -> tuple[Floats, Floats]:
+    """The points that give a schedule's flux when they are joined by straight lines."""
+    if not held:
+        return t, u
+    changes = np.flatnonzero(np.r_[True, np.diff(u[:-1]) != 0])
+    return np.repeat(np.r_[t[changes], t[-1]], 2)[1:-1], np.repeat(u[changes], 2)
 
 
 def no_flux(rod: Rod) -> Schedule:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from ..readers import InputError
-from .failures import reported
 from .printing import print_json
 
 
@@ -16,13 +15,24 @@ class Minimize(StrEnum):
     peak = "peak"
 
 
+class MethodName(StrEnum):
+    flat = "flat"
+    shaped = "shaped"
+    direct = "direct"
+
+
 def _option(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar)
 
 
-@reported
 def design_command(
-    horizon: Annotated[float, _option("The time by which the rod must be uniform.")],
+    horizon: Annotated[
+        str,
+        _option(
+            "The time by which the rod must be uniform, or the shortest that the heater allows.",
+            metavar="TIME|shortest",
+        ),
+    ],
     tol: Annotated[float, _option("The largest temperature error allowed then.")] = 1e-6,
     target: Annotated[
         str | None,
@@ -32,12 +42,12 @@ def design_command(
             metavar="NUMBER|mean",
         ),
     ] = None,
-    out: Annotated[Path | None, _option("Write the schedule here, as CSV: t,u.")] = None,
+    out: Annotated[Path | None, _option("Write the schedule here, as CSV.")] = None,
     plot: Annotated[Path | None, _option("Draw it here, as .png, .svg or .pdf.")] = None,
     as_json: Annotated[bool, _option("Print one JSON document.", "--json")] = False,
     store: Annotated[Path | None, _option("Unused: a design is not stored.")] = None,
     profile: Annotated[
-        Path | None, _option("Positions and temperatures: text, .xlsx or .npy.")
+        Path | None, _option("Positions and temperatures: text, .xlsx, .npy, .npz or .mat.")
     ] = None,
     initial: Annotated[
         str | None, _option("A built-in state instead, such as step.", metavar="NAME")
@@ -48,6 +58,26 @@ def design_command(
     value_column: Annotated[str | None, _option("The temperatures' column.")] = None,
     decimal: Annotated[str | None, _option("The decimal mark: '.' or ','.")] = None,
     sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
+    header: Annotated[
+        bool | None,
+        _option("Whether a first row 0,1 is a header, as pandas writes.", "--header/--no-header"),
+    ] = None,
+    sort: Annotated[bool, _option("Sort the profile's rows by position.", "--sort")] = False,
+    temperature_unit: Annotated[
+        str | None, _option("Overrule the profile's unit.", metavar="C|K|F|R")
+    ] = None,
+    method: Annotated[
+        MethodName | None,
+        _option(
+            "flat: the paper's control. shaped: as exact, with less effort. direct: the least "
+            "effort that meets --tol. [default: flat, or direct with a limit or a hold]"
+        ),
+    ] = None,
+    flux_min: Annotated[float | None, _option("The least flux: 0 if it cannot cool.")] = None,
+    flux_max: Annotated[float | None, _option("The largest flux.")] = None,
+    hold: Annotated[
+        float | None, _option("Hold each value of the flux this long.", metavar="DT")
+    ] = None,
     minimize: Annotated[Minimize, _option("The effort to make least.")] = Minimize.l2,
     s: Annotated[float | None, _option("Pin the step's order, in (1, 2).", "--s")] = None,
     tau: Annotated[float | None, _option("Pin the wait before the flux.")] = None,
@@ -67,16 +97,18 @@ def design_command(
     """
     from ..design.api import design
     from ..design.checks import check_outputs
-    from ..design.explain import describe
+    from ..design.explain import describe, understood
     from ..design.result import ToleranceNotMet
     from ..readers import read_profile
 
-    reading = {"x_column": x_column, "value_column": value_column}
-    reading |= {"decimal": decimal, "sheet": sheet}
+    reading: dict[str, Any] = {"x_column": x_column, "value_column": value_column}
+    reading |= {"decimal": decimal, "sheet": sheet, "header": header, "sort": sort}
+    check_outputs(profile, out, plot)
+    if profile is None and (any(reading.values()) or header is not None):
+        raise InputError(
+            "--x-column, --value-column, --decimal, --sheet, --header and --sort need --profile"
+        )
     try:
-        check_outputs(profile, out, plot)
-        if profile is None and any(reading.values()):
-            raise InputError("--x-column, --value-column, --decimal and --sheet need --profile")
         result = design(
             read_profile(profile, **reading) if profile else None,
             initial=initial,
@@ -84,6 +116,10 @@ def design_command(
             tol=tol,
             target=target,
             minimize=minimize.value,
+            method=method.value if method else None,
+            flux_min=flux_min,
+            flux_max=flux_max,
+            hold=hold,
             s=s,
             tau=tau,
             r_prime=r_prime,
@@ -91,10 +127,13 @@ def design_command(
             length=length,
             diffusivity=diffusivity,
             conductivity=conductivity,
+            temperature_unit=temperature_unit,
             out=out,
             plot=plot,
         )
     except ToleranceNotMet as error:
+        if error.best.profile:
+            typer.echo(f"The profile: {understood(error.best.profile)}.", err=True)
         typer.echo(f"{error}\nNo file was written.", err=True)
         if as_json:
             why = {"cause": error.cause, "error": str(error)}
@@ -106,7 +145,7 @@ def design_command(
         return
     written = ", ".join(str(path) for path in (out, plot) if path)
     lines = [
-        *describe(result),
+        *describe(result, result.other_methods),
         ("Written", written + ("" if out else " (no schedule: give --out)")),
     ]
     for label, text in lines + [("Note", note) for note in result.notes]:

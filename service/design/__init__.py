@@ -4,6 +4,10 @@
 >>> result = design(initial="step", horizon=0.5, tol=1e-6)
 >>> round(result.u_l2, 2), round(result.least_u_l2, 2), result.residual <= 1e-6
 (0.32, 0.11, True)
+
+`api` checks a request (`checks`, `units`) and hands it to `methods`, which runs the numerics. What
+they find is a `findings.Findings`: `explain` words it, `figure` draws it, and `result.Design` adds
+its files. `refusals` words a request that was not met.
 """
 
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""The figure of a design: the flux, the temperature field, and the trade-off between τ and R'."""
+"""The figure of a design: the flux, the temperature field, and a view that suits the method."""
 
 import math
 from functools import partial
@@ -8,25 +8,28 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from flatheat.numerics import fourier
-from flatheat.numerics.design.rod import Parameters, Rod, rounded_up
+from flatheat.numerics.design.history import temperatures
+from flatheat.numerics.design.rod import Rod, rounded_up
+from flatheat.numerics.design.sampling import corners
 from flatheat.numerics.design.search import SHORTEST_WAIT, trade_off
-from flatheat.numerics.model.free_evolution import free_evolution
 
-from .result import Design
+from .findings import Findings
 from .units import quantity
 
 _INK, _FAINT = "#1f4e8c", "#6b7280"
 
 
-def draw(design: Design, rod: Rod) -> Figure:
+def draw(design: Findings, rod: Rod) -> Figure:
     figure = Figure(figsize=(11, 6), layout="constrained")
     grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
     left, right = map(figure.add_subfigure, (grid[0], grid[1]))
     flux, field = left.subplots(2, sharex=True)
     _flux(flux, design)
     _field(field, design, rod)
-    _split(right.subplots(), design, rod)
+    if design.method == "flat":
+        _split(right.subplots(), design, rod)
+    else:
+        _approach(right.subplots(), design)
     figure.suptitle(
         f"To within {rounded_up(design.residual):g} of a uniform {design.target:g} "
         f"by t = {quantity(design.horizon, design.units.time_name, 6)}",
@@ -39,28 +42,33 @@ def _label(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def _flux(ax: Axes, design: Design) -> None:
-    ax.axvspan(0, design.tau, color="0.93", label="wait τ")
+def _flux(ax: Axes, design: Findings) -> None:
+    if design.tau is not None:
+        ax.axvspan(0, design.tau, color="0.93", label="wait τ")
     ax.axhline(0, color="0.7", linewidth=0.6)
-    ax.plot(design.t, design.u, color=_INK)
+    ax.plot(*corners(design.t, design.u, bool(design.hold)), color=_INK)
+    near = [
+        v
+        for v in (design.flux_min, design.flux_max)
+        if v is not None and abs(v) <= 3 * design.u_max
+    ]
+    for limit, label in zip(near, ("the heater's limit", None), strict=False):
+        ax.axhline(limit, color="#c0392b", linestyle="--", linewidth=0.8, label=label)
     ax.set(
         title="Flux into the rod (positive heats it)", ylabel=_label("u", design.units.flux_name)
     )
-    if design.tau > 0.02 * design.horizon:
+    if near or (design.tau or 0) > 0.02 * design.horizon:
         ax.legend(frameon=False)
 
 
-def _field(ax: Axes, design: Design, rod: Rod) -> None:
+def _field(ax: Axes, design: Findings, rod: Rod) -> None:
     # The early decay and the window each get their own times, since either can be brief.
     decay = design.horizon * np.linspace(math.sqrt(SHORTEST_WAIT), 1, 50) ** 2
-    window = design.tau + design.r_prime * np.linspace(0, 1, 100)[1:]
-    t, x = np.meshgrid(np.union1d(decay, window) / rod.time_unit, np.linspace(0, 1, 33))
-    if design.u_max:
-        theta = rod.control(Parameters(design.s, design.tau, design.r_prime)).theta(t, x)
-    else:
-        theta = free_evolution(fourier(rod.c), t.ravel(), x.ravel()).reshape(t.shape)
+    window = (design.tau or 0) + (design.r_prime or design.horizon) * np.linspace(0, 1, 200)[1:]
+    t, x = np.union1d(decay, window), np.linspace(0, 1, 33)
+    theta = temperatures(rod, *corners(design.t, design.u, bool(design.hold)), t, x)
     image = ax.pcolormesh(
-        t * rod.time_unit,
+        t,
         x * design.units.length,
         design.target + theta,
         shading="gouraud",
@@ -77,7 +85,24 @@ def _field(ax: Axes, design: Design, rod: Rod) -> None:
     )
 
 
-def _split(ax: Axes, design: Design, rod: Rod) -> None:
+def _approach(ax: Axes, design: Findings) -> None:
+    """The flux against the time that is left, which spreads out its last, quick swings."""
+    t, u = corners(design.t, design.u, bool(design.hold))
+    left, units = design.horizon - t, design.units
+    shown = left[(left > 0) & (abs(u) >= 1e-3 * design.u_max)]
+    ax.axhline(0, color="0.7", linewidth=0.6)
+    ax.plot(left, u, color=_INK)
+    ax.set(
+        title="The approach to the horizon",
+        xscale="log",
+        xlim=(design.horizon, shown.min(initial=design.horizon / 5) / 2),
+        xlabel=_label("time left", units.time_name),
+        ylabel=_label("u", units.flux_name),
+    )
+
+
+def _split(ax: Axes, design: Findings, rod: Rod) -> None:
+    assert design.s is not None and design.tau is not None
     units, horizon = design.units, design.horizon
     if design.minimize == "l2":
         name, chosen, least = _label("‖u‖₂", units.l2_name), design.u_l2, design.least_u_l2

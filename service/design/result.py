@@ -1,55 +1,38 @@
 """A finished design, and its files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from flatheat.numerics.design.rod import Rod
-from flatheat.numerics.design.search import Objective
-from flatheat.numerics.model.arrays import Floats
-
 from ..readers import InputError
-from .units import Units
+from .findings import Findings
 
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """A flux schedule and what was checked about it. Times and fluxes are in `units`."""
+class Design(Findings):
+    """A flux schedule, what was checked about it, and the ways to write it down."""
 
-    t: Floats = field(repr=False)
-    """From 0 to the horizon."""
-    u: Floats = field(repr=False)
-    """The flux into the rod at its last position, linear between samples. Positive heats it."""
-    s: float
-    tau: float
-    r_prime: float
-    u_l2: float
-    """The L² norm of the schedule itself, over [0, horizon]."""
-    u_max: float
-    residual: float
-    """An upper bound on |temperature − target| at the horizon, anywhere on the rod."""
-    least_u_l2: float
-    """No flux that reaches the target exactly has a smaller L² norm."""
-    horizon: float
-    tol: float
-    target: float
-    minimize: Objective
-    orders: tuple[int, int, int] | None
-    """(ī, k̄, n̄) of the paper's series, or None where the control is not truncated."""
-    units: Units
-    notes: tuple[str, ...]
-    """What was assumed, or may surprise."""
-    _rod: Rod = field(repr=False)
+    _compare: Callable[[], dict[str, float]] = field(default=dict, repr=False)
+
+    @cached_property
+    def other_methods(self) -> dict[str, float]:
+        """For `flat`: the `effort` of a first schedule by each other method that finds one.
+
+        It takes about a second, on first use.
+        """
+        return self._compare()
 
     def summary(self) -> dict[str, Any]:
         """Everything but the samples, as `--json` prints it."""
         names = ["s", "tau", "r_prime", "u_l2", "u_max", "residual", "least_u_l2"]
-        names += ["horizon", "tol", "target", "minimize"]
+        names += ["horizon", "tol", "target", "minimize", "method", "terms", "dual_bound"]
+        names += ["flux_min", "flux_max", "hold", "other_methods"]
         return {
             **{name: getattr(self, name) for name in names},
             **dict(zip(("i_bar", "k_bar", "n_bar"), self.orders or (None,) * 3, strict=True)),
@@ -57,17 +40,22 @@ class Design:
             "samples": self.t.size,
             "time_unit": self.units.time_name or None,
             "flux_unit": self.units.flux_name or None,
+            "profile": self.profile and self.profile.summary(),
             "notes": list(self.notes),
         }
 
     def write_csv(self, path: str | os.PathLike[str]) -> None:
-        """The columns `t,u`, with the digits that read back to exactly the checked numbers."""
+        """The columns `t,u`, with the digits that read back to exactly the checked numbers.
+
+        With a hold they are `t,u_held`, so that nobody joins the values by straight lines.
+        """
+        header = "t,u_held\n" if self.hold else "t,u\n"
         rows = (f"{t!r},{u!r}\n" for t, u in zip(self.t.tolist(), self.u.tolist(), strict=True))
         with _whole_or_not(Path(path)) as scratch:
-            scratch.write_text("t,u\n" + "".join(rows), encoding="ascii", newline="")
+            scratch.write_text(header + "".join(rows), encoding="ascii", newline="")
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """The flux, the temperatures and the trade-off between τ and R', as PNG, SVG or PDF."""
+        """The flux, the temperatures and a view that suits the method, as PNG, SVG or PDF."""
         from .figure import draw
 
         suffix = plot_format(Path(path))
@@ -81,7 +69,7 @@ class ToleranceNotMet(ArithmeticError):
     def __init__(self, message: str, cause: str, best: Design, achievable_tol: float) -> None:
         super().__init__(message, cause, best, achievable_tol)
         self.cause = cause
-        """"round-off", "huge-flux", "samples" or "series"."""
+        """One of round-off, huge-flux, samples, series, limits and hold."""
         self.best = best
         """The design with the least residual. It has no flux at all if that does best."""
         self.achievable_tol = achievable_tol

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..readers import InputError, Profile
+from ..readers.unit_names import FAHRENHEIT_SIZED
 
 _UNSTATED = (1.0, 1e-2, 1e-3, 0.0254)
 """Metres in the units that a column of positions may have without saying so."""
@@ -36,8 +37,12 @@ def choose_units(
     diffusivity: float | None,
     conductivity: float | None,
     profile: Profile | None,
+    scale: str | None = None,
 ) -> Units:
-    """Seconds if the diffusivity is given, and W/m² if the conductivity is too."""
+    """Seconds if the diffusivity is given, and W/m² if the conductivity is too.
+
+    `scale` is the unit of temperature of a state that has no profile.
+    """
     if diffusivity is None:
         if length is not None or conductivity is not None:
             raise InputError(
@@ -49,12 +54,44 @@ def choose_units(
         length = _length(length, profile)
     if length is None:
         raise InputError("--diffusivity needs --length, the rod's length in metres")
-    fahrenheit = profile is not None and profile.fahrenheit
+    if profile and profile.unread_unit and conductivity is not None:
+        raise InputError(
+            f"the profile has {profile.unread_unit!r}, which is not understood as the unit of its "
+            "temperatures, and the flux in W/m² depends on that unit; give --temperature-unit C, "
+            "K, F or R"
+        )
+    fahrenheit = profile.fahrenheit if profile else scale in FAHRENHEIT_SIZED
     if conductivity is None:
         flux, name = 1 / length, "°F/m" if fahrenheit else "K/m"
+        name = "degrees/m" if profile and profile.unread_unit else name
     else:
         flux, name = conductivity / length * (5 / 9 if fahrenheit else 1), "W/m²"
     return Units(length, length * length / diffusivity, flux, "m", "s", name)
+
+
+def unit_notes(
+    units: Units, profile: Profile | None, conductivity: float | None
+) -> tuple[str, ...]:
+    """What was assumed in reading the profile and in choosing the units."""
+    notes = []
+    if profile and not units.length_name and (profile.start, profile.end) != (0, 1):
+        notes.append(
+            f"The profile's positions, {profile.start:g} to {profile.end:g}, were scaled to a rod "
+            "of length 1. Give --length, --diffusivity and --conductivity for seconds and W/m²."
+        )
+    if units.length_name and conductivity is None:
+        notes.append("Without --conductivity, u is the temperature gradient at the heated end.")
+    if profile and profile.unread_unit:
+        notes.append(
+            f"{profile.unread_unit!r} is not understood as a unit of temperature. That matters "
+            "only with --conductivity, and --temperature-unit settles it."
+        )
+    elif profile and conductivity is not None and not profile.temperature_unit:
+        notes.append(
+            "The profile names no unit of temperature, so °C or K was assumed. If it is in °F, "
+            "give --temperature-unit F."
+        )
+    return (*notes, *(profile.notes if profile else ()))
 
 
 def _length(given: float | None, profile: Profile) -> float | None:
@@ -62,6 +99,8 @@ def _length(given: float | None, profile: Profile) -> float | None:
     span, unit = profile.end - profile.start, profile.metres_per_unit
     if given is None:
         return span * unit if unit else None
+    if not unit and profile.position_unit:  # such as pixels, to which only --length gives a size
+        return given
     if any(math.isclose(span * m, given, rel_tol=1e-3) for m in ([unit] if unit else _UNSTATED)):
         return given
     if not unit and (profile.start, profile.end) in ((0, 1), (0, 100)):  # shares of the length

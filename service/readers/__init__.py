@@ -1,4 +1,10 @@
-"""Files as people save them: the text of a spec, and temperature profiles."""
+"""Files as people save them: the text of a spec, and temperature profiles.
+
+`text` decodes a file, and `profile` is the way in for a profile. `delimited` and `workbook` give
+rows of cells. `layout` finds where their data start, `header` the columns' names, and `columns` the
+two that matter; `table` then takes the `points` from them. `archives` does so for arrays.
+`numbers`, `unit_names`, `headings` and `remarks` say what a cell, a heading or a comment means.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,20 +1,18 @@
-"""Which column is the position and which the temperature, and the unit in a heading."""
+"""Which column is the position and which the temperature."""
 
-import re
-import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from flatheat.numerics.model.arrays import Floats
+
+from .headings import Heading, heading
 from .text import InputError
+from .unit_names import plain
 
-METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048}
-METRES |= {"inch": 0.0254, "inches": 0.0254, "metres": 1.0, "meters": 1.0}
-_DEGREES = {"°c", "oc", "c", "degc", "deg c", "celsius", "k", "kelvin"}
-_FAHRENHEIT = {"°f", "of", "f", "degf", "deg f", "fahrenheit"}
-
-_POSITION = {"x", "z", "position", "pos", "distance", "dist", "location", "depth", "coordinate"}
-_TEMPERATURE = {"temperature", "temp", "temperatur", "température", "temperatura", "theta", "θ"}
-_TEMPERATURE |= {"theta0", "theta_0", "θ0"}
-_WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[]\s*(.*?)\s*[)\]]|(?: in |[\s_/,]+)(°?\w+)|(°\w))")
+_STRAIGHT = 1e-3
+"""A coordinate that varies by less than this share of another does not run along the rod."""
 
 
 @dataclass(frozen=True)
@@ -25,62 +23,47 @@ class Choice:
     value: str | int | None = None
 
 
-def is_unit(text: str) -> bool:
-    """Whether the cell is a unit and nothing else, as in a row under the header."""
-    unit = _plain(text).strip("()[]").lower()
-    return unit in METRES or unit in _DEGREES or unit in _FAHRENHEIT or unit in ("s", "-")
-
-
-def split_unit(label: str) -> tuple[str, str]:
-    """("x", "mm") from "x (mm)", "x [mm]", "x/mm" or "x_mm". The unit is "" if there is none."""
-    label = _plain(label)
-    if match := _WITH_UNIT.fullmatch(label[:200]):
-        name, bracketed, *bare = match.groups()
-        if bracketed is not None:
-            return name, bracketed.lower()
-        if is_unit(unit := bare[0] or bare[1]):
-            return name, unit.lower()
-    return label, ""
-
-
-def with_unit(label: str, unit: str) -> str:
-    """A heading joined with the cell under it, in a row of units."""
-    unit = _plain(unit).strip("()[]-")
-    return label if unit.lower() in ("", split_unit(label)[1]) else f"{label} ({unit})"
-
-
-def is_fahrenheit(label: str) -> bool:
-    return split_unit(label)[1] in _FAHRENHEIT
-
-
-def is_known_name(label: str) -> bool:
-    """Whether this heading is one of the usual ones for a position or a temperature."""
-    return _position_rank(label) > 0 or _temperature_rank(label) > 0
+def counts_rows(column: Floats) -> bool:
+    """Whether it is 0, 1, 2, … or 1, 2, 3, …"""
+    return column[0] in (0, 1) and bool((np.diff(column) == 1).all())
 
 
 def choose_columns(
-    labels: list[str], numeric: list[int], choice: Choice, place: str
+    labels: list[str], numbers: Mapping[int, Floats], choice: Choice, place: str
 ) -> tuple[int, int]:
-    """The indices of the position and the temperature. `numeric` lists the columns of numbers."""
+    """The indices of the position and the temperature.
+
+    `numbers` has the first values of each column that holds numbers.
+    """
     x = _asked(labels, choice.x, "--x-column", place)
     value = _asked(labels, choice.value, "--value-column", place)
     if x is not None and x == value:
         raise InputError(f"{place}: column {x + 1} cannot be both position and temperature")
-    if x is None:
-        x = _best([0 if j == value else _position_rank(n) for j, n in enumerate(labels)])
+    names = list(map(heading, labels))
     if value is None:
-        value = _best([0 if j == x else _temperature_rank(n) for j, n in enumerate(labels)])
-    rest = [j for j in numeric if j not in (x, value)]
-    if x is value is None and len(rest) == 2:  # Longer names must not contradict the usual order.
-        first, second = (split_unit(labels[j])[0].lower().rpartition(" ")[2] for j in rest)
-        if first in _TEMPERATURE or second in _POSITION:
-            rest = rest[::-1] if first in _TEMPERATURE and second in _POSITION else []
-            x, value = rest or (None, None)
+        value = _best([0 if j == x else name.temperature_rank for j, name in enumerate(names)])
+    aside = _set_aside(names, numbers)
+    axes = [j for j in numbers if names[j].is_axis and j not in (*aside, value)]
+    if x is None:
+        ranks = [0 if j in (*aside, value) else n.position_rank for j, n in enumerate(names)]
+        x = _best(ranks)
+        if (
+            x in axes
+            and len(axes) > 1
+            and len(numbers) > 2
+            and (value is not None or len(axes) > 2)
+        ):
+            x = None  # The rod lies askew, and no one coordinate measures its length.
+    elsewhere = axes if x is not None and x not in axes and len(numbers) > 2 else []
+    rest = [j for j in numbers if j not in (x, value, *aside, *elsewhere)]
     if rest and len(rest) == (x, value).count(None):
-        if x is None and not _is_time(labels[rest[0]]):
-            x = rest.pop(0)
-        # A column to the left of x, in a wider table, is more likely a counter.
-        if value is None and x is not None and (rest[0] > x or len(labels) == 2):
+        # After a temperature that is only hinted at, an unknown name could be anything.
+        hinted = value is not None and choice.value is None and names[value].temperature_rank < 3
+        if x is None and not names[rest[0]].is_time:
+            unsure = hinted and value is not None and value < rest[0] and not names[value].unit
+            x = None if unsure else rest.pop(0)
+        # A column to the left of x, in a wider table, is more likely a label.
+        if value is None and x is not None and (rest[0] > x or len(labels) == 2 or elsewhere):
             value = rest[0]
     if x is None or value is None:
         wanted = [
@@ -98,12 +81,36 @@ def choose_columns(
     return x, value
 
 
+def _set_aside(names: list[Heading], numbers: Mapping[int, Floats]) -> list[int]:
+    """The columns that are not the position, nor the temperature unless they are named so.
+
+    They are row counters, flags, and the coordinates across the rod.
+    """
+    if len(numbers) <= 2:
+        return []
+    with np.errstate(invalid="ignore", over="ignore"):
+        spread = {j: np.fmax.reduce(v) - np.fmin.reduce(v) for j, v in numbers.items()}
+    if not any(name.label for name in names):
+        moving = [j for j in numbers if spread[j]]
+        clear = len(moving) == 2 and not counts_rows(numbers[moving[0]])
+        return [j for j in numbers if clear and j not in moving and numbers[j].size > 2]
+    longest = max((spread[j] for j in numbers if names[j].is_axis), default=0)
+    return [
+        j
+        for j, values in numbers.items()
+        if (names[j].may_count_rows and counts_rows(values))
+        or names[j].marks_valid_rows
+        or (names[j].is_axis and spread[j] <= _STRAIGHT * longest)
+        or (names[j].position_rank and not spread[j])
+    ]
+
+
 def _asked(labels: list[str], wanted: str | int | None, option: str, place: str) -> int | None:
     if wanted is None:
         return None
-    name = _plain(str(wanted))
+    name = plain(str(wanted))
     if isinstance(wanted, str):
-        whole, bare = [_plain(n) for n in labels], [split_unit(n)[0] for n in labels]
+        whole, bare = [plain(n) for n in labels], [_without_unit(n) for n in labels]
         for names, fold in ((whole, str), (bare, str), (whole, str.lower), (bare, str.lower)):
             found = [j for j, n in enumerate(names) if fold(n) == fold(name)]
             if len(found) == 1:
@@ -124,21 +131,12 @@ def _best(ranks: list[int]) -> int | None:
     return ranks.index(top) if top and ranks.count(top) == 1 else None
 
 
-def _position_rank(label: str) -> int:
-    name, unit = split_unit(label)
-    return 2 if name.lower() in _POSITION else int(unit in METRES)
-
-
-def _temperature_rank(label: str) -> int:
-    name, unit = split_unit(label)
-    if name.lower() in _TEMPERATURE or (name == "T" and unit != "s"):  # t is a time
-        return 2
-    return int(unit in _DEGREES or unit in _FAHRENHEIT or name.lower() in ("value", "values"))
-
-
-def _is_time(label: str) -> bool:
-    name, unit = split_unit(label)
-    return name == "t" or name.lower() == "time" or unit == "s"
+def _without_unit(label: str) -> str:
+    """As it is written, up to the last word of the name."""
+    text, end = plain(label), 0
+    for word in heading(label).words:
+        end = text.find(word, end) + len(word)
+    return text[:end]
 
 
 def _listed(labels: list[str]) -> str:
@@ -146,7 +144,3 @@ def _listed(labels: list[str]) -> str:
         return f"{len(labels)} unnamed columns, numbered from 1"
     shown = ", ".join(f"{j} {label!r}" for j, label in enumerate(labels[:12], 1))
     return f"columns {shown}" + (", …" if len(labels) > 12 else "")
-
-
-def _plain(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).split())

@@ -4,14 +4,16 @@ import csv
 import re
 from collections.abc import Iterator
 
-from .numbers import is_number
-from .table import LOOK_AHEAD, ProfileTable, Row, is_comment
+from .layout import LOOK_AHEAD, ProfileTable, Row, filled_width, is_comment
+from .numbers import is_measure, is_number
 from .text import InputError
+from .unit_names import metres_in, scale_of
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 """In order of preference. The last stands for any run of blanks."""
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_LETTER = re.compile(r"[^-+.,\d\seE]")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]{0,20}[)\]])?)')
 """A cell between blanks. A unit in brackets belongs to the name before it."""
 
@@ -28,7 +30,7 @@ def text_table(text: str, name: str) -> ProfileTable:
         name,
         _rows(lines, separator, name),
         usual_decimal=None if separator == ";" else ".",
-        aligned=separator != " ",
+        separator=separator,
     )
 
 
@@ -39,18 +41,25 @@ def _separator(lines: list[str]) -> str:
 
     def numeric_rows(separator: str) -> list[list[str]]:
         rows = (_without_remark(_split(line, separator)) for line in sample)
-        return [cells for cells in rows if sum(map(is_number, cells)) >= 2]
+        return [cells for cells in rows if sum(map(is_measure, cells)) >= 2]
 
     def score(separator: str) -> float:
         rows = numeric_rows(separator)
-        return sum(sum(map(is_number, cells)) / sum(map(bool, cells)) for cells in rows)
+        return sum(sum(map(is_measure, cells)) / sum(map(bool, cells)) for cells in rows)
 
     best = max(_SEPARATORS, key=score)
     if not score(best):  # No row is whole. The right cells still give the better message.
         return next((s for s in _SEPARATORS if sample and s in sample[-1]), ",")
+    if best == " " and score("\t"):  # One bad cell with a blank in it must not outvote the tabs.
+        tabs = {
+            line.strip().count("\t")
+            for line in sample
+            if sum(map(is_measure, _split(line, " "))) >= 2
+        }
+        best = "\t" if len(tabs) == 1 else best
     if best == "\t":  # Tabs typed to line the columns up come in runs of any length.
         rows = numeric_rows(best)
-        if len({len(cells) for cells in rows}) > 1 and len({sum(map(bool, c)) for c in rows}) == 1:
+        if len(set(map(filled_width, rows))) > 1 and len({sum(map(bool, c)) for c in rows}) == 1:
             return " "
     return best
 
@@ -65,7 +74,19 @@ def _split(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in cells]
     if '"' in line or "(" in line or "[" in line:
         return [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
-    return line.split()
+    if not _LETTER.search(line):
+        return line.split()
+    cells = []
+    for word in line.split():  # A unit belongs to the number before it, even "deg F".
+        number, _, start = (cells[-1] if cells else "").partition(" ")
+        unit = f"{start} {word}".strip()
+        if is_number(number) and (
+            metres_in(unit) or scale_of(unit) or unit.lower() in ("deg", "°")
+        ):
+            cells[-1] = f"{number} {unit}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def _without_remark(cells: list[str]) -> list[str]:
@@ -84,7 +105,7 @@ def _rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
     for number, line in numbered:
         try:
             if not line[:1].isdigit() and is_comment(line.lstrip()):
-                yield Row(number, _split(line.strip(), separator))
+                yield Row(number, _split(line.strip(), separator), line)
                 continue
             if separator != " " and '"' in line:
                 cells = _quoted_record(line, numbered, separator)
@@ -94,7 +115,7 @@ def _rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
                 cells = _split(line, separator)
         except csv.Error as error:
             raise InputError(f"{name}, line {number}: {error}") from None
-        yield Row(number, _without_remark(cells) if "#" in line else cells)
+        yield Row(number, _without_remark(cells) if "#" in line else cells, line)
 
 
 def _quoted_record(line: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .text import InputError
+from .unit_names import is_unit
 
 Cell = str | float
 """A cell of a table: stripped text, or a number that a spreadsheet stored as one."""
@@ -17,6 +18,7 @@ _TYPOGRAPHY = str.maketrans(
     "−–‐‑dD’\xa0\u202f\u2009０１２３４５６７８９．，－", "----ee'   0123456789.,-"
 )
 _MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MEASURE = re.compile(r"(.{0,40}\d\.?)\s*([^\d\s.,-]\D{0,20})")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -36,6 +38,29 @@ def is_number(cell: Cell) -> bool:
         return True
     text = cell.translate(_TYPOGRAPHY)
     return any(grammar.fullmatch(text) for grammar in _GRAMMAR.values())
+
+
+def split_measure(cell: Cell) -> tuple[Cell, str]:
+    """("40", "mm") from "40 mm". Any other cell is returned whole, with no unit."""
+    match = _MEASURE.fullmatch(cell) if isinstance(cell, str) else None
+    if match and is_unit(match[2]) and is_number(match[1]):
+        return match[1], match[2]
+    return cell, ""
+
+
+def is_measure(cell: Cell) -> bool:
+    """Whether the cell is a number, with or without a unit."""
+    return is_number(cell) or bool(split_measure(cell)[1])
+
+
+def loose_number(cell: Cell) -> float:
+    """The cell's value to tell columns apart by, before the decimal mark is known; else NaN."""
+    number = split_measure(cell)[0]
+    if not isinstance(number, str):
+        return number
+    text = number.translate(_TYPOGRAPHY)
+    mark = next((mark for mark in ".," if _GRAMMAR[mark].fullmatch(text)), None)
+    return float(text.translate(_TO_PYTHON[mark])) if mark else np.nan
 
 
 def is_missing(cell: Cell) -> bool:

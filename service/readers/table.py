@@ -1,213 +1,219 @@
-"""From rows of cells to two columns of numbers: titles, the header and the data."""
+"""From rows of cells to two columns of numbers."""
 
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .columns import Choice, choose_columns, is_known_name, is_unit, with_unit
-from .numbers import Cell, is_missing, is_number, parse_columns
+from .columns import Choice, choose_columns, counts_rows
+from .header import Header, find_header, is_numbering
+from .headings import heading, with_unit
+from .layout import (
+    LOOK_AHEAD,
+    ProfileTable,
+    Row,
+    filled_width,
+    is_comment,
+    is_data,
+    opening,
+    starts_like_number,
+    transposed,
+)
+from .numbers import Cell, is_missing, is_number, loose_number, parse_columns, split_measure
+from .points import Points, without_numbering
+from .remarks import is_packed_in_blocks
 from .text import InputError
+from .unit_names import metres_in, scale_of
 
-LOOK_AHEAD = 200
-"""How many rows are looked at to learn a table's layout."""
-
-# A spreadsheet's error values start with # too, and they are not comments.
-_COMMENT = re.compile(r"(?!#(N/A|[A-Z/0]+[!?]|#{3,}\s*[,;\t]\s*-?\d))(#+|%+|//|!|```)\s*")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median|min|max)[.:]?", re.I)
-_SUBHEADING = re.compile(r"[(\[]\D*[)\]]|[-=_:+ ]{3,}")
-_NUMBER_LIKE = re.compile(r"[-+−.,]*\d")
-
-
-class Row(NamedTuple):
-    number: int
-    cells: Sequence[Cell]
+_NOT_A_POINT = re.compile(r"[-=_:+| \t,;]{3,}|[(\[].*|[^\W\d].*=.*")
+"""Under a header: a ruled line, a line in brackets, or settings."""
+_CLOSING = (")", "))", "]", "];", "}")
 
 
 @dataclass(frozen=True)
-class ProfileTable:
-    """The rows of a text file or of a sheet. They can be read once."""
+class _Columns:
+    """How to take a point from a row."""
 
-    place: str
-    """What precedes a row's number in a message: "rod.csv, line"."""
-    name: str
-    rows: Iterator[Row]
-    usual_decimal: str | None
-    aligned: bool = True
-    """Whether an empty cell keeps its place. Between blanks it does not."""
+    labels: list[str]
+    x: int
+    value: int
+    unit_cells: set[int]
+    """The columns whose unit stands in the next column."""
 
 
-@dataclass(frozen=True)
-class Points:
-    """The two chosen columns, in the file's order."""
-
-    x: NDArray[np.float64]
-    values: NDArray[np.float64]
-    x_label: str
-    value_label: str
-    where: Callable[[int], str]
-    """Names the place of point i in the file."""
-
-
-def is_comment(cell: Cell) -> bool:
-    """Whether a line that starts with this is a comment."""
-    return isinstance(cell, str) and _COMMENT.match(cell) is not None
-
-
-def is_data(row: Row) -> bool:
-    """Whether a row holds enough numbers to be a point."""
-    return sum(map(is_number, row.cells)) >= 2 and not is_comment(row.cells[0])
-
-
-def read_points(table: ProfileTable, choice: Choice, decimal: str | None) -> Points:
+def read_points(
+    table: ProfileTable, choice: Choice, decimal: str | None, has_header: bool | None
+) -> Points:
     """Every row from the first point on is a point, a comment or blank; else InputError."""
     rows = (row for row in table.rows if row.cells.count("") < len(row.cells))
-    above, first = _opening(table, rows)
-    sample = [row.cells for row in first if is_data(row)]
-    width = Counter(map(_width, sample)).most_common(1)[0][0]
-    names, unexplained = _header(above, sample, width, table.aligned)
-    if names and table.aligned:
-        width = len(names)
-    elif table.aligned:
-        width = max(width, Counter(map(len, sample)).most_common(1)[0][0])
+    above, first = opening(table, rows)
+    if is_packed_in_blocks([row.text for row in above]):
+        raise InputError(f"{table.name}: the data are packed in blocks; export them by point")
+    header, width = _header(table, above, first)
+    whole = len(first) <= LOOK_AHEAD and not header.names
+    if whole and (turned := transposed(first, unnamed_too=choice == Choice())):
+        table = replace(table, place=f"{table.name}, column", separator=None)
+        names, first = opening(table, iter(turned))
+        header, width = _header(table, names, first)
+        header = replace(header, others=above)
+    if not header.names and first[0].cells[0] == "" and is_numbering(first[0].cells[1:]):
+        header, first = replace(header, names=["index"] + [""] * (width - 1)), first[1:] or first
+
     start = f"{table.place} {first[0].number}"
-    if names and _width(sample[0]) > width:
-        raise _ragged(start, _width(sample[0]), width)
-    if not names and above and _is_one_split_column(above[-1].cells, sample):
+    sample = [row.cells for row in first if is_data(row)] or [first[0].cells]
+    if header.names and filled_width(sample[0]) > width:
+        raise _ragged(table, first[0].number, filled_width(sample[0]), width)
+    if not header.names and above and _is_one_split_column(above[-1].cells, sample):
         raise InputError(
             f"{start}: under the one heading {above[-1].cells[0]!r} these look like single numbers "
             "with decimal commas; give a position and a temperature in each row, and name both"
         )
-    labels = names or [""] * width
-    jx, jv = choose_columns(labels, _numeric_columns(sample, width), choice, start)
+    columns = _columns(header.names or [""] * width, sample, choice, start)
 
     # A damaged first point must not pass for a title: it goes on to be refused with the rest.
-    damaged = [
-        row
-        for row in unexplained
-        if _is_damaged_point(row.cells, jx, jv, width) or (names and not _is_subheading(row.cells))
+    counts = [row for row in header.below if _is_count(row, table)]
+    damaged = [r for r in header.below if r not in counts and _is_damaged(r, header, columns)]
+    points = _collect(table, chain(damaged, first, rows), columns, decimal)
+    if counts and (count := int(loose_number(counts[0].cells[0]))) != points.x.size:
+        raise InputError(
+            f"{table.place} {counts[0].number}: {count} is neither a point nor the number of "
+            f"points, which is {points.x.size}; correct it or delete it"
+        )
+    points = replace(points, remarks=(*(row.text for row in header.others), *points.remarks))
+    return points if header.names else without_numbering(points, sample, has_header)
+
+
+def _header(table: ProfileTable, above: list[Row], first: list[Row]) -> tuple[Header, int]:
+    """The header, and the number of columns."""
+    sample = [row.cells for row in first if is_data(row)]
+    width = Counter(map(filled_width, sample)).most_common(1)[0][0]
+    indexed = width > 2 and counts_rows(np.array([loose_number(cells[0]) for cells in sample]))
+    header = find_header(above, width, table.aligned, indexed)
+    if table.aligned:
+        width = len(header.names) or max(width, Counter(map(len, sample)).most_common(1)[0][0])
+    return header, width
+
+
+def _columns(
+    labels: list[str], sample: list[Sequence[Cell]], choice: Choice, place: str
+) -> _Columns:
+    width = len(labels)
+    cells = [[row[j] if j < len(row) else "" for row in sample] for j in range(width)]
+    # The other columns are labels, notes or empty.
+    numeric = [j for j in range(width) if any(map(starts_like_number, cells[j]))]
+    beside = {
+        j
+        for j in numeric
+        if j + 1 < width and all(metres_in(str(c)) or scale_of(str(c)) for c in cells[j + 1])
+    }
+    units = {
+        j: str(cells[j + 1][0]) if j in beside else split_measure(cells[j][0])[1] for j in numeric
+    }
+    full = [
+        with_unit(label, "" if _is_understood(label) else units.get(j, ""))
+        for j, label in enumerate(labels)
     ]
+    numbers = {j: np.array([loose_number(cell) for cell in cells[j]]) for j in numeric}
+    return _Columns(full, *choose_columns(full, numbers, choice, place), beside)
+
+
+def _is_understood(label: str) -> bool:
+    return bool(metres_in(unit := heading(label).unit) or scale_of(unit))
+
+
+def _collect(
+    table: ProfileTable, rows: Iterable[Row], columns: _Columns, decimal: str | None
+) -> Points:
+    labels, jx, jv, width = columns.labels, columns.x, columns.value, len(columns.labels)
+    flags = [j for j in range(width) if heading(labels[j]).marks_valid_rows and j not in (jx, jv)]
     x: list[Cell] = []
     values: list[Cell] = []
-    numbers = array("q")
-    for number, cells in chain(damaged, first, rows):
+    numbers, remarks, invalid = array("q"), [], 0
+    for row in rows:
+        number, cells, _ = row
         if is_comment(cells[0]):
+            remarks.append(row.text)
+            continue
+        if cells[0] in _CLOSING and filled_width(cells) == 1:
             continue
         if len(cells) != width:
-            count = _width(cells)
+            count = filled_width(cells)
             shifted = count > width or (not table.aligned and count < width and width > 2)
             if shifted and any(map(is_number, cells)):
-                raise _ragged(f"{table.place} {number}", count, width)
+                raise _ragged(table, number, count, width)
             cells = [*cells, *[""] * width]
+        if flags and (loose_number(flag := cells[flags[0]]) == 0 or str(flag).lower() == "false"):
+            invalid += 1
+            continue
         if jx and jv and (label := _summary_label(cells, min(jx, jv))):
             raise InputError(
                 f"{table.place} {number}: the row {label!r} looks like a summary, not a point; "
                 "delete it, or start the line with #"
             )
-        x.append(cells[jx])
-        values.append(cells[jv])
+        x.append(f"{cells[jx]} {cells[jx + 1]}" if jx in columns.unit_cells else cells[jx])
+        values.append(f"{cells[jv]} {cells[jv + 1]}" if jv in columns.unit_cells else cells[jv])
         numbers.append(number)
 
     def where(i: int) -> str:
         return f"{table.place} {numbers[i]}"
 
-    columns = {"position": x, "temperature": values}
-    xs, vs = parse_columns(columns, where, decimal, table.usual_decimal)
-    return Points(xs, vs, labels[jx], labels[jv], where)
-
-
-def _opening(table: ProfileTable, rows: Iterator[Row]) -> tuple[list[Row], list[Row]]:
-    """The rows above the first point, and the first few from it on."""
-    above: list[Row] = []
-    for row in rows:
-        if is_data(row):
-            first = [row, *islice(rows, LOOK_AHEAD)]
-            return _past_settings(above, first)
-        above.append(row)
-    if not above:
-        raise InputError(f"{table.name}: the file is empty")
-    for row in above:
-        if _width(row.cells) < _width(above[-1].cells):
-            continue  # a title
-        if not is_comment(row.cells[0]) and any(map(_starts_like_number, row.cells[:2])):
-            found = ", ".join(repr(cell) for cell in row.cells[:4])
-            raise InputError(
-                f"{table.place} {row.number}: found {found}, but each row needs two plain "
-                "numbers: a position and a temperature"
-            )
-    raise InputError(
-        f"{table.place} {above[-1].number}: the file ends with no row of numbers; "
-        "each row needs a position and a temperature"
+    bare = {
+        "position": _without_units(x, labels[jx], where),
+        "temperature": _without_units(values, labels[jv], where),
+    }
+    xs, vs = parse_columns(bare, where, decimal, table.usual_decimal)
+    notes = (
+        [f"Rows that {labels[flags[0]]!r} marks as not valid were left out: {invalid:,}."]
+        if invalid
+        else []
     )
+    return Points(xs, vs, (jx, jv), labels, where, tuple(remarks[:LOOK_AHEAD]), tuple(notes))
 
 
-def _past_settings(above: list[Row], first: list[Row]) -> tuple[list[Row], list[Row]]:
-    """Titles such as "Run 3 of 12" hold two numbers too, but are not laid out like the data."""
+def _without_units(cells: list[Cell], label: str, where: Callable[[int], str]) -> list[Cell]:
+    """The numbers of a column whose first cell has a unit. All must have the column's."""
+    if not cells or not split_measure(cells[0])[1]:
+        return cells
 
-    def layout(row: Row) -> list[bool]:
-        return [is_number(cell) for cell in row.cells[: _width(row.cells)]]
+    def meaning(unit: str) -> object:
+        return metres_in(unit) or scale_of(unit) or unit
 
-    points = [row for row in first if is_data(row)]
-    if not layout(points[-1])[0]:
-        return above, first
-    for i, row in enumerate(first):
-        if is_data(row) and (
-            _starts_like_number(row.cells[0])
-            or is_missing(row.cells[0])
-            or layout(row)[1:] == layout(points[-1])[1:]
-        ):
-            return above + first[:i], first[i:]
-    return above, first
-
-
-def _header(
-    above: list[Row], sample: list[Sequence[Cell]], width: int, aligned: bool
-) -> tuple[list[str], list[Row]]:
-    """The columns' names, if a row gives them, and the rows between that one and the data."""
-    units: list[str] = []
-    unnamed: tuple[list[str], list[Row]] | None = None
-    for i in reversed(range(len(above))):
-        cells = above[i].cells
-        if not is_comment(cells[0]) and _starts_like_number(cells[0]) and unnamed:
-            break
-        names = [str(cell) for cell in cells]
-        if comment := _COMMENT.match(names[0]):  # as numpy.savetxt writes a header
-            names[0] = names[0][comment.end() :]
-            names = names if aligned or names[0] else names[1:]
-        known = any(map(is_known_name, names))
-        if known and len(names) == width - 1 and _counts_rows(sample):
-            names = ["", *names]  # R gives the row names no heading
-        if not units and any(names) and all(is_unit(name) for name in names if name):
-            units, above = names, above[:i] + above[i + 1 :]
-            continue
-        filled = [name for name in names if name]
-        if len(filled) < 2 or any(map(is_number, filled)) or all(map(is_missing, filled)):
-            continue
-        if not aligned and len(names) != width:
-            continue
-        if len(units) == len(names):
-            names = list(map(with_unit, names, units))
-        if known and (len(names) >= width or not comment):
-            return names, above[i + 1 :]
-        if len(names) >= width and not comment and not unnamed:
-            unnamed = names, above[i + 1 :]
-    return unnamed or ([], above)
+    wanted, split = heading(label).unit, list(map(split_measure, cells))
+    for i, (number, unit) in enumerate(split):
+        if is_number(number) and meaning(unit) != meaning(wanted):
+            raise InputError(
+                f"{where(i)}: {cells[i]!r} is not in its column's unit{wanted and ', '}{wanted}; "
+                "use one unit throughout"
+            )
+    return [number for number, _ in split]
 
 
-def _is_one_split_column(heading: Sequence[Cell], sample: list[Sequence[Cell]]) -> bool:
+def _is_count(row: Row, table: ProfileTable) -> bool:
+    """Whether the row is one whole number, as programs write the number of points."""
+    alone = len(row.cells) == 1 or (table.separator is None and filled_width(row.cells) == 1)
+    return alone and re.fullmatch(r"\d{1,9}(\.0)?", str(row.cells[0])) is not None
+
+
+def _is_damaged(row: Row, header: Header, columns: _Columns) -> bool:
+    """Whether a row above the first point, and under any header, was meant to be a point."""
+    if is_comment(row.cells[0]):
+        return False
+    if _is_damaged_point(row.cells, columns.x, columns.value, len(columns.labels)):
+        return not _NOT_A_POINT.fullmatch(row.text)
+    no_position = columns.x >= len(row.cells) or row.cells[columns.x] == ""
+    remark = header.has_units or no_position or _NOT_A_POINT.fullmatch(row.text)
+    return bool(header.names) and not remark
+
+
+def _is_one_split_column(title: Sequence[Cell], sample: list[Sequence[Cell]]) -> bool:
     """Whether "T", then "20,5" and "21,3", was cut at its decimal commas."""
     whole = all(str(cell).lstrip("-").isdecimal() for cells in sample for cell in cells)
-    return whole and len(heading) == 1 and is_known_name(str(heading[0]))
-
-
-def _counts_rows(sample: list[Sequence[Cell]]) -> bool:
-    return all(cells[0] == str(i) for i, cells in enumerate(sample, 1))
+    return whole and len(title) == 1 and heading(str(title[0])).is_known
 
 
 def _is_damaged_point(cells: Sequence[Cell], jx: int, jv: int, width: int) -> bool:
@@ -217,16 +223,11 @@ def _is_damaged_point(cells: Sequence[Cell], jx: int, jv: int, width: int) -> bo
         return True  # with another separator than the rest
     if "," in str(x) and all(map(is_number, str(x).split(","))):
         return True
-    if _width(cells) > width:
+    if filled_width(cells) > width:
         return is_number(x) and is_number(value)
     if is_number(x) or (is_number(value) and not str(x).endswith((":", "="))):
         return True
-    return all(is_missing(cell) or _starts_like_number(cell) for cell in (x, value)) and value != ""
-
-
-def _is_subheading(cells: Sequence[Cell]) -> bool:
-    """Whether a row under the header gives units, or is a ruled line."""
-    return any(is_unit(str(cell)) or _SUBHEADING.fullmatch(str(cell)) for cell in cells)
+    return all(is_missing(cell) or starts_like_number(cell) for cell in (x, value)) and value != ""
 
 
 def _summary_label(cells: Sequence[Cell], first_chosen: int) -> str | None:
@@ -235,28 +236,10 @@ def _summary_label(cells: Sequence[Cell], first_chosen: int) -> str | None:
     return next(filter(_SUMMARY.fullmatch, labels), None)
 
 
-def _numeric_columns(sample: list[Sequence[Cell]], width: int) -> list[int]:
-    """The columns that hold anything like a number. The others are labels, notes or empty."""
-    return [
-        j
-        for j in range(width)
-        if any(j < len(cells) and _starts_like_number(cells[j]) for cells in sample)
-    ]
-
-
-def _starts_like_number(cell: Cell) -> bool:
-    return is_number(cell) or _NUMBER_LIKE.match(str(cell)) is not None
-
-
-def _width(cells: Sequence[Cell]) -> int:
-    """The number of cells, without the empty ones at the end."""
-    return max((j + 1 for j, cell in enumerate(cells) if cell != ""), default=0)
-
-
-def _ragged(place: str, count: int, width: int) -> InputError:
-    remedy = (
-        "if commas are both the separator and the decimal mark, save with semicolons"
-        if count > width
-        else "a value is missing"
+def _ragged(table: ProfileTable, number: int, count: int, width: int) -> InputError:
+    remedy = "a value is missing" if count < width else "one is too many, or is split in two"
+    if count > width and table.separator == ",":
+        remedy = "if commas are both the separator and the decimal mark, save with semicolons"
+    return InputError(
+        f"{table.place} {number}: {count} cells in a table of {width} columns; {remedy}"
     )
-    return InputError(f"{place}: {count} cells in a table of {width} columns; {remedy}")

@@ -26,10 +26,19 @@ def test_the_sup_is_found_between_the_grid_points():
     assert left.found < theta.max() <= left.bound < 1.0001 * theta.max()
 
 
-def test_the_bound_covers_the_modes_that_are_not_summed():
+def test_a_flux_that_does_not_end_at_zero():
     # A steady flux u leaves u·(t + x²/2 − 1/6), whose modes fall only like 1/n².
     left = residual(rod(fourier([0]), 4), np.array([0, 1.5, 4]), np.full(3, 2.0))
-    assert left.found < 2 * (4 + 1 / 3) <= left.bound < 1.001 * left.found
+    assert left.found == pytest.approx(2 * (4 + 1 / 3), rel=1e-14)
+    assert 2 * (4 + 1 / 3) <= left.bound < 1.001 * left.found
+
+
+@pytest.mark.parametrize("age", [1e-3, 1e-6, 1e-9])
+def test_the_bound_covers_the_modes_that_are_not_summed(age):
+    # A unit flux, switched on at this age, warms the end as it would a rod of no other end.
+    t, u = np.array([0, 1 - age, 1 - age, 1]), np.array([0, 0, 1.0, 1])
+    exact = 2 * np.sqrt((t[-1] - t[-2]) / np.pi)
+    assert exact <= residual(rod(fourier([0]), 1), t, u).bound < 1.001 * exact + 2e-4 * (age < 1e-7)
 
 
 def test_units_scale_time_and_flux():

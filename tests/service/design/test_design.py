@@ -8,42 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import typer
-from numpy.polynomial import legendre
-from scipy.linalg import eigh, expm
-from typer.testing import CliRunner
+from rod_simulation import simulate
 
 from flatheat.numerics import Control, fourier, step
-from flatheat.service.cli.design import design_command
 from flatheat.service.design import ToleranceNotMet, design
 from flatheat.service.readers import InputError
 
 COPPER = Path(__file__).parents[3] / "examples" / "rod_copper.csv"
 PINNED = {"s": 1.8, "tau": 0.1, "r_prime": 0.4}
-
-
-def simulate(x, temperature, t, flux, diffusivity=1.0, conductivity=1.0, degree=24):
-    """The final temperatures under ρc T_t = k T_xx, with `flux` entering at the last x.
-
-    Galerkin's method on Legendre polynomials, stepped by matrix exponentials.
-    """
-    half, capacity = (x[-1] - x[0]) / 2, conductivity / diffusivity
-    nodes, weights = legendre.leggauss(degree + 1)
-    slopes = legendre.legval(nodes, legendre.legder(np.eye(degree + 1)))
-    mass = np.diag(capacity * half * 2 / (2 * np.arange(degree + 1) + 1))
-    rates, shapes = eigh(conductivity / half * (slopes * weights) @ slopes.T, mass)
-    rates[0] = 0
-    load = np.zeros(degree + 1)
-    for a, b, ta, tb in zip(x, x[1:], temperature, temperature[1:], strict=False):
-        v = (nodes + 1) / 2
-        basis = legendre.legvander((a + (b - a) * v - x[0]) / half - 1, degree)
-        load += capacity * (b - a) / 2 * (weights * (ta + (tb - ta) * v)) @ basis
-    state, gain, steps = shapes.T @ load, shapes.sum(axis=0), {}
-    for h, before, after in zip(np.diff(t), flux, flux[1:], strict=False):
-        if h not in steps:  # for (amplitude, flux, rise of the flux)
-            steps[h] = expm([[[-r * h, h, 0], [0, 0, 1], [0, 0, 0]] for r in rates])[:, 0].T
-        state = steps[h][0] * state + gain * (steps[h][1] * before + steps[h][2] * (after - before))
-    return legendre.legval(np.linspace(-1, 1, 2001), shapes @ state)
 
 
 def confirm(summary, path, x, temperature, **material):
@@ -62,22 +34,6 @@ def confirm(summary, path, x, temperature, **material):
     assert summary["tau"] + summary["r_prime"] <= summary["horizon"]
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    app = typer.Typer()
-    app.command()(design_command)
-
-    def run(options, *paths, code=0):
-        result = CliRunner().invoke(
-            app, [*options.split(), *map(str, paths)], catch_exceptions=False
-        )
-        assert result.exit_code == code, result.output
-        return result
-
-    return run
-
-
 STEP = [0, 0.5, 0.5, 1], [-1, -1, 1, 1]
 
 
@@ -86,6 +42,30 @@ def test_the_step(run, tmp_path):
     assert found["u_l2"] <= 0.34
     assert 0.10 < found["least_u_l2"] < 0.1081
     confirm(found, tmp_path / "f.csv", *STEP)
+    assert (found["method"], found["s"], found["tau"], found["samples"]) == (
+        "flat",
+        1.872,
+        0.1559,
+        502,
+    )
+    assert found["other_methods"] == pytest.approx({"shaped": 0.125, "direct": 0.0805}, rel=0.01)
+
+
+def test_the_shaped_step(run, tmp_path):
+    found = json.loads(
+        run("--initial step --horizon 0.5 --method shaped --out f.csv --json").stdout
+    )
+    assert 0.108 < found["u_l2"] <= 0.125
+    assert (found["method"], found["terms"]) == ("shaped", 64)
+    confirm(found, tmp_path / "f.csv", *STEP)
+
+
+def test_a_shaped_control_is_exact_and_keeps_its_pins():
+    request = {"initial": "ramp", "horizon": 0.5, "tol": 1e-12, "minimize": "peak", **PINNED}
+    result = design(method="shaped", **request)
+    assert (result.s, result.tau, result.r_prime) == tuple(PINNED.values())
+    assert result.u_max < 0.7 * design(**request).u_max
+    assert abs(simulate([0, 1], [0, 1], result.t, result.u, degree=20)).max() < 2e-12
 
 
 def test_a_noisy_profile_is_brought_to_zero_with_its_mean(run, tmp_path):
@@ -126,6 +106,7 @@ def test_the_papers_example_has_its_known_effort(run):
     assert "‖u‖₂ = 3.05" in text
     assert "max|u| = 25.15" in text
     assert "cut at ī = " in text
+    assert "--method direct needs about 99% less" in text
 
 
 def test_a_burst_is_sampled_on_a_graded_grid():
@@ -214,6 +195,21 @@ def test_too_short_a_horizon_exits_1_and_names_one_that_works(run, tmp_path):
         ("--initial step --paper --r-prime 0.25", "needs R' < τ"),
         ("--initial step --target warm", "--target is 'warm'"),
         ("--initial step --sheet a", "need --profile"),
+        ("--initial wave", "must be step or ramp"),
+        ("--initial step --horizon soon", "a time, or `shortest`"),
+        ("--initial step --horizon shortest", "needs --flux-min, --flux-max or --hold"),
+        ("--initial step --horizon shortest --flux-max 1 --tol 2", "starts within --tol"),
+        ("--initial step --flux-min 2 --flux-max 1", "above --flux-max"),
+        ("--initial step --flux-max nan", "--flux-max is nan"),
+        ("--initial step --hold 0.6", "between the horizon"),
+        ("--initial step --hold 1e-9", "a millionth"),
+        ("--initial step --hold 0.1 --method flat", "--hold needs --method direct"),
+        (
+            "--initial step --flux-min 0 --tau 0.1",
+            "--tau has no meaning for --method direct, which --flux-min",
+        ),
+        ("--initial step --method shaped --paper", "--paper has no meaning"),
+        ("--profile rod.csv --temperature-unit X", "must be C, K, F or R"),
     ],
 )
 def test_bad_input_exits_2(run, tmp_path, options, words):

@@ -1,4 +1,4 @@
-"""Profiles in Excel workbooks and NumPy arrays."""
+"""Profiles in Excel workbooks."""
 
 import io
 import warnings
@@ -6,11 +6,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
-from .columns import Choice, choose_columns
+from .layout import LOOK_AHEAD, ProfileTable, Row, is_data
 from .numbers import Cell
-from .table import LOOK_AHEAD, Points, ProfileTable, Row, is_data
 from .text import InputError
 
 
@@ -80,39 +77,3 @@ def _cell(value: object) -> Cell:
 
 def _unreadable(name: str, error: Exception) -> InputError:
     return InputError(f"{name}: not a readable .xlsx workbook ({error}); save it as .xlsx or CSV")
-
-
-def array_points(data: bytes, name: str, choice: Choice) -> Points:
-    """The points in an .npy file: one per row, or x and the values as two rows, or named fields."""
-    try:
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # a damaged header can raise nearly anything
-        raise InputError(f"{name}: not a readable array of numbers ({error})") from None
-    item = "row"
-    if array.dtype.names and array.ndim == 1:
-        labels = list(array.dtype.names)
-        columns = [array[label] for label in labels]
-    elif array.ndim == 2 and array.shape[1] >= 2:
-        if array.shape == (2, 2) and choice == Choice() and list(array[:, 0]) != [0, 1]:
-            raise InputError(
-                f"{name}: in a 2 × 2 array the points could be the rows or the columns; "
-                "if they are the rows, pass --x-column 1"
-            )
-        if len(array) == 2 and array.shape[1] > 2:
-            array, item = array.T, "column"
-        labels, columns = [""] * array.shape[1], list(array.T)
-    else:
-        raise InputError(
-            f"{name}: the array has shape {array.shape}, but each point needs a position and a "
-            "temperature; save numpy.column_stack([x, temperature])"
-        )
-    jx, jv = choose_columns(labels, list(range(len(columns))), choice, name)
-    for column in (columns[jx], columns[jv]):
-        if column.dtype.kind not in "iuf" or column.ndim != 1:
-            raise InputError(f"{name}: the array holds {column.dtype}, not real numbers")
-
-    def where(i: int) -> str:
-        return f"{name}, {item} {i + 1}"
-
-    x, values = (columns[j].astype(np.float64) for j in (jx, jv))
-    return Points(x, values, labels[jx], labels[jv], where)

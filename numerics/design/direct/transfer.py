@@ -1,0 +1,144 @@
+"""The times of a direct schedule, and the final temperatures as a linear map of its values.
+
+All is in the equation's units but the times `t`, which are the very ones that are written.
+The age of an instant is the time from it to the horizon.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.fft import dct
+from scipy.special import exprel, gammainc
+
+from ...model.arrays import Floats
+from ..rod import Rod, rates
+from .request import FluxRequest, ticks
+
+DECAYED = 42.0
+"""A mode is left out once it has fallen by e^−42, which is 6e-19."""
+
+_INTERVALS = 300
+"""On the coarsest grid. Each level of refinement doubles them."""
+
+_PAUSE = 2e-4
+"""On the coarsest grid, as a share of the horizon or of the rod's own time if that is shorter."""
+
+_LEAST_PAUSE = 5e-7
+"""After a shorter pause, modes would be alive that the residual's check does not sum."""
+
+
+def live_modes(age: float) -> int:
+    """How many modes have not decayed at this age."""
+    return 2 + int(math.sqrt(DECAYED / age) / math.pi)
+
+
+def gains(count: int) -> Floats:
+    """w_n, by which the flux drives the amplitude of cos(nπx)."""
+    return np.r_[1.0, 2 * (-1.0) ** np.arange(1, count)]
+
+
+def free_amplitudes(rod: Rod, count: int) -> Floats:
+    """Those of cos(nπx) at the horizon, for n < count, in a rod that is left alone."""
+    free = np.sqrt(2) * rod.c * np.exp(-rates(rod.c.size) * rod.duration)
+    return np.r_[free, np.zeros(count)][:count]
+
+
+def parabola(x: Floats) -> Floats:
+    """Σ w_n cos(nπx)/λ_n over n ≥ 1: the shape that a steady unit flux gives the rod."""
+    return x * x / 2 - 1 / 6
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """θ(horizon, x) = Σ_n (free + forced @ u)_n cos(nπx) + u[−1]·parabola(x).
+
+    u has one value for each time, or for each interval if they are held. The flux is constant
+    on the last interval, whose length is `pause`.
+    """
+
+    t: Floats
+    held: bool
+    pause: float
+    free: Floats
+    forced: Floats
+    mass: sparse.csc_array
+    """∫u² dt = duration · u @ mass @ u."""
+
+    @classmethod
+    def of(cls, request: FluxRequest, level: int) -> "Transfer":
+        rod, held = request.rod, request.heater.hold is not None
+        t = _times(request, level)
+        age, width = (rod.horizon - t[1:]) / rod.time_unit, np.diff(t) / rod.time_unit
+        count = max(live_modes(width[-1]), rod.c.size)
+        rate = rates(count)
+
+        # ∫ e^(−λ·age) over each interval, and the part of it that belongs to its first sample.
+        whole, first = np.zeros((2, count, width.size))
+        n, j = np.nonzero(np.outer(rate, age) < DECAYED)
+        z, size = rate[n] * width[j], width[j] * np.exp(-rate[n] * age[j])
+        whole[n, j] = size * exprel(-z)
+        first[n, j] = size * np.divide(gammainc(2, z), z * z, out=np.full(z.size, 0.5), where=z > 0)
+
+        share = width / rod.duration
+        if held:
+            moments, mass = whole, sparse.diags_array(share)
+        else:
+            moments = np.pad(first, ((0, 0), (0, 1))) + np.pad(whole - first, ((0, 0), (1, 0)))
+            diagonals = [share / 6, (np.r_[share, 0] + np.r_[0, share]) / 3, share / 6]
+            mass = sparse.diags_array(diagonals, offsets=[-1, 0, 1])
+        moments[1:, -1] -= 1 / rate[1:]  # which the parabola puts back, for all n
+        forced = gains(count)[:, None] * moments
+        return cls(t, held, width[-1], free_amplitudes(rod, count), forced, mass.tocsc())
+
+    def at(self, x: Floats) -> tuple[Floats, Floats]:
+        """(f, A) such that the final temperatures at the points x are f + A @ u."""
+        cosines = np.cos(np.pi * np.outer(x, np.arange(self.free.size)))
+        matrix = cosines @ self.forced
+        matrix[:, -1] += parabola(x)
+        return cosines @ self.free, matrix
+
+    def first_points(self) -> Floats:
+        """Points x that crowd toward the heated end, where the last flux leaves a thin layer."""
+        layer = math.sqrt(min(self.pause, 1e-3))
+        depth = np.r_[0, np.geomspace(layer / 100, 1, 500)]
+        return 1 - _evenly_in(np.log1p(depth / layer) + 8 * depth, depth, 130)
+
+    def peaks(self, u: Floats, level: float) -> tuple[Floats, Floats]:
+        """Where |θ(horizon, ·)| has a local maximum above `level`, and its values there."""
+        amplitudes = self.free + self.forced @ u
+        intervals = 2 ** math.ceil(math.log2(max(8 * amplitudes.size, 4096)))
+        x, halves = np.linspace(0, 1, intervals + 1), np.zeros(intervals + 1)
+        halves[: amplitudes.size] = np.r_[amplitudes[0], amplitudes[1:] / 2]
+        size = abs(dct(halves, type=1) + u[-1] * parabola(x))
+        tops = (size > level) & (size >= np.r_[0, size[:-1]]) & (size > np.r_[size[1:], 0])
+        highest = np.flatnonzero(tops)[np.argsort(-size[tops])[:80]]  # noise has thousands
+        return x[highest], size[highest]
+
+
+def _times(request: FluxRequest, level: int) -> Floats:
+    """Times that crowd toward the horizon, where the best flux swings ever faster.
+
+    They crowd a little toward 0 too, where a heater with limits may want a brief pulse.
+    Held values change only at the controller's ticks, though not at each if those are many.
+    """
+    rod, intervals = request.rod, _INTERVALS << level
+    share = max(_PAUSE / 8**level * min(1, 1 / rod.duration), _LEAST_PAUSE / rod.duration, 1e-12)
+    pause = min(share, 0.01)
+    age = np.union1d(np.geomspace(pause, 1, 2000), np.linspace(pause, 1, 2000))
+    spread = np.log(age + 3 * pause) + 12 * age - 0.5 * np.log(1.005 - age)
+    t = rod.horizon * (1 - _evenly_in(spread, age, intervals)[::-1])
+    if request.heater.hold is None:
+        places = 14 - math.ceil(math.log10(rod.horizon))  # so that they print as short decimals
+        return np.unique(np.r_[0, t[1:].round(places), rod.horizon])
+    allowed = ticks(rod.horizon, request.heater.hold)
+    allowed = allowed[allowed <= t[-1]]
+    if allowed.size > intervals:
+        allowed = allowed[np.unique(np.searchsorted(allowed, t, "right") - 1)]
+    return np.unique(np.r_[0, allowed, rod.horizon])
+
+
+def _evenly_in(measure: Floats, values: Floats, intervals: int) -> Floats:
+    """The values at which a rising measure of them takes even steps."""
+    return np.interp(np.linspace(measure[0], measure[-1], intervals + 1), measure, values)

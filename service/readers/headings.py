@@ -1,0 +1,161 @@
+"""What one column's heading says: the quantity that it names, and its unit."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from .unit_names import is_unit, metres_in, plain, scale_of
+
+POSITION_WORDS = {"position", "positions", "pos", "distance", "dist", "location", "depth"}
+POSITION_WORDS |= {"coordinate", "coord", "length", "arclength", "abstand", "posición"}
+TEMPERATURE_WORDS = {"temperature", "temperatures", "temp", "temperatur", "température"}
+TEMPERATURE_WORDS |= {"temperatura", "theta", "θ"}
+
+_AXIS = re.compile(r"((coord|coordinate|pos|position) )?[xyz]( (coord|coordinate|pos|position))?")
+_NUMBERED_AXIS = re.compile(r"(points?|coordinates?|coords?) [012xyz]")
+_NOT_THE_ROD = {"ambient", "amb", "room", "ref", "reference", "set", "setpoint", "target", "d"}
+_NOT_THE_ROD |= {"error", "err", "std", "sd", "sigma", "uncertainty", "gradient", "grad", "delta"}
+_COUNTERS = {
+    "",
+    "index",
+    "idx",
+    "id",
+    "i",
+    "n",
+    "no",
+    "nr",
+    "row",
+    "node",
+    "nodenumber",
+    "unnamed 0",
+}
+
+_BRACKETS = re.compile(r"[(\[{<]\s*([^()\[\]{}<>]*?)\s*[)\]}>]")
+_ARGUMENTS = re.compile(r".*=.*|[xt\d., -]*")
+"""What brackets hold that is no unit: T(x), T(x, 0), T (t = 60 s)."""
+_WORDS = re.compile(r"°\s?[^\W\d_]*|\bo[CF]\b|[A-Z]+(?![a-zà-ÿ])|[^\W\d_][^\W\d_A-Z]*|\d+")
+"""A capital starts a new one, as in TempDegF."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Make one with `heading`."""
+
+    label: str
+    words: tuple[str, ...]
+    """Of the name, without the unit."""
+    unit: str
+    """As it is written, understood or not. Empty if there is none."""
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.words).lower()
+
+    @property
+    def is_axis(self) -> bool:
+        """Whether it is one coordinate of a point in space."""
+        return bool(_AXIS.fullmatch(self.name) or _NUMBERED_AXIS.fullmatch(self.name))
+
+    @property
+    def is_time(self) -> bool:
+        return self.words == ("t",) or self.name == "time" or self.unit in ("s", "ms", "min")
+
+    @property
+    def may_count_rows(self) -> bool:
+        return self.name in _COUNTERS and not self.unit
+
+    @property
+    def marks_valid_rows(self) -> bool:
+        return "valid" in self.name.split()
+
+    @property
+    def position_rank(self) -> int:
+        """How surely this is the position along the rod, from 0."""
+        if scale_of(self.unit) or self._names_temperature:
+            return 0
+        if self.name in POSITION_WORDS or self.name == "arc length":
+            return 4
+        if self.is_axis and self.name != "y":  # A lone y is often the value.
+            return 3
+        words = set(self.name.split())
+        if words & POSITION_WORDS and not words & _NOT_THE_ROD:
+            return 2
+        return int(metres_in(self.unit) is not None)
+
+    @property
+    def temperature_rank(self) -> int:
+        """How surely this is the rod's temperature, from 0."""
+        if self.is_time and not scale_of(self.unit):
+            return 0
+        if self._names_temperature and self.words[1:] in ((), ("0",)):
+            return 2 + (len(self.words) == 1 or self.words[0] != "T")
+        if set(self.name.split()) & _NOT_THE_ROD:
+            return 0
+        if self._names_temperature or scale_of(self.unit):
+            return 2
+        return int(self.name in ("value", "values", "gray value"))
+
+    @property
+    def is_known(self) -> bool:
+        return self.position_rank > 0 or self.temperature_rank > 0
+
+    @property
+    def _names_temperature(self) -> bool:
+        return "T" in self.words or bool(TEMPERATURE_WORDS & set(self.name.split()))
+
+
+@lru_cache(1024)
+def heading(label: str) -> Heading:
+    """From "x (mm)", "x/mm", "x in mm", "temp_deg_F", "T (degF) @ t=60" and the like."""
+    text = plain(label[:200]).partition("@")[0]
+    bracketed = [group for group in _BRACKETS.findall(text) if not _ARGUMENTS.fullmatch(group)]
+    text = _BRACKETS.sub(" ", text).strip()
+    words = tuple(_WORDS.findall(text))
+    parts = [part.strip() for group in bracketed for part in (group, *re.split("[,;]", group))]
+    if unit := next((part for part in parts if metres_in(part) or scale_of(part)), ""):
+        return Heading(label, words, unit)
+    words, unit = _unit_among(words, text)
+    return Heading(label, words, unit or next(iter(bracketed), ""))
+
+
+def with_unit(label: str, unit: str) -> str:
+    """A heading joined with a unit that stands elsewhere, as in the row under it."""
+    unit = plain(unit).strip("()[]- ")
+    return label if unit in ("", heading(label).unit) else f"{label} ({unit})".strip()
+
+
+def _unit_among(words: tuple[str, ...], text: str) -> tuple[tuple[str, ...], str]:
+    """The name's words and the unit, where no brackets set it apart."""
+
+    def without(start: int, stop: int) -> tuple[str, ...]:
+        return words[: start - (start > 0 and words[start - 1] == "in")] + words[stop:]
+
+    named = Heading(text, words, "")._names_temperature or words[:1] == ("t",)
+    for start, word in enumerate(words):
+        for stop in (start + 2, start + 1):
+            unit = " ".join(words[start:stop])
+            if not scale_of(unit) or (
+                unit.lower() in ("of", "or", "ok", "r", "ra") and unit != "oF"
+            ):
+                continue
+            if len(unit) > 1 or (
+                named and start and stop >= len(words) and "type" not in text.lower()
+            ):
+                return without(start, stop), unit
+        if word.upper() == "F" and len(words) > 1:  # "Probe F" may or may not be in Fahrenheit.
+            return words, text
+    if len(words) < 2:
+        return words, ""
+    last, before = words[-1], without(len(words) - 1, len(words))
+    if re.search(r"\b[WKJ]/\w+$", text):  # such as W/m
+        return words[:-2], "/".join(words[-2:])
+    if metres_in(last):
+        return before, "" if named else last
+    if set_apart := re.search(r"(?:/|\bin |°|(?<![a-z])deg(?:rees?)?(?![a-z]))[\s_]*[^/]*$", text):
+        return tuple(_WORDS.findall(text[: set_apart.start()])), re.sub(
+            "^(/|in )", "", set_apart[0]
+        )
+    ending = re.split(r"[\s_,]+", text)[-1]
+    if ending != text and is_unit(ending) and (len(ending) > 1 or ending in "sVW"):
+        return tuple(_WORDS.findall(text.removesuffix(ending))), ending
+    return words, ""

@@ -1,0 +1,82 @@
+"""The dual bounds, against optima that are found in other ways."""
+
+import mpmath
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from flatheat.numerics import fourier, ramp, step
+from flatheat.numerics.design.direct.dual import Inequality, _chords
+from flatheat.numerics.design.direct.optimum import is_impossible, optimum
+from flatheat.numerics.design.direct.program import Answer, solve
+from flatheat.numerics.design.direct.request import FluxRequest, Heater
+from flatheat.numerics.design.direct.transfer import Transfer
+from flatheat.numerics.design.rod import Rod
+
+
+def request(state, horizon, tol, objective="l2", **heater):
+    return FluxRequest(Rod.of(state, horizon, horizon), tol, objective, Heater(**heater))
+
+
+def least_held_peak(horizon, holds, tol):
+    """For the ramp, by HiGHS on a plain sum of modes."""
+    n, x = np.arange(1, 20_001)[:, None], np.linspace(0, 1, 151)
+    rate, ages = (n * np.pi) ** 2, np.linspace(horizon, 0, holds + 1)
+    cosines = np.cos(np.pi * n * x).T
+    gain = horizon / holds + cosines @ (2 * (-1.0) ** n * np.diff(np.exp(-rate * ages)) / rate)
+    free = 0.5 + cosines @ (2 * ((-1.0) ** n - 1) / rate * np.exp(-rate * horizon))[:, 0]
+    eye, peak = np.eye(holds), np.r_[np.zeros(2 * x.size), -np.ones(2 * holds)]
+    rows = np.c_[np.vstack([gain, -gain, eye, -eye]), peak]
+    bounds = np.r_[tol - free, tol + free, np.zeros(2 * holds)]
+    return linprog(np.r_[np.zeros(holds), 1], rows, bounds, bounds=(None, None)).fun
+
+
+def test_the_least_peak_of_held_values_lies_between_the_bound_and_the_schedule():
+    found = optimum(request(ramp(), 0.4, 1e-3, "peak", hold=0.04))
+    least = least_held_peak(0.4, 10, 1e-3)
+    assert found.dual_bound <= least <= found.schedule.peak < 1.005 * found.dual_bound
+    assert is_impossible(
+        request(ramp(), 0.4, 1e-3, hold=0.04, low=-0.99 * least, high=0.99 * least)
+    )
+    assert not is_impossible(request(ramp(), 0.4, 1e-3, hold=0.04, low=-1.001 * least))
+
+
+@pytest.mark.parametrize("objective", ["l2", "peak"])
+def test_over_a_long_horizon_only_the_heat_counts(objective):
+    found = optimum(request(fourier([np.sqrt(0.5)]), 400, 0.25, objective))
+    steady = 0.75 / (20 if objective == "l2" else 400)
+    assert found.dual_bound == pytest.approx(steady, rel=1e-3)
+    assert steady <= found.schedule.effort(objective) <= 1.01 * steady
+
+
+@pytest.mark.parametrize("objective", ["l2", "peak"])
+def test_a_coarse_grids_bound_holds_for_a_finer_grids_flux(objective):
+    asked = request(step(), 0.45, 1e-7, objective, low=-0.4, high=0.3)
+    coarse, fine = Transfer.of(asked, 0), Transfer.of(asked, 1)
+    answer = solve(asked, coarse, coarse.first_points(), asked.tol)
+    u = solve(asked, fine, np.union1d(answer.x, np.linspace(0, 1, 50)), asked.tol).u
+    effort = np.sqrt(0.45 * u @ fine.mass @ u) if objective == "l2" else abs(u).max()
+    assert 0.99 * effort < Inequality.of(asked, answer, coarse.pause).least_effort() <= effort
+    # Wrong multipliers give a weak bound, never a false one.
+    random = np.random.default_rng(0)
+    for noise in (1e-9, 1e-6, 1):
+        wrong = answer.multipliers * (1 + noise * random.normal(size=answer.x.size))
+        inequality = Inequality.of(asked, Answer(None, answer.x, wrong), coarse.pause)
+        assert inequality.least_effort() <= effort
+        assert not inequality.excludes_all()
+
+
+def test_the_chords_enclose_a_sum_that_cancels():
+    rate = (np.pi * np.arange(12)) ** 2
+    ages = np.geomspace(0.005, 0.5, 11)
+    terms = np.linalg.svd(np.exp(-np.outer(ages, rate)))[2][-1]  # zero at each of those ages
+    weights, g, error = _chords(0.5, 1e-3, terms)
+    width = [2 * weights[0]]
+    for weight in weights[1:-1]:
+        width.append(2 * weight - width[-1])
+    middles = np.cumsum(width) - np.array(width) / 2
+    with mpmath.workdps(30):
+        for j in range(0, middles.size, 37):
+            exact = mpmath.fdot(terms, [mpmath.exp(-mpmath.mpf(r) * middles[j]) for r in rate])
+            assert abs(exact - (g[j] + g[j + 1]) / 2) <= min(error[j], error[j + 1])
+    assert weights @ error < 1e-3 * weights @ abs(g)

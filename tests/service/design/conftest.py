@@ -1,0 +1,18 @@
+import pytest
+from typer.testing import CliRunner
+
+from flatheat.service.cli import app
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(options, *paths, code=0):
+        result = CliRunner().invoke(
+            app, ["design", *options.split(), *map(str, paths)], catch_exceptions=False
+        )
+        assert result.exit_code == code, result.output
+        return result
+
+    return run
