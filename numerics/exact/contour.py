@@ -157,7 +157,7 @@ class Contour:
         return math.exp(-depth)
 
     @cached_property
-    def _survey(self) -> tuple[NDArray[np.complex128], Floats]:
+    def _survey(self) -> tuple[NDArray[np.complexfloating], Floats]:
         """Points w on the contour's left half, and ln|1−φ| + max_σ Re 1/4R'(w−σ) there."""
         depth = min(self._distance_where_below(LEAST_LOG_SCALE), abs(self.corner) / 2)
         ray = self.corner * np.geomspace(depth / abs(self.corner), 1, 1000)

@@ -54,6 +54,7 @@ _TOLERANCE = 1e-12
 _STEEPEST = 4.0
 """If ln|f| falls by more from its highest node to the next, the nodes may have missed its peak."""
 _ROUNDING = 2e-16
+"""The relative error of one operation."""
 _LOWEST = -200.0
 """Exponents are raised to this, since underflow is slow. It is far below what is negligible."""
 _HIGHEST = 300.0
@@ -62,6 +63,10 @@ _MAX_HALVINGS = 80
 """After so many, a piece is taken as it is, and its error is charged."""
 _BATCH_VALUES = 2**16
 """About how many values a batch of pieces holds at once, so that it stays in the CPU's cache."""
+
+# glibc hands freed blocks back to the system unless it has seen a larger one freed (mallopt(3),
+# M_MMAP_THRESHOLD). This untouched one spares every batch its page faults: a quarter of the time.
+np.empty(2**21)
 
 _MEAN = WEIGHTS / 2
 _LAST_COEFFICIENTS = np.linalg.inv(legendre.legvander(ROOTS, ORDER - 1))[-2:]
@@ -153,14 +158,14 @@ class _Quadrature:
         for first in range(0, ready.size, self._batch):
             some = ready[first : first + self._batch]
             modes = np.flatnonzero(matters[some].any(axis=0))
-            mu, f = self._mu[modes, None], level[some].take(modes, axis=2)
-            f = np.exp(np.maximum(f, _LOWEST))
-            f = polar(f, -mu * w[some].imag) if np.iscomplexobj(w) else f
+            mu = self._mu[modes, None]
+            size = np.exp(np.maximum(level[some].take(modes, axis=2), _LOWEST))
+            f: Numbers = polar(size, -mu * w[some].imag) if np.iscomplexobj(w) else size
             f *= flank.factor[some, :, None]
             sensitivity = (flank.sensitivity[some] + outline.steepness[some])[:, :, None]
             kernel = _rows(*leg.kernel(pieces.take(some)), outline.growth[some], self._intervals)
             rounding, truncation = _estimate(kernel, f, sensitivity + mu * np.abs(w[some]))
-            good = (truncation <= _TOLERANCE + rounding).all(axis=(1, 2)) | final
+            good = ((truncation - rounding).max(axis=(1, 2)) <= _TOLERANCE) | final
             failed[some] = ~good
             if good.any():
                 parts = _product(kernel, f * _MEAN)

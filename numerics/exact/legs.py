@@ -34,7 +34,7 @@ Legendre coefficients on the piece then fall by a factor of 2.1 or more for each
 """
 _QUIET = 50.0
 """The axis leg leaves out the r at which the kernel is below e^−50 in every row."""
-_LOG_LENGTH = 2.5
+_LOG_LENGTH = 3.5
 """The length of the axis leg's first pieces, in ln r."""
 
 

@@ -16,10 +16,11 @@ from .panel_fields import Panel, panel_fields
 _DROPPED_BELOW = -45.0
 """ln of the size, relative to the largest mode's, below which a mode is left out and charged."""
 _LARGEST_FIELD = 1e4
-"""No mode's field passes its own scale by more. The flux does so by about a/Im w to the power ½."""
+"""What a mode that is left out is charged, in its own scale. Fields are usually 1 to 1,000."""
 _ACCURACY = 1e-6
 """The largest error of the flux that is accepted, relative to its peak."""
 _VALUES_AT_ONCE = 2**18
+"""How many points times modes one call of the integral is given."""
 
 _FINE_PLACES = np.linspace(0, 1, 1001)
 _TO_FINE = interpolation(_FINE_PLACES).T
