@@ -26,7 +26,9 @@ PEAK_SLACK = 0.1
 """How far a drawn peak may be from the stored one, since it can fall between two points."""
 HEADROOM = 3
 """ū may be this many times taller than u before the picture is framed on u alone."""
-EVEN_TIMES, PANEL_TIMES, FIELD_TIMES, PLACES = 601, 32, 1200, 61
+EVEN_TIMES, PANEL_TIMES, FIELD_TIMES = 601, 32, 1200
+"""Points spread over the window; added on each panel of a graded mesh; and kept for θ̄."""
+PLACES, PLACES_PER_MODE, MOST_PLACES = 61, 6, 600
 MOST_PRODUCTS = 1e9
 """The budget for ū and for θ̄, some seconds each. A time point costs about ī(ī + k̄) products."""
 FEWEST_TIMES = 200
@@ -95,7 +97,10 @@ def cell_curves(state: InitialState, cell: Cell) -> CellCurves:
     products = (control.i_bar + 1) * (control.i_bar + control.k_bar + 1)
     most = max(FEWEST_TIMES, int(MOST_PRODUCTS / products))
     t, field_t = _thinned(times, most), _thinned(times, min(most, FIELD_TIMES))
-    x = np.sin(np.linspace(0, np.pi / 2, PLACES))  # High powers of x change fastest near 1.
+    # Those modes show that have not decayed to 1% by τ. High powers of x change fastest near 1.
+    modes = min(control.n_bar, int(math.sqrt(-math.log(VISIBLE) / control.tau) / math.pi))
+    places = max(PLACES, PLACES_PER_MODE * modes)
+    x = np.sin(np.linspace(0, np.pi / 2, min(places, MOST_PLACES)))
     with np.errstate(all="ignore"):
         flux = Sampled(t, control.u(t))
         temperature = Sampled(field_t, control.theta(field_t, x[:, None]))
@@ -106,6 +111,8 @@ def cell_curves(state: InitialState, cell: Cell) -> CellCurves:
     if not flux.faults and (missed := _peak_faults("ū", flux, true_peak)):
         flux.faults = missed  # No peak of θ̄ is stored, but it is sampled no more finely than ū.
         temperature.faults = temperature.faults or ["θ̄ may have peaks that are not drawn."]
+    if places > MOST_PLACES:
+        temperature.faults.append(f"θ̄ has {modes} modes in x, too many to be drawn.")
     return CellCurves(cell, exact, flux, x, temperature)
 
 
