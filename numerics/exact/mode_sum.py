@@ -19,6 +19,8 @@ _LARGEST_FIELD = 1e4
 """What a mode that is left out is charged, in its own scale. Fields are usually 1 to 1,000."""
 _ACCURACY = 1e-6
 """The largest error of the flux that is accepted, relative to its peak."""
+_STILL = 1e-30
+"""Nothing moves this near an end of the window, so nearer points are taken there."""
 _VALUES_AT_ONCE = 2**18
 """How many points times modes one call of the integral is given."""
 
@@ -54,6 +56,7 @@ class ModeSum:
     def rows(self, delta: Floats, right: NDArray[np.bool_], x: Floats) -> tuple[Floats, Floats]:
         """θ less the free modes where σ < ½, and x·θ_x; then the estimated errors of both."""
         rows, errors = np.empty((2, 2, delta.size))
+        delta = np.maximum(delta, _STILL)
         members = _clusters(self.first_mesh, delta, right)
         size = max(1, _VALUES_AT_ONCE // (NODES * self.modes.size))
         for first in range(0, len(members), size):

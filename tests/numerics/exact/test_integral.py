@@ -98,3 +98,11 @@ def test_points_in_any_order_and_number_give_the_same_flux():
     apart = [exact.u(one) for one in t[:8]]
     np.testing.assert_allclose(apart, together[:8], rtol=0, atol=1e-12 * np.abs(together).max())
     assert exact.u([]).size == 0
+
+
+def test_the_very_start_of_the_window_and_the_very_end_of_the_rod_are_still():
+    exact = ExactControl(fourier([1, 1]), 1.6, 0.2, 1e-250)
+    t, x = np.array([2e-250, 1e-20, 1e-3])[:, None], [1e-29, 1e-8, 1]
+    free = np.sqrt(2) * (1 + np.exp(-(np.pi**2) * t) * np.cos(np.pi * np.array(x)))
+    np.testing.assert_allclose(exact.theta(t, x), free, rtol=0, atol=1e-12)
+    assert exact.theta(0.07, 1e-20) == pytest.approx(exact.y(0.07), abs=1e-12)
