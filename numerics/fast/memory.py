@@ -20,8 +20,8 @@ SPARE_BYTES = 64 * 2**20
 """The most memory that waits to be used again."""
 _LINE = 8
 """The float64 values in a cache line."""
-_OBJECT_BYTES = 512
-"""What is charged for anything but an array's data. An Arb ball of 3,000 bits takes as much."""
+_OBJECT_BYTES = 256
+"""What is charged for any object, beside its data."""
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,13 +29,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _size(value: Any) -> int:
     if isinstance(value, np.ndarray):
         return _OBJECT_BYTES + value.nbytes
-    if isinstance(value, list):  # of Arb balls
-        return _OBJECT_BYTES * (len(value) + 1)
+    if isinstance(value, list) and value:  # of Arb balls
+        return len(value) * (_OBJECT_BYTES + max(ball.bits() for ball in value[-2:]) // 8)
     parts = value if isinstance(value, tuple) else getattr(value, "__dict__", {}).values()
     return _OBJECT_BYTES + sum(map(_size, parts))
 
 
-TABLES: LRUCache = LRUCache(TABLE_BYTES, getsizeof=_size)
+def _charge(value: Any) -> float:
+    """A table that would push most others out is not kept at all."""
+    size = _size(value)
+    return size if size <= TABLE_BYTES // 8 else math.inf
+
+
+TABLES: LRUCache = LRUCache(TABLE_BYTES, getsizeof=_charge)
 
 
 def shared(function: F) -> F:

@@ -22,6 +22,8 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, runtime, serialize
 
+_SETTINGS: Any = numba.config
+"""What numba has read from its environment variables."""
 _CONSTANTS = (int, float, complex, str, np.generic)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -60,7 +62,7 @@ class KernelCache(caching.NullCache):
 
     def _file_name(self, sig: Any, codegen: Any) -> str:
         versions = sys.version, np.__version__, numba.__version__, llvmlite.__version__
-        settings = codegen.magic_tuple(), numba.config.OPT, numba.config.BOUNDSCHECK
+        settings = codegen.magic_tuple(), _SETTINGS.OPT, _SETTINGS.BOUNDSCHECK
         arguments = [(str(kind), getattr(kind, "fields", None)) for kind in sig]
         parts = versions, settings, arguments, *_ingredients(self._function, set())
         return f"{self._function.__name__}-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}"
@@ -79,8 +81,8 @@ def directories() -> list[Path]:
 
 
 def _candidates() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, "flatheat")
+    if _SETTINGS.CACHE_DIR:
+        yield Path(_SETTINGS.CACHE_DIR, "flatheat")
     yield Path(__file__).parent / "__pycache__" / "kernels"
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if home.is_absolute():

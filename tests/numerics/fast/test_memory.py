@@ -21,12 +21,10 @@ def test_no_value_depends_on_what_was_computed_before():
 
 def test_shared_tables_are_bounded_by_their_bytes():
     table = memory.shared(lambda size, _: (np.zeros(size // 8), "untouched pages"))
-    third = memory.TABLE_BYTES // 3
-    first, second = table(third, 1), table(third, 2)
-    assert table(third, 1) is first
-    table(third, 3)
-    assert table(third, 1) is first and table(third, 2) is not second
-    assert table(4 * third, 1) is not table(4 * third, 1)
+    ninth = memory.TABLE_BYTES // 9
+    tables = [table(ninth, j) for j in range(9)]
+    assert table(ninth, 8) is tables[8] and table(ninth, 0) is not tables[0]
+    assert table(2 * ninth, 0) is not table(2 * ninth, 0)
     memory.TABLES.clear()
 
 
