@@ -37,7 +37,7 @@ NOISE_UNSEEN = "long doubles have too few digits to find where round-off is larg
 TOTAL_ELSEWHERE = "it is within the sum of its two parts, but peaks where neither does"
 NO_POINT = "the engine does not say where this sup is"
 
-NOISE_FACTOR = 10
+NOISE_FACTOR = 4
 """Sampled round-off may differ by this factor between machines."""
 _FLUX_BOUND_ORDER = 100
 """The derivative from which sup|u| is bounded below."""

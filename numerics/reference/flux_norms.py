@@ -15,6 +15,9 @@ from .truth import Truth
 _TOLERANCE = 1e-4
 _AFFORDABLE_IN_MPMATH = 20
 """Up to this ī, mpmath can take every sample itself."""
+_TERMS_FOR_MODES = 40
+"""The step sets the length of the series. High modes of θ₀ may add this many terms."""
+_TOO_LONG = "the exact series has too many terms to be integrated over time"
 
 
 def truncated_l2(truth: Truth) -> mpf:
@@ -39,20 +42,24 @@ def truncated_l2(truth: Truth) -> mpf:
 def exact_l2(truth: Truth, size: mpf) -> mpf:
     """From the series in i, where it converges soon enough. `size` is the norm expected."""
     cell, tolerance = truth.cell, 10 * _TOLERANCE * size / truth.cell.r_prime**0.5
-    last = truth.terms_needed(0, tolerance)
-    if last is None:
-        raise Unresolved("the exact series has too many terms to be integrated over time")
-    orders = range(last + 1)
+    needed = truth.terms_needed(0, tolerance)
+    if needed is None:
+        raise Unresolved(_TOO_LONG)
 
     def sample(sigma: Longs) -> Longs:
-        step = history.step_jets(cell.s, sigma, last)
-        terms = history.series_terms(truth, step, history.whole_jets(truth, sigma, last), orders)
-        if history.to_mpf(np.abs(terms[-1]).max()) * last > tolerance:
-            raise Unresolved("the exact series has too many terms to be integrated over time")
-        return history.flux(terms, orders)
+        for last in needed, needed + _TERMS_FOR_MODES:
+            # Y alone has no flux, and its series would cancel by hundreds of digits at a small τ.
+            step, orders = history.flank_jets(cell.s, sigma, last), range(last + 1)
+            terms = history.series_terms(
+                truth, step, history.whole_jets(truth, sigma, last), orders
+            )
+            if history.to_mpf(np.abs(terms[-2:]).max()) * last <= tolerance:
+                return history.flux(terms, orders)
+        raise Unresolved(_TOO_LONG)
 
     def in_mpmath(sigma: float) -> mpf:
-        return truth.exact(sigma, (), 4)[0]
+        return truth.exact(sigma, (), 4, tolerance)[0]
 
-    edges = time_edges(replace(cell, i_bar=last), exact=False)
-    return history.fit_history(sample, in_mpmath, edges, _TOLERANCE, last).l2(cell.r_prime)
+    edges = time_edges(replace(cell, i_bar=needed), exact=False)
+    flux = history.fit_history(sample, in_mpmath, edges, _TOLERANCE, needed, tolerance)
+    return flux.l2(cell.r_prime)

@@ -26,6 +26,8 @@ MAX_WORK = 4e8
 _MAX_BISECTIONS = 30
 _FLAT = -np.log(np.finfo(np.longdouble).tiny)
 """Past this |g|, e^−|g| underflows."""
+_NEGLIGIBLE = mpf("1e-400")
+"""Nothing that a cube can hold depends on less."""
 _CANCELS = "its integral over time needs more digits or range than the audit carries"
 
 
@@ -47,7 +49,14 @@ def to_mpf(value: np.longdouble) -> mpf:
 
 
 def step_jets(s: float, sigma: Longs, order: int) -> Longs:
-    """[j, time]: φ_s^(j)/j!, by the recurrences of `formulas.phi_jet`."""
+    """[j, time]: φ_s^(j)/j!."""
+    jets = flank_jets(s, sigma, order)
+    jets[0] += sigma < 0.5
+    return jets
+
+
+def flank_jets(s: float, sigma: Longs, order: int) -> Longs:
+    """The same of φ_s − 1 for σ < ½, and of φ_s after; by the recurrences of `formulas.phi_jet`."""
     with mp.workprec(128):
         (k,) = to_long([1 / (decimal(s) - 1)])
     jets = np.zeros((order + 1, sigma.size), dtype=np.longdouble)
@@ -65,7 +74,6 @@ def step_jets(s: float, sigma: Longs, order: int) -> Longs:
             1 + exp[:, 0]
         )
     jets[:, moving] = sign * jet.T
-    jets[0] += sigma < 0.5
     return jets
 
 
@@ -123,8 +131,12 @@ def fit_history(
     edges: list[float],
     tolerance: float,
     order: int,
+    negligible: mpf = _NEGLIGIBLE,
 ) -> Fit:
-    """One function of σ to `tolerance` of its peak. Its samples need derivatives up to `order`."""
+    """One function of σ to `tolerance` of its peak. Its samples need derivatives up to `order`.
+
+    A `negligible` difference from mpmath is allowed, however small the peak.
+    """
     panels: dict[tuple[float, float], Longs] = {}
     pending, work, peak = list(pairwise(edges)), 0, np.longdouble(0)
     for bisections in range(_MAX_BISECTIONS):
@@ -139,7 +151,7 @@ def fit_history(
         if not bisections:
             at = float(sigma.flat[np.abs(values).argmax()])
             mine = to_mpf(sample(np.array([at], dtype=np.longdouble))[0])
-            if abs(mine - in_mpmath(at)) > max(10 * tolerance * unit, mpf("1e-1000")):
+            if abs(mine - in_mpmath(at)) > max(10 * tolerance * unit, negligible):
                 raise Unresolved(_CANCELS)
         panels.update(zip(pending, values, strict=True))
         done = sorted(panels)

@@ -102,7 +102,7 @@ def test_an_error_planted_in_the_round_off_is_caught(monkeypatch):
     assert flagged(result) == ROUND_OFF
 
 
-@pytest.mark.parametrize(("factor", "passed"), [(0, False), (0.05, False), (2, True), (20, False)])
+@pytest.mark.parametrize(("factor", "passed"), [(0, False), (0.2, False), (2, True), (5, False)])
 def test_round_off_from_another_machine_is_skipped_only_if_it_is_alike(factor, passed):
     stored = {"float_error": factor * one_cell(step(), SMALL)["float_error"]}
     result = audit_cell(step(), Cell(*SMALL), stored, seed=1)
@@ -121,7 +121,7 @@ def test_unresolved_values_are_left_out():
 def test_zero_against_zero_is_not_a_comparison():
     result = audit(step(), (1.6, 0.2, 100, 4, 3, 1))
     assert result.comparisons == ()
-    assert result.skipped["theta_error"] == BOTH_ZERO
+    assert set(result.skipped.values()) == {BOTH_ZERO}
 
 
 @pytest.mark.parametrize("i_bar", [0, 10])
