@@ -58,7 +58,8 @@ class Waves:
             return peaks
         fade = np.exp(-np.outer(wave_numbers**2 * self.r_prime, self.mesh.breakpoints[:-1]))
         hidden = unseen @ fade  # [ī, panel]
-        within_reach = peaks.tops >= TALL * (1 - hidden) * np.nan_to_num(peaks.size)[:, None]
+        sup = np.nan_to_num(peaks.size + peaks.error).clip(1e-300)
+        within_reach = peaks.tops >= TALL * (1 - hidden).clip(0) * sup[:, None]
         order, panel = np.nonzero((hidden > HIDDEN) & within_reach)
         if not order.size:
             return peaks
@@ -67,7 +68,7 @@ class Waves:
         others = shares.sum(axis=1) - shares[:, lead]
         if others.max() > HIDDEN / 2 or sizes[order, lead].max() > 1 + HIDDEN:
             return replace(peaks, coarse=True)
-        theta = field.values[order, panel, :-1] / peaks.size[order, None, None].clip(1e-300)
+        theta = field.values[order, panel, :-1] / sup[order, None, None]
         highest = self._crest(theta, sizes[order, lead], lead, panel)
         return replace(peaks, coarse=not highest <= 1 + HIDDEN / 2)
 

@@ -95,7 +95,9 @@ class Series:
         if band.start == band.stop:
             return np.zeros((self.orders.size, 2))
         majorant, exponent = self._known_majorant(part, band)
-        return ldexp(majorant + _UNDERFLOW, exponent)
+        bound = ldexp(majorant + _UNDERFLOW, exponent)
+        bound[self.orders == 0, 1] = 0  # the flux has no term there
+        return bound
 
     def tails(self, band: slice, intervals: int, limbs: int) -> tuple[Field, Floats]:
         """Σ_(i>ī) for the band's whole modes; and the part of its error due to stopping."""
