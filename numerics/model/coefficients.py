@@ -1,11 +1,13 @@
 """The coefficients c_n of θ₀ and ȳ_k of the flat output, in float64."""
 
 import numpy as np
-from scipy.special import cosdg, sindg, spherical_jn
+from numpy.typing import NDArray
 
 from .arrays import Floats
 from .gevrey import running_product, split_exp
 from .states import InitialState
+
+_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 def cosine_coefficients(state: InitialState, count: int) -> Floats:
@@ -16,19 +18,29 @@ def cosine_coefficients(state: InitialState, count: int) -> Floats:
     width, middle = np.diff(x), (x[1:] + x[:-1]) / 2
     level, tilt = width * (v[1:] + v[:-1]) / 2, width * np.diff(v) / 2
     for n in range(count if x.size else 0):
-        half, angle = n * np.pi * width / 2, 180 * n * middle  # degrees keep exact zeros exact
-        j0, j1 = _spherical_bessel(half)
-        even, odd = level * cosdg(angle) * j0, tilt * sindg(angle) * j1
+        j0, j1 = _spherical_bessel(n * np.pi * width / 2)
+        turn = _half_turns(n * middle)
+        even, odd = level * turn.real * j0, tilt * turn.imag * j1
         c[n] += np.sum(even - odd) * (np.sqrt(2) if n else np.sqrt(0.5))
     return c
 
 
+def _half_turns(t: Floats) -> NDArray[np.complex128]:
+    """e^(iπt), exact at multiples of ½. SciPy has this, but takes 0.2 s to import."""
+    quarters = np.round(2 * t)
+    return np.exp(1j * np.pi * (t - quarters / 2)) * _POWERS_OF_I[quarters.astype(int) % 4]
+
+
 def _spherical_bessel(z: Floats) -> tuple[Floats, Floats]:
     """j₀ and j₁. Short pieces, of which a profile may have millions, take the Taylor series."""
-    square, wide = z * z, z > 0.01
-    j0 = 1 - square / 6 * (1 - square / 20 * (1 - square / 42))
-    j1 = z / 3 * (1 - square / 10 * (1 - square / 28))
-    j0[wide], j1[wide] = spherical_jn(0, z[wide]), spherical_jn(1, z[wide])
+    square, wide = z * z, z > 0.5
+    j0, j1 = np.ones((2, z.size))
+    for m in range(7 if z.max() > 0.01 else 3, 0, -1):  # the next term is below 1e-17
+        j0 = 1 - square * j0 / (2 * m * (2 * m + 1))
+        j1 = 1 - square * j1 / (2 * m * (2 * m + 3))
+    j1 *= z / 3
+    j0[wide] = np.sin(z[wide]) / z[wide]
+    j1[wide] = (j0[wide] - np.cos(z[wide])) / z[wide]
     return j0, j1
 
 

@@ -1,7 +1,6 @@
 """The rod under zero flux, in float64."""
 
 import numpy as np
-from scipy.special import erfc
 
 from .arrays import Floats
 from .coefficients import cosine_coefficients
@@ -72,6 +71,8 @@ def _by_modes(c: Floats, t: Floats, x: Floats) -> Floats:
 
 def _by_images(nodes: Floats, values: Floats, t: Floats, x: Floats) -> Floats:
     """θ₀, mirrored in both ends, plus the smoothing of each of its jumps and kinks."""
+    from scipy.special import erfc  # slow to import, and sweeps never need it
+
     nodes = np.concatenate([-nodes[::-1], nodes, 2 - nodes[::-1]])
     values = np.concatenate([values[::-1], values, values[::-1]])
     width, rise = np.diff(nodes), np.diff(values)
