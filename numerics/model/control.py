@@ -34,6 +34,7 @@ class Control(Problem):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("i_bar", "k_bar", "n_bar"):
+            self._unwrap(name)
             check_order(name, getattr(self, name))
 
     def coefficients(self) -> Floats:

@@ -25,10 +25,19 @@ class Problem:
     tau: float
 
     def __post_init__(self) -> None:
+        self._unwrap("s", "r_prime", "tau")
         check_gevrey_order(self.s)
         for name in ("r_prime", "tau"):
             if not 0 < (value := getattr(self, name)) < math.inf:
                 raise ValueError(f"{name} is {value}; it must be a positive, finite time")
+
+    def _unwrap(self, *names: str) -> None:
+        """A NumPy or xarray value with one element stands for that element."""
+        for name in names:
+            if hasattr(value := getattr(self, name), "__array__"):
+                if np.size(value) != 1:
+                    raise ValueError(f"{name} has {np.size(value)} values; give one number")
+                object.__setattr__(self, name, np.asarray(value).item())
 
     def _sigma(self, t: Floats) -> Floats:
         return (t - self.tau) / self.r_prime

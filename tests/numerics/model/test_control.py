@@ -127,3 +127,10 @@ def test_points_outside_the_rod_or_before_the_start_are_refused():
         Control(step(), **PAPER).theta(0.1, 1.5)
     with pytest.raises(ValueError, match="negative time"):
         Control(step(), **PAPER).u(-1)
+
+
+def test_a_parameter_may_be_an_array_of_one_element():
+    plain = 1.6, 0.2, 0.3, 4, 3, 1
+    assert {Control(step(), *map(np.array, plain))} == {Control(step(), *plain)}
+    with pytest.raises(ValueError, match="s has 2 values"):
+        Control(step(), np.array([1.5, 1.6]), *plain[1:])
