@@ -10,6 +10,8 @@ from .children import spawn
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"
 )
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+"""Or glibc asks the kernel anew for each NumPy array over 128 KB."""
 _started_early: list[subprocess.Popen[bytes]] = []
 
 
@@ -40,4 +42,4 @@ def launch_worker(scheduler: str, environment: Mapping[str, str]) -> subprocess.
 
 
 def _start() -> subprocess.Popen[bytes]:
-    return spawn("flatheat.workers.worker", env=_ONE_THREAD, stdin=subprocess.PIPE)
+    return spawn("flatheat.workers.worker", env=_ONE_THREAD | _KEEP_MEMORY, stdin=subprocess.PIPE)
