@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from decimal import ROUND_FLOOR, Context
 from numbers import Real
 from typing import Any
 
@@ -71,7 +72,7 @@ def bound(
         chosen = None if rates is None else _checked_rates(s, r_prime, tau, rates)
         constants = found = proved_constants(s, r_prime, tau, chosen)
         if any(each.log10_C == math.inf for each in found):
-            warnings.append("No finite C was found: even its logarithm is beyond float64's range.")
+            warnings.append("The proof gives no finite log10 C here, so these rates say nothing.")
     else:
         outside = f"Constants for all orders need R' < τ, and here R' = {r_prime}, τ = {tau}."
         if tol is None or rates is not None:
@@ -98,9 +99,10 @@ def _checked_rates(
     s: float, r_prime: float, tau: float, rates: Sequence[float]
 ) -> tuple[float, float, float]:
     most = rate_limits(s, r_prime, tau)
+    shown = [float(Context(6, ROUND_FLOOR).create_decimal(repr(limit))) for limit in most]
     rule = (
-        f"the proof allows 0 < C1 < 2 − s = {most[0]:.6g}, 0 < C2 < ln(τ/R') = {most[1]:.6g} "
-        f"and 0 < C3 ≤ π²τ = {most[2]:.6g}"
+        f"the proof allows 0 < C1 < 2 − s = {shown[0]:g}, 0 < C2 < ln(τ/R') = {shown[1]:g} "
+        f"and 0 < C3 ≤ π²τ = {shown[2]:g}"
     )
     given = [_number(rate) for rate in rates] if np.iterable(rates) else []
     if len(given) != 3 or not np.isfinite(given).all():

@@ -2,6 +2,7 @@
 
 Mode 0 alone gives the least ī, and the dropped modes alone the least n̄. Above those, an order only
 makes room for the errors of the others, which stops paying once its own is 1% of the tolerance.
+The own error of ī is that of all the modes kept, and can be far above mode 0's where τ is short.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaln
 
 from ..blocks import Block
 from ..model.arrays import Floats
@@ -51,6 +53,8 @@ def cheapest_certified(
         _worth_trying(in_i, "ī", limits[0], tol),
         _worth_trying(in_n, "n̄", limits[2], tol),
     )
+    last = _last_useful_i(r_prime, tau, tol, int(n_bar[-1]), limits[0])
+    i_bar = np.append(i_bar, np.arange(i_bar[-1] + 1, min(max(last, i_bar[-1] + 3), limits[0]) + 1))
 
     def cheapest(k_bar: Counts) -> Certified | None:
         theta, applied = worst_bounds(block(tau, i_bar, k_bar, n_bar))
@@ -69,6 +73,14 @@ def cheapest_certified(
             most = most if most <= _ALL_TRIED else found.k_bar
             return cheapest(np.arange(least, min(most, limits[1]) + 1)) or found
     raise Unresolved(f"no k̄ up to {limits[1]:,} is enough for the modes that must be kept")
+
+
+def _last_useful_i(r_prime: float, tau: float, tol: float, n_bar: int, limit: int) -> int:
+    """The last ī at which a kept mode's cosine leaves a remainder above 1% of the tolerance."""
+    i, rates = np.arange(1, limit + 1), (np.pi * np.arange(1, n_bar + 1)[:, None]) ** 2
+    remainders = i * np.log(rates) - rates * tau - gammaln(2 * i)  # of the flux, as logarithms
+    allowed = np.log(tol) - np.log(100 * (r_prime + 1) * (n_bar + 1))
+    return int(i[(remainders > allowed).any(axis=0)].max(initial=0))
 
 
 def _stages(limit: int) -> list[Counts]:

@@ -98,15 +98,17 @@ def _divided(w: Polygon, k: float, a: float, terms: int, reach: float) -> Polygo
     step = STEP * np.sqrt((decay / 30).clip(1)) + 0.2 * (spare - 12).clip(0)
     near_pole = 2 * np.abs(moderate) / np.abs(1 + moderate) ** 2
     to_turn = np.minimum(abs(w), np.minimum(abs(w - 0.5), abs(w - reach)))
-    ruler = (
-        np.abs(np.diff(decay)) / _middles(step)
-        + np.abs(np.diff(g)).clip(max=10) * np.sqrt(_middles(near_pole)) / (2 * STEP)
+    by_decay = (np.abs(np.diff(decay)) / _middles(step))[tip]
+    by_shape = (
+        np.abs(np.diff(g)).clip(max=10) * np.sqrt(_middles(near_pole)) / (2 * STEP)
         + np.abs(np.diff(w)) / _middles(to_turn) / (STEP / 3)
-    )
-    # Counted from the far end, so that more terms only add panels at the tip.
-    marks = np.append(0, np.nan_to_num(ruler[tip][::-1], nan=1, posinf=1).cumsum())
+    )[tip]
+    # Only the first part may be coarsened: a wide panel near a pole or near σ has no bound at all.
     most = MAX_PANELS if (xi - decay).max() < 2 * NEGLIGIBLE else MAX_PANELS / 10  # as good as inf
-    at = np.append(np.arange(0, marks[-1], max(1, marks[-1] / most)), marks[-1])
+    ruler = by_decay / max(1, by_decay.sum() / most) + by_shape.clip(max=20)
+    # Counted from the far end, so that more terms only add panels at the tip.
+    marks = np.append(0, np.nan_to_num(ruler[::-1], nan=1, posinf=1).cumsum())
+    at = np.append(np.arange(0, marks[-1]), marks[-1])
     return np.interp(at, marks, w[tip][::-1])[::-1]
 
 

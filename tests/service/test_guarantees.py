@@ -78,3 +78,22 @@ def test_other_rates_are_refused_with_the_limits(rates):
 def test_bad_requests_name_their_cause(arguments, options, cause):
     with pytest.raises(RequestError, match=cause):
         bound(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    ("group", "tol", "enough"),
+    [((1.6, 1, 0.05), 1e-3, (13, 200, 3)), ((1.6, 0.3, 0.01), 1e-2, (29, 350, 7))],
+)
+def test_a_short_wait_needs_more_terms_in_i_than_mode_0_does(group, tol, enough):
+    found = bound(*group, tol=tol)
+    assert found.met and max(found.theta_bound, found.applied_bound) <= tol
+    assert np.prod(np.add([found.i_bar, found.k_bar, found.n_bar], 1)) <= np.prod(np.add(enough, 1))
+
+
+def test_a_very_short_window_still_has_a_finite_constant():
+    assert 1e4 < bound(1.6, 0.003, 0.3, rates=(1e-9, 1, 1)).theorem_4.log10_C < 1e6
+
+
+def test_the_limit_of_c3_that_is_printed_is_accepted():
+    with pytest.raises(RequestError, match=r"π²τ = 10\.8565$"):
+        bound(1.6, 0.2, 1.1, rates=(0.1, 0.3, 10.8566))

@@ -93,6 +93,12 @@ def test_modes_past_those_that_are_listed_are_still_charged(monkeypatch):
     assert block_bounds(state, block, False)["theta_bound"].item() >= at_tau
 
 
+def test_the_worst_case_charges_them_too(monkeypatch):
+    monkeypatch.setattr(cell_bounds, "MAX_MODES", 8)
+    at_tau = np.linalg.norm(2**0.5 * np.exp(-((np.pi * np.arange(1, 900)) ** 2) * 1e-5))
+    assert cell_bounds.worst_bounds(Block(1.6, 30.0, 1e-5, (9,), (0,), (0,)))[0].item() >= at_tau
+
+
 def test_a_bound_depends_on_neither_its_block_nor_arbs_precision():
     block = Block(1.7, 0.25, 0.3, (5, 40, 400), (3, 30, 500), (1, 4, 1000))
     among = block_bounds(ramp(), block, True)

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 from error_data import BLOCK, computed
-from scipy.special import xlogy
+from scipy.special import gammaln, logsumexp, xlogy
 
 from flatheat.numerics import step
 from flatheat.numerics.blocks import WORST_CASE, Block
 from flatheat.numerics.bounds import constants
+from flatheat.numerics.bounds.outward import ZERO, Upper
 from flatheat.numerics.bounds.rate_choice import proved_constants
 
+pytestmark = pytest.mark.filterwarnings("ignore:divide by zero encountered in log")
 PAPER = 1.6, 0.2, 0.3
 
 
@@ -65,3 +67,65 @@ def test_c_may_be_far_beyond_float64_and_grows_toward_the_limit_of_c1():
     assert 5 < sizes[0] < 300 < sizes[1] < sizes[2] < np.inf
     with pytest.raises(ValueError, match="does not cover"):
         proved_constants(*PAPER, (0.4, 0.2, 1.0))
+
+
+# The step's part of the first term hides all else in C. These tests take it out, or replace it.
+
+
+@pytest.fixture
+def step_gives(monkeypatch):
+    """Set the bounds that come from the contour: of tails, heads, wholes and high orders."""
+
+    def plant(tail=0.0, head=0.0, whole=0.0, beyond=0.0):
+        table = np.ones((3, constants.TABULATED))
+        parts = map(Upper.of, (tail * table, head * table, whole * np.ones(3)))
+        bounds = constants._StepBounds(*parts, None)
+        monkeypatch.setattr(constants, "_step_bounds", lambda *group: bounds)
+        monkeypatch.setattr(constants, "_past_table", lambda s, r, c1: (ZERO + beyond)[None])
+
+    return plant
+
+
+def log_norm(log_sizes, tau):
+    """Over the modes 1, 2, … on the last axis."""
+    rates = (np.pi * np.arange(1, log_sizes.shape[-1] + 1)) ** 2
+    return logsumexp(2 * (log_sizes - rates * tau) + np.log(2), axis=-1) / 2
+
+
+RATES = (np.pi * np.arange(1, 1500)) ** 2
+
+
+@pytest.mark.parametrize(("tau", "c1"), [(0.05, 0.2), (1e-3, 0.1)])
+def test_part_1_covers_the_remainders_of_the_cosines(step_gives, tau, c1):
+    """With the shorter τ they peak past the table."""
+    step_gives()
+    i = np.arange(1, 900)[:, None]
+    sizes = log_norm(i * np.log(RATES) - gammaln(2 * i + 1), tau) + c1 * xlogy(i - 1, i - 1)[:, 0]
+    assert (sizes.argmax() > 256) == (tau < 0.01)
+    assert sizes.max() <= constants.constant_in_i(1.6, tau / 2, tau, np.array([c1])).log[0, 0]
+
+
+def test_the_high_orders_count_in_parts_1_and_2(step_gives):
+    step_gives(beyond=1e30)
+    group, rate = (1.6, 20.0, 30.0), np.array([0.1])
+    theorem, corollary = constants.constant_in_i(*group, rate).as_floats()[:, 0]
+    assert theorem >= 1e30 and corollary >= 20 * 1e30
+    least = np.log(1e30 * 2**0.5) - np.pi**2 * (30 - 20 * np.exp(0.1)) - 0.1
+    assert constants.constant_in_k(*group, rate).log[0, 0] >= least
+
+
+@pytest.mark.parametrize("head", [0.0, 1e9])
+def test_part_2_covers_the_taylor_terms_as_c2_nears_its_limit(step_gives, head):
+    step_gives(head=head)
+    r_prime, tau, c2 = 2.0, 3.0, 0.405
+    cuts = np.arange(1, 600)[:, None]
+    z = RATES * r_prime * (1 if head else 0.5)  # on the contour, and at σ = ½ without it
+    sizes = log_norm(cuts * np.log(z) - gammaln(cuts + 1), tau) + c2 * (cuts[:, 0] - 1)
+    found = constants.constant_in_k(1.6, r_prime, tau, np.array([c2])).log[0, 0]
+    assert sizes.max() + np.log(head or 1) <= found
+
+
+def test_part_3_counts_in_c(step_gives):
+    step_gives(whole=1e40)
+    least = np.log10(1e40 * 2**0.5 * np.exp(-(np.pi**2) * 0.3))
+    assert least <= constants.log10_constant(*PAPER, 0.1, 0.1)[0] < least + 0.01

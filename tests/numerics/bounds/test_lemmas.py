@@ -221,3 +221,35 @@ def test_lemma_11_bounds_the_high_orders(seed):
     bound = high_orders.step_sum(only_tip, k, a, Interval.of([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms[0])) <= bound
     assert high_orders.step_sum(contour, k, a, Interval.of([2.001 - s]), first).log[0] == np.inf
+
+
+def test_a_polygon_over_a_pole_is_never_used(monkeypatch):
+    good, bad = (np.array([0.05 + 0.01j, 0.5 + height * 1j, 0.9]) for height in (0.1, 0.25))
+    monkeypatch.setattr(panels, "polygons", lambda *arguments: [bad, good])
+    (only,) = panels.contours(1.6, 0.2, 5)
+    assert size(only.moduli[0, 1]) == pytest.approx(abs(good[1]))
+
+
+@pytest.mark.parametrize(("rho", "count"), [(0.5, 3), (3.0, 20), (30.0, 4)])
+def test_the_kernels_at_the_tip_grow_no_faster_than_lemma_4_allows(rho, count):
+    found = kernels(Interval.of([rho]), Interval.of([rho / 2]), Interval.of(1.0), np.array([count]))
+    assert size(found.tail[0, 0, 0]) >= rho * (mp.exp(rho / 2) + kappa(1) * rho - 1)
+    for t in 1, 1.5, 4:
+        z, allowed = mpc(1, 1) * t * rho / 2, t ** (count + 2) * mp.exp((t - 1) * rho / 2)
+        terms = np.array([weights(i) * kappa(i) * z ** (i + 1) for i in range(400)])
+        for q, kept in enumerate([count, count, count - 1]):
+            assert abs(terms[kept:, q].sum()) <= allowed * size(found.tail[q, 0, 0])
+            assert abs(terms[:kept, q].sum()) <= allowed * size(found.head[q, 0, 0])
+
+
+def test_a_high_mode_shares_the_integrals_of_a_lower_one():
+    none, modes = np.array([1]), np.array([64, 65, 66])
+    found = one_mode.split_integrals(1.6, 0.2, 0.5, none, modes, none).whole.log[0, 0]
+    assert found[0] == found[1] > found[2]
+
+
+@pytest.mark.parametrize(("time", "first"), [(1e-3, 0), (0.3, 0), (0.3, 1), (0.02, 5)])
+def test_the_norm_of_the_orthonormal_modes(time, first):
+    n = np.arange(first, 200)
+    true = np.linalg.norm(np.where(n, 2**0.5, 1) * np.exp(-((np.pi * n) ** 2) * time))
+    assert true <= size(amplitudes.orthonormal_norm(Interval.of(time), first)) <= 2**0.5 * true

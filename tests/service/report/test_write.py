@@ -15,6 +15,7 @@ from flatheat.service.report import write_report
 from flatheat.service.report.record import record
 from flatheat.service.report.study import study_cube
 from flatheat.store import RequestError
+from flatheat.store.checksums import seal
 
 MARKUP = '<img src=x onerror="document.title=1"> {{ 7*7 }} $\\frac{a & </style>'
 
@@ -173,11 +174,13 @@ def test_a_group_too_large_for_memory_is_thinned_and_says_so(monkeypatch, tmp_pa
     assert report["groups"][0]["c1"]["window"][1] == 60
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
 def test_a_long_state_is_read_from_its_subgroup(tmp_path):
     x = np.linspace(0, 1, 6000)
     xr.Dataset({"x": ("point", x), "values": ("point", 3 * x)}).to_zarr(
-        tmp_path, group="initial", consolidated=False
+        tmp_path, group="initial", consolidated=True
     )
+    seal(tmp_path)
     cube = cube_of(initial={"kind": "piecewise"})
     with pytest.raises(RequestError, match="source"):
         study_cube(cube)
