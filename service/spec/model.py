@@ -109,7 +109,7 @@ class Spec(SpecTable):
         if "/" in name or "\\" in name or ".." in name or name.startswith((".", "~")):
             raise ValueError(f"{name[:50]!r} is a path; give a plain name such as 'step-1'")
         if unprintable := next((letter for letter in name if not letter.isprintable()), None):
-            raise ValueError(f"the character {unprintable!a} is not printable; leave it out")
+            raise ValueError(f"give 1 to 100 printable characters; {unprintable!a} is not one")
         if not 0 < len(name) <= 100 or name.startswith("-"):
             raise ValueError("give 1 to 100 printable characters, the first of them not '-'")
         return name
