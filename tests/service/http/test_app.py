@@ -54,6 +54,7 @@ def test_the_commands_work_through_a_server(served, tmp_path):
     assert (job["state"], job["computed"]) == ("done", 48)
     assert served.service.open("é b").attrs["spec"]["initial"]["values"] == [1, 3]
     assert len(remote("query", "rod")) == CELLS
+    assert remote("verify", "rod", "--cells", 0)["passed"] is True
     assert remote("delete", "é b")["job"] == job["job"]
     assert job["job"] not in [listed["job"] for listed in remote("jobs")]
 
