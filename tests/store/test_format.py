@@ -7,12 +7,14 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 from bench import invoke
 
 from flatheat.service import Service
 from flatheat.store import FORMAT_VERSION, StoreError
+from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue
 
 DATA = Path(__file__).parents[1] / "data"
@@ -38,6 +40,27 @@ def test_a_version_1_store_opens_and_is_not_changed_by_reading(old):
     assert old.cheapest(job, 0.05)["i_bar"][0] == 20
     assert old.resume(job).state == "done"
     assert contents(old.root) == contents(DATA / "store-v1")
+
+
+def test_a_version_2_store_opens_and_its_blocks_give_its_cube(tmp_path):
+    service = Service(shutil.copytree(DATA / "store-v2", tmp_path / "v2"))
+    (job,) = service.jobs()
+    assert (job.name, job.state, job.cells, job.audited) == ("version-2", "done", 8, 1)
+    assert job.audit_variables and service.verify(job, cells=0).passed
+    cube = service.open(job)
+    xr.testing.assert_equal(cube, xr.open_zarr(job.cube))
+    assert (cube.attrs["format_version"], cube.attrs["checks"]["passed"]) == (2, True)
+    (row,) = service.query(job, CELL).itertuples()
+    assert row.theta_error == pytest.approx(0.03727, rel=0.01)
+    assert row.theta_error < row.theta_bound < 100 * row.theta_error
+
+    blocks = BlockStore(Catalogue(service.root), job.id)
+    entries = [e for pair in blocks.known_pairs() for (e,) in blocks.entries(pair).values()]
+    assert [entry.part for entry in entries] == [0, 1, 0, 1]
+    for entry in entries:
+        group = cube.sel(dict(zip(CELL, entry.group, strict=False)))
+        for name, values in blocks.load(entry).arrays.items():
+            np.testing.assert_array_equal(group[name], values)
 
 
 def test_the_migration_keeps_every_row(old):

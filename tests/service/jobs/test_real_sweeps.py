@@ -49,6 +49,18 @@ def test_a_cell_depends_neither_on_its_sweep_nor_on_the_workers(bench, service, 
     xr.testing.assert_equal(service.open(service.submit(wide, client=client)), on_two)
 
 
+def test_a_group_does_not_depend_on_what_its_worker_computed_before(bench, service, client):
+    """Workers keep tables between the groups of a batch, and batches depend on the workers."""
+    bench.switch("real")
+    axes = CELL | {"s": [1.55, 1.65], "r_prime": [0.21, 0.26], "tau": [0.05, 0.2, 0.4]}
+    done, _ = bench.finish(
+        bench.start("submit", bench.write(spec(**axes, audit=0)), "--workers", 2)
+    )
+    for part in ({"r_prime": 0.26, "tau": 0.4}, {"tau": 0.2}, {}):  # Another order, on one worker.
+        job = service.submit(spec(**axes | part, audit=0), client=client)
+    xr.testing.assert_equal(service.open(job), xr.open_zarr(done["cube"]))
+
+
 def test_the_audit_passes_the_engine_and_catches_a_planted_error(service, client, cluster):
     cluster.switch("plant")  # 5% on theta_error
     with pytest.raises(JobError, match="disagrees with mpmath: theta_error") as failure:
