@@ -10,7 +10,7 @@ from ..spec import SpecSource, load_spec
 from .identity import sweep_of
 
 START_SECONDS = 2.5
-AUDIT_SECONDS = 1.5
+AUDIT_SECONDS = 1.0
 """For one audited cell."""
 WRITE_CELL_SECONDS, WRITE_GROUP_SECONDS = 2e-6, 2e-4
 """To write and check the cube, which the coordinator does alone."""

@@ -69,6 +69,9 @@ def dask_setup(worker):
         result = function(state, block, engine, worst_case, bounds)
         if (bench / "plant").exists():
             result.values["theta_error"][...] *= 1.05
+            if function is real_compute:  # Or an inequality would catch it before the audit.
+                for name in ("delta_1", "float_total_error"):
+                    result.values[name][...] *= 1.04
         if (bench / "exceed").exists():
             result.values["theta_bound"][...] /= 8
         return result
