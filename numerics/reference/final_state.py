@@ -17,7 +17,7 @@ from . import formulas, history
 from .fit import gauss_rule, graded_edges
 from .formulas import decimal
 from .hankel import corner
-from .precision import Accuracy, accurately, integrate, to_tolerance
+from .precision import Accuracy, accurately, add, integrate, to_tolerance
 from .truth import Truth
 
 MAX_MODES = 4096
@@ -63,12 +63,12 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> li
 
     def gains() -> list[mpf]:
         """ν(−1)^m Σ_(1≤i≤ī) (−λ)^i/(2i−1)!, which cancels down to its tail."""
-        with mp.workprec(64 + 5 * count + 2 * int(mp.log(mp.factorial(2 * cell.i_bar + 1), 2))):
+        with mp.extraprec(16 + 5 * count + 2 * int(mp.log(mp.factorial(2 * cell.i_bar + 1), 2))):
             weights = [1 / mp.factorial(2 * i - 1) for i in range(cell.i_bar, 0, -1)]
             rates = [-((m * mp.pi) ** 2) for m in range(count)]
             return [_sign(m) * rate * _horner(weights, rate) for m, rate in enumerate(rates)]
 
-    gain, size = gains(), truth.state.scale
+    size = truth.state.scale
     fixed = accurately(finite_sums, accuracy, largest=size)
     # φ_s is negligible within this of σ = 1, even under the largest gain.
     depth = (6 * cell.i_bar + cell.k_bar + 200) ** (1 - cell.s) / 2
@@ -76,7 +76,7 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> li
     edges = [0.0, *(edge for edge in graded if 0.25 <= edge < 1)]
     if quick:
         with suppress(Unresolved):
-            driven, error = _driven_quickly(truth, gain, edges)
+            driven, error = _driven_quickly(truth, gains(), edges)
             amplitudes = [a + b for a, b in zip(fixed, driven, strict=True)]
             if error <= accuracy.tolerance(amplitudes):
                 return amplitudes
@@ -84,6 +84,7 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> li
     def total(tolerance: mpf) -> list[mpf]:
         s, r_prime, kept = decimal(cell.s), decimal(cell.r_prime), truth.modes(0, cell.n_bar)
         taylor = [formulas.y_k(kept, k) / mp.factorial(k) for k in range(cell.k_bar, -1, -1)]
+        gain = gains()
 
         def integrand(sigma: mpf) -> list[mpf]:
             value = r_prime * formulas.phi(s, sigma) * _horner(taylor, r_prime * sigma)
@@ -95,7 +96,7 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> li
             return values
 
         driven = integrate(integrand, [*map(mpf, edges)], tolerance / count)
-        return [a + b for a, b in zip(fixed, driven, strict=True)]
+        return add(finite_sums(), driven)
 
     guess = max(accuracy.scale or size, *map(abs, fixed))
     return accurately(lambda: to_tolerance(total, accuracy, guess), accuracy)

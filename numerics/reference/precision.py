@@ -53,6 +53,16 @@ def accurately(
     raise Unresolved(f"mpmath lost more than its budget of {MAX_BITS:,} bits to cancellation")
 
 
+def add(*parts: Sequence[mpf]) -> list[mpf]:
+    """The sum of several lists, entry by entry, plus one rounding error of the largest part.
+
+    Parts that cancel can round to opposite numbers at two precisions, and `accurately` would take
+    the two zeros for agreement. The added error differs between precisions, so it shows the loss.
+    """
+    columns = zip(*parts, strict=True)
+    return [mp.fsum([*column, mp.ldexp(max(map(abs, column)), -mp.prec)]) for column in columns]
+
+
 def integrate(f: Callable[[Any], list[Any]], path: Sequence[Any], tolerance: mpf) -> list[Any]:
     """∫ f along straight pieces, for a vector f: Gauss's rule, bisected until two orders agree."""
     pending = list(pairwise(path))

@@ -13,7 +13,7 @@ from ..model.states import InitialState
 from . import formulas
 from .formulas import Jet, Modes, decimal
 from .hankel import exact_rows, log_step_term, still_distance
-from .precision import Accuracy, accurately, to_tolerance
+from .precision import Accuracy, accurately, add, to_tolerance
 
 ThetaAndFlux = list[mpf]
 """θ at each x that was asked for, and then the flux."""
@@ -86,8 +86,7 @@ class Truth:
         accuracy, xs = Accuracy(digits, scale), tuple(xs)
 
         def compute() -> ThetaAndFlux:
-            second, third = (self._delta(term, sigma, xs, accuracy) for term in (2, 3))
-            rest = [a + b for a, b in zip(second, third, strict=True)]
+            rest = add(*(self._delta(term, sigma, xs, accuracy) for term in (2, 3)))
             return self._tail(self.cell.i_bar + 1, sigma, xs, accuracy, rest)
 
         return accurately(compute, accuracy)
@@ -168,13 +167,13 @@ class Truth:
                 orders = range(first, last + 1)
                 terms = self._terms(self._whole, sigma, orders)
                 if max(map(abs, terms[-4:])) * last**2 <= tolerance:  # Y's own terms end too
-                    return [a + b for a, b in zip(_rows(terms, orders, xs), extra, strict=True)]
+                    return add(_rows(terms, orders, xs), extra)
                 last += max(8, len(orders))
             still_distance(cell.s, cell.r_prime, 0, exact=True)  # gives up past the budget
             parameters = decimal(cell.s), decimal(cell.r_prime), mpf(sigma)
             whole = exact_rows(self.modes(0), *parameters, [mpf(x) for x in xs], tolerance)
             head = _rows(self._terms(self._whole, sigma, range(first)), range(first), xs)
-            return [a - b + c for a, b, c in zip(whole, head, extra, strict=True)]
+            return add(whole, [-value for value in head], extra)
 
         leading = self._terms(self._whole, sigma, range(first, first + 2))
         return to_tolerance(compute, accuracy, max(map(abs, leading + extra)))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cells import block_of, one_cell
 
-from flatheat.numerics import fourier, piecewise, ramp, step
+from flatheat.numerics import fourier, piecewise, step
 from flatheat.numerics.audit import BOTH_ZERO, OTHER_NOISE, audit_cell
 from flatheat.numerics.blocks import Cell, variables
 from flatheat.numerics.fast import response, solver
@@ -34,7 +34,7 @@ NO_CONTROL = {"u_max", "u_l2", "float_error", "float_control_error"}
         (step(), SMALL, set()),
         (step(), (1.6, 0.2, 0.3, 40, 30, 5), set()),  # the paper's own point
         (step(), (1.3, 0.25, 0.05, 150, 40, 4), set()),  # the series cancels by 20 digits
-        (ramp(), (1.75, 0.56, 0.21, 60, 229, 3), set()),  # Δ₂ and Δ₃ cancel by 100 digits
+        (step(), (1.3, 1.5, 0.1, 60, 120, 1), set()),  # Δ₂ and Δ₃ cancel by 130 digits
         # u is 1e-29 of θ
         (fourier([0] * 9 + [1]), (1.6, 0.5, 0.1, 30, 30, 5), NO_CONTROL | {"exact_u_l2"}),
         # dead long before the step moves

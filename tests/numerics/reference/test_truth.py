@@ -114,3 +114,10 @@ def test_a_history_that_is_round_off_is_refused():
     with pytest.raises(Unresolved, match="digits"):
         fit_history(sample, mp.sin, [0, 0.5, 1], 1e-4, order=1)
     assert fit_history(np.sin, mp.sin, [0, 0.5, 1], 1e-8, order=1).sup() == pytest.approx(np.sin(1))
+
+
+def test_terms_that_cancel_to_an_exact_zero_are_not_taken_for_converged():
+    """Δ₂ = −Δ₃ to 130 digits here, and what is left is the dropped mode 3."""
+    truth = Truth(step(), 1.3, 1.5, 0.1, 60, 120, 1)
+    _, flux = truth.error(0.4832787529727441, [1.0], digits=5)
+    assert float(flux) == pytest.approx(-3.9202e-31, rel=1e-4, abs=0)
