@@ -92,13 +92,13 @@ def effort(rod: Rod, p: Parameters, objective: Objective) -> float:
         return math.inf
     sigma, weights = probes(128)
     try:
-        rim = Contour.of(p.s, p.r_prime / rod.time_unit)
+        contour = Contour.of(p.s, p.r_prime / rod.time_unit)
     except Unresolved:  # s is so near 1 that the step is all but a jump.
         return math.inf
-    if rim.log_scale(np.zeros(1))[0] > _HOPELESS:
+    if contour.log_scale(np.zeros(1))[0] > _HOPELESS:
         return math.inf
-    if rim.reach < _NEAR / 4:  # A burst may lie nearer to the ends than the probes look.
-        near = np.geomspace(max(rim.reach, 1e-12), _NEAR, 32)
+    if contour.reach < _NEAR / 4:  # A burst may lie nearer to the ends than the probes look.
+        near = np.geomspace(max(contour.reach, 1e-12), _NEAR, 32)
         sigma = np.r_[near, sigma[abs(sigma - 0.5) < 0.5 - _NEAR], 1 - near[::-1]]
         weights = np.gradient(sigma)
     try:

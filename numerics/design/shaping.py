@@ -132,7 +132,8 @@ def _is_resolved(spectra: Spectrum) -> np.ndarray:
 
 def _minimax(basis: Floats, target: Floats) -> Floats:
     """The a that makes max|target + basis @ a| nearly least, by Lawson's reweighted squares."""
-    emphasis, trials = np.ones(target.size), []
+    emphasis = np.ones(target.size)
+    trials: list[tuple[float, np.ndarray]] = []
     for _ in range(60):
         weighted = basis.T * emphasis
         shares = -np.linalg.solve(weighted @ basis, weighted @ target)

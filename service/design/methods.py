@@ -63,7 +63,7 @@ class Brief:
             notes=(*notes, *self.notes),
             _rod=rod,
             profile=self.profile,
-            **dict.fromkeys(("s", "tau", "r_prime", "orders")) | own,
+            **own,
         )
 
 
@@ -105,7 +105,8 @@ def directly(brief: Brief, horizon: float | None, heater: Heater) -> Design:
     if heater.hold:
         ample = min(max(ample, heater.hold), MOST_HOLDS * heater.hold)
     request = FluxRequest(brief.rod(horizon or ample, 0), brief.tol, brief.minimize, heater)
-    own = {"method": "direct", "hold": heater.hold}
+    own: dict[str, Any] = {"method": "direct", "hold": heater.hold}
+    own |= dict.fromkeys(("s", "tau", "r_prime", "orders"))
     for name, limit in (("flux_min", heater.low), ("flux_max", heater.high)):
         own[name] = limit if math.isfinite(limit) else None
 

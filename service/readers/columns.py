@@ -63,8 +63,9 @@ def choose_columns(
             unsure = hinted and value is not None and value < rest[0] and not names[value].unit
             x = None if unsure else rest.pop(0)
         # A column to the left of x, in a wider table, is more likely a label.
-        if value is None and x is not None and (rest[0] > x or len(labels) == 2 or elsewhere):
-            value = rest[0]
+        if value is None and x is not None:
+            only_other = len(labels) == 2 and (labels[rest[0]] or not labels[x])
+            value = rest[0] if rest[0] > x or only_other or elsewhere else None
     if x is None or value is None:
         wanted = [
             (role, option)

@@ -19,7 +19,9 @@ _WORD = re.compile(
 _UNITS_LABEL = re.compile(r"(y[\s_])?units?([\s_]labels?)?:?", re.I)
 _SETTING = re.compile(r"[^@(\[]*(=|:$)")
 _TITLE_WORDS = {"profile", "data", "distribution", "log", "measurement", "measurements", "scan"}
-_TITLE_WORDS |= {"run", "along", "of", "rod", "bar"}
+_TITLE_WORDS |= {"run", "along", "of", "readings"}
+_JOINING = {"at", "by", "for", "per", "with", "along", "over"}
+"""Between two usual names, these make a sentence: "temperature at each position"."""
 _AGAINST = {"vs", "versus", "against", "function"}
 
 
@@ -97,7 +99,8 @@ def _at_second_role(text: str) -> list[str]:
     words = _WORD.findall(text)
     known = [j for j, word in enumerate(words) if heading(word).is_known and not is_unit(word)]
     for before, after in pairwise(known):
-        if _roles([words[before], words[after]]) == 2:
+        joined = _JOINING & {word.lower() for word in words[before:after]}
+        if _roles([words[before], words[after]]) == 2 and not joined:
             return [" ".join(words[:after]), " ".join(words[after:])]
     return []
 
@@ -118,9 +121,8 @@ def _are_names(names: list[str]) -> bool:
     if words & _AGAINST or _SETTING.match(filled[0]) or _UNITS_LABEL.fullmatch(filled[0]):
         return False
     # "Temperature profile" is a title, not a temperature and then a position.
-    is_title = heading(names[0]).temperature_rank and _TITLE_WORDS & set(
-        heading(names[1]).name.split()
-    )
+    first = heading(names[0])
+    is_title = first.temperature_rank and not first.unit and words & _TITLE_WORDS
     return _roles(names) == 2 or not is_title
 
 

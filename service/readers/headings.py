@@ -66,16 +66,17 @@ class Heading:
 
     @property
     def marks_valid_rows(self) -> bool:
-        return "valid" in self.name.split()
+        return "valid" in self.name and "invalid" not in self.name
 
     @property
     def position_rank(self) -> int:
         """How surely this is the position along the rod, from 0."""
         if scale_of(self.unit) or self._names_temperature:
             return 0
-        if self.name in POSITION_WORDS or self.name == "arc length":
+        if self.name == "arc length":
             return 4
-        if self.is_axis and self.name != "y":  # A lone y is often the value.
+        # A lone y is often the value.
+        if self.name in POSITION_WORDS or (self.is_axis and self.name != "y"):
             return 3
         words = set(self.name.split())
         if words & POSITION_WORDS and not words & _NOT_THE_ROD:

@@ -109,7 +109,9 @@ def _columns(
     beside = {
         j
         for j in numeric
-        if j + 1 < width and all(metres_in(str(c)) or scale_of(str(c)) for c in cells[j + 1])
+        if j + 1 < width
+        and all(metres_in(str(c)) or scale_of(str(c)) for c in cells[j + 1])
+        and (len(str(cells[j + 1][0])) > 1 or re.search("unit|^$", labels[j + 1], re.I))
     }
     units = {
         j: str(cells[j + 1][0]) if j in beside else split_measure(cells[j][0])[1] for j in numeric

@@ -46,7 +46,7 @@ def optimum(request: FluxRequest) -> Optimum | None:
         bound = max(bound, Inequality.of(request, answer, transfer.pause).least_effort())
         if best.effort(request.objective) <= (1 + 0.9 * GAP) * bound:
             break
-    return best and Optimum(best, bound)
+    return Optimum(best, bound) if best else None
 
 
 def first_schedule(request: FluxRequest) -> Schedule | None:
