@@ -8,6 +8,8 @@ from typing import get_args
 from flatheat.numerics import InitialState
 from flatheat.numerics.design.search import Constraints, Objective
 from flatheat.numerics.model.states import KINDS, NAMED
+from flatheat.store import RequestError
+from flatheat.store.queries.arguments import as_number
 
 from ..readers import InputError, Profile, read_profile
 from ..readers.unit_names import temperature_scale
@@ -66,12 +68,18 @@ def design(
     Raises `InputError` for a bad request and `ToleranceNotMet` for one that cannot be met.
     The files `out` (CSV) and `plot` are written only otherwise.
     """
+    horizon = horizon if isinstance(horizon, str) else _number(horizon, "horizon")
+    target = target if isinstance(target, str) else _optional(target=target)[0]
+    tol, (s, tau, r_prime) = _number(tol, "tol"), _optional(s=s, tau=tau, r_prime=r_prime)
+    flux_min, flux_max, hold = _optional(flux_min=flux_min, flux_max=flux_max, hold=hold)
+    length, diffusivity, conductivity = _optional(
+        length=length, diffusivity=diffusivity, conductivity=conductivity
+    )
     end = checked_horizon(horizon)
     check_positive(tol=tol, hold=hold, tau=tau, r_prime=r_prime)
     check_positive(length=length, diffusivity=diffusivity, conductivity=conductivity)
     if minimize not in get_args(Objective):
         raise InputError(f"--minimize is {minimize!r}; it must be l2 or peak")
-    s, tau, r_prime = (None if value is None else float(value) for value in (s, tau, r_prime))
     heater = checked_heater(flux_min, flux_max, hold, end)
     pins = Constraints(end or math.inf, s, tau, r_prime, paper)
     method = chosen_method(method, pins, heater)
@@ -91,9 +99,7 @@ def design(
     units = choose_units(length, diffusivity, conductivity, profile, scale)
     check_scales(end, units, heater)
     level, notes = _target(target, state), unit_notes(units, profile, conductivity)
-    brief = Brief(
-        state.less(level), float(tol), level, target is None, minimize, units, profile, notes
-    )
+    brief = Brief(state.less(level), tol, level, target is None, minimize, units, profile, notes)
     result = (
         directly(brief, end, heater) if method == "direct" else by_flatness(brief, pins, method)
     )
@@ -102,6 +108,18 @@ def design(
     if plot is not None:
         result.plot(plot)
     return result
+
+
+def _number(value: object, name: str) -> float:
+    """A plain float, also from a NumPy or xarray scalar."""
+    try:
+        return as_number(value, name)
+    except RequestError as error:
+        raise InputError(str(error)) from None
+
+
+def _optional(**values: object) -> list[float | None]:
+    return [None if value is None else _number(value, name) for name, value in values.items()]
 
 
 def _named(initial: str | InitialState | None) -> InitialState:

@@ -23,7 +23,7 @@ def check_positive(**values: float | None) -> None:
 
 def checked_horizon(horizon: float | str) -> float | None:
     """The horizon as a number, or None for the shortest."""
-    if horizon == "shortest":
+    if isinstance(horizon, str) and horizon == "shortest":
         return None
     try:
         end = float(horizon)

@@ -50,18 +50,24 @@ def _separator(lines: list[str]) -> str:
     best = max(_SEPARATORS, key=score)
     if not score(best):  # No row is whole. The right cells still give the better message.
         return next((s for s in _SEPARATORS if sample and s in sample[-1]), ",")
-    if best == " " and score("\t"):  # One bad cell with a blank in it must not outvote the tabs.
-        tabs = {
-            line.strip().count("\t")
-            for line in sample
-            if sum(map(is_measure, _split(line, " "))) >= 2
-        }
-        best = "\t" if len(tabs) == 1 else best
+    if best == " " and _is_tabbed(sample):
+        best = "\t"
     if best == "\t":  # Tabs typed to line the columns up come in runs of any length.
         rows = numeric_rows(best)
         if len(set(map(filled_width, rows))) > 1 and len({sum(map(bool, c)) for c in rows}) == 1:
             return " "
     return best
+
+
+def _is_tabbed(sample: list[str]) -> bool:
+    """Whether tabs separate the cells, though blanks inside a few bad cells give more numbers."""
+
+    def numbers(line: str, separator: str) -> int:
+        return sum(map(is_measure, _split(line, separator)))
+
+    lines = [line for line in sample if numbers(line, " ") >= 2]
+    agreeing = sum(numbers(line, "\t") == numbers(line, " ") for line in lines)
+    return all("\t" in line.strip() for line in lines) and 2 * agreeing >= len(lines)
 
 
 def _has_content(line: str) -> bool:

@@ -54,8 +54,11 @@ class FluxRequest:
 
 
 def ticks(horizon: float, hold: float) -> Floats:
-    """0, hold, 2·hold, … and the horizon, which may cut the last hold short."""
-    count = max(1, math.ceil(horizon / hold * (1 - 1e-12)))
+    """0, hold, 2·hold, … and the horizon, which may cut the last hold short.
+
+    A remainder under a thousandth of a hold, as 15 × 0.0333333 leaves of 0.5, joins the last one.
+    """
+    count = max(1, math.ceil(horizon / hold - 1e-3))
     return np.r_[multiples(np.arange(count, dtype=float), hold), horizon]
 
 

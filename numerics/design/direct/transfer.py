@@ -133,7 +133,7 @@ def _times(request: FluxRequest, level: int) -> Floats:
         places = 14 - math.ceil(math.log10(rod.horizon))  # so that they print as short decimals
         return np.unique(np.r_[0, t[1:].round(places), rod.horizon])
     allowed = ticks(rod.horizon, request.heater.hold)
-    allowed = allowed[allowed <= t[-1]]
+    allowed = allowed[allowed <= rod.horizon - _LEAST_PAUSE * rod.time_unit]
     if allowed.size > intervals:
         allowed = allowed[np.unique(np.searchsorted(allowed, t, "right") - 1)]
     return np.unique(np.r_[0, allowed, rod.horizon])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from rod_simulation import simulate
 
 from flatheat.numerics import piecewise
@@ -94,6 +95,8 @@ def test_a_heater_that_cannot_be_off(run):
         {"initial": "ramp", "horizon": 0.3, "tol": 1e-12},
         {"initial": "ramp", "horizon": 1e4, "tol": 1e-6, "minimize": "peak"},
         {"initial": "step", "horizon": 0.5, "tol": 9e-3},
+        {"initial": "step", "horizon": 0.5, "hold": 0.0333333},
+        {"initial": "step", "horizon": 0.50006, "hold": 0.05},
         {"initial": piecewise([0, 0.9, 1], [0, 0, 1e9]), "horizon": 0.002, "tol": 5e8},
         {"initial": "ramp", "horizon": 2.5, "tol": 1e-8, "target": 1, "flux_min": 0},
     ],
@@ -102,6 +105,14 @@ def test_the_effort_is_near_its_bound_at_the_edges(request_):
     result = design(method="direct", **request_)
     assert result.residual <= result.tol
     assert 0 < result.dual_bound <= result.effort <= 1.02 * result.dual_bound
+
+
+def test_numpy_and_xarray_scalars_are_numbers():
+    plain = {"horizon": 0.5, "tol": 2**-10, "target": 0.25, "hold": 0.0625, "flux_max": 4}
+    wanted = json.dumps(design(initial="ramp", **plain).summary())
+    for kind in (np.float32, xr.DataArray):
+        result = design(initial="ramp", **{name: kind(value) for name, value in plain.items()})
+        assert json.dumps(result.summary()) == wanted
 
 
 def test_no_flux_is_given_where_none_is_needed():
