@@ -9,8 +9,6 @@ from flatheat.numerics import step
 from flatheat.numerics.blocks import Block
 from flatheat.numerics.engine import compute_block
 from flatheat.numerics.rates import judge
-from flatheat.numerics.rates.directions import orders_of
-from flatheat.numerics.rates.envelope import ln_envelope
 from flatheat.service.report import drawing as d
 
 I_BAR = tuple(range(4, 161, 4))
@@ -35,21 +33,18 @@ def draw_rates(axes):
 
 
 def draw_floor(axes):
-    block = Block(1.6, 0.15, 0.3, I_BAR, tuple(range(10, 81, 10)), tuple(range(9)))
-    values = compute_block(step(), block).values
-    envelope = judge(step(), block, values).theorem_4
-    bound = np.exp(ln_envelope(envelope, orders_of(block)))
+    orders = I_BAR[:30]
+    block = Block(1.6, 0.15, 0.3, orders, (150,), (8,))
+    values = compute_block(step(), block, bounds=True).values
     curves = [
         (values["float_total_error"], "error in float64", {"color": d.RED, "linewidth": 3}),
         (values["theta_error"], "error free of round-off", {"color": d.BLUE, "linewidth": 1.6}),
-        (bound, "Theorem 4's envelope", {"color": "black", "linestyle": "--"}),
+        (values["theta_bound"], "proved bound", {"color": "black", "linestyle": "--"}),
     ]
     lines = [d.decades(array[:, -1, -1]) for array, _, _ in curves]
     for line, (_, label, style) in zip(lines, curves, strict=True):
-        axes.plot(I_BAR, line, label=label, **style)
-    unseen = envelope.fitted_up_to[0], I_BAR[-1]
-    axes.axvspan(*unseen, color=d.SKY, alpha=0.15, linewidth=0, label="held out from its fit")
-    axes.set_title("The theorem holds, and float64 leaves it")
+        axes.plot(orders, line, label=label, **style)
+    axes.set_title("The bound stays close; float64 stops at its floor")
     axes.set_ylabel(r"sup$|\theta-\bar\theta|$ at s = 1.6, R' = 0.15")
     axes.legend(loc="lower left")
     d.finish(axes, *lines)
@@ -61,6 +56,7 @@ if __name__ == "__main__":
         draw_rates(left)
         draw_floor(right)
         for axes in left, right:
-            axes.set(xlabel=r"truncation order $\bar\imath$", xlim=(0, I_BAR[-1] + 1))
+            axes.set(xlabel=r"truncation order $\bar\imath$")
+            axes.set_xlim(0, axes.dataLim.x1 + 1)
         TARGET.write_bytes(d.picture(figure, TARGET.stem, "").svg)
     print(TARGET)

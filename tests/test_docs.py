@@ -1,0 +1,128 @@
+"""The manual's examples run as written, its links lead somewhere, and it lists every public name."""
+
+import importlib
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import openpyxl
+import pytest
+from bench import Bench, invoke
+
+from flatheat.service import RemoteService, Service, load_spec
+from flatheat.service.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SERVER = "http://127.0.0.1:8642"
+NOT_RUN = {
+    r"\bJOB\b": "it is a synopsis",
+    r"--scheduler|Cluster\(": "it needs a cluster; scripts/slurm runs the one for SLURM",
+    r"flatheat serve": "it never ends; the examples with --server talk to one",
+    r"example:(paper|million|wide)": "it takes minutes; scripts/benchmark runs it",
+}
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text("utf-8"), re.S | re.M)
+    return [(language, code) for language, code in found if language in languages]
+
+
+def examples(page):
+    """Each command of flatheat's, as a list of words, and each piece of Python, in their order."""
+    for language, code in blocks(page, "sh", "console", "python"):
+        lines = code.replace("\\\n", " ").splitlines()
+        commands = [m[1] for line in lines if (m := re.match(r"(?:\$ )?(flatheat .*)", line))]
+        for example in [code] if language == "python" else commands:
+            if not any(re.search(pattern, example) for pattern in NOT_RUN):
+                yield example if language == "python" else shlex.split(example, comments=True)[1:]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """What the pages take for granted: the demo's job, the tutorial's spec, and two profiles."""
+    folder = tmp_path_factory.mktemp("docs")
+    Service(folder / "flatheat-store").submit("example:demo", workers=1)
+    (folder / "sweep.toml").write_text(blocks(ROOT / "docs/tutorial.md", "toml")[0][1], "utf-8")
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    (folder / "rod.csv").write_text("x,T\n0,0\n0.5,1\n1,0.2\n")
+    book = openpyxl.Workbook()
+    book.active.title = "Run 2"
+    for row in ("x", "probe A", "probe B"), (0, 20, 21), (0.5, 25, 27), (1, 22, 24):
+        book.active.append(row)
+    book.save(folder / "log.xlsx")
+    return folder
+
+
+@pytest.fixture
+def server(folder):
+    """Starts a server on the same store when first asked, and gives its URL."""
+    bench, urls = Bench(folder), []
+    bench.store, bench.env = folder / "flatheat-store", {}
+
+    def url():
+        urls.extend(urls or bench.serve()[1:])
+        return urls[0]
+
+    yield url
+    bench.close()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
+def test_the_examples_run(page, folder, server, monkeypatch):
+    monkeypatch.chdir(folder)
+    names = {}
+    for example in examples(page):
+        text = example if isinstance(example, str) else shlex.join(example)
+        text = text.replace(SERVER, server()) if SERVER in text else text
+        if isinstance(example, str):
+            exec(compile(text, str(page), "exec"), names)
+        else:
+            result = invoke(*shlex.split(text))
+            assert result.exit_code == 0, f"flatheat {text}\n{result.output}"
+
+
+def test_the_specs_in_the_manual_are_valid(tmp_path):
+    specs = [code for page in PAGES for _, code in blocks(page, "toml") if "[axes]" in code]
+    for code in specs:
+        (tmp_path / "spec.toml").write_text(code, "utf-8")
+        assert load_spec(tmp_path / "spec.toml").cells
+    assert len(specs) >= 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    for target, anchor in re.findall(r"\]\((?!https?:)([\w./-]*)(?:#([\w-]+))?\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in slugs, f"{target}#{anchor}"
+    for path in re.findall(r"`((?:numerics|service|store|workers|scripts|tests)/[\w./-]*)`", text):
+        assert (ROOT / path).exists(), path
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    sections = dict(re.findall(r"^## `([\w.]+)`\n(.*?)(?=^## |\Z)", page, re.S | re.M))
+    inits = [
+        p
+        for layer in ("numerics", "service", "store")
+        for p in ROOT.glob(f"{layer}/**/__init__.py")
+    ]
+    public = [p.parent.relative_to(ROOT).parts for p in inits if "__all__" in p.read_text("utf-8")]
+    assert {".".join(("flatheat", *parts)) for parts in public} == sections.keys()
+    for module, text in sections.items():
+        names = list(importlib.import_module(module).__all__)
+        if module == "flatheat.service":
+            names += [n for n in dir(Service) + dir(RemoteService) if not n.startswith("_")]
+        assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_every_command_is_in_the_manual():
+    page = (ROOT / "docs/jobs.md").read_text("utf-8")
+    names = [command.name or command.callback.__name__ for command in app.registered_commands]
+    assert [name for name in names if f"| `{name}" not in page] == []
