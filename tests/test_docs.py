@@ -1,4 +1,4 @@
-"""The manual's examples run as written, its links lead somewhere, and it lists every public name."""
+"""The manual: its examples run, its links lead somewhere, and it lists every public name."""
 
 import importlib
 import re
