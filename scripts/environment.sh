@@ -36,11 +36,19 @@ stamp=$({
 } | cksum)
 if [ "$stamp" != "$(cat "$venv/stamp$extras" 2>/dev/null)" ] || [ ! -d build ]; then
     echo "Installing flatheat into $venv" >&2
+    : > "$venv/constraints.txt"
     if [ -n "$floors" ]; then
-        sed -nE 's/^ +"([^">]+)>=([^"]+)",$/\1==\2/p; /^]/q' pyproject.toml > "$venv/floors.txt"
+        sed -nE 's/^ +"([^">]+)>=([^"]+)",$/\1==\2/p; /^]/q' pyproject.toml > "$venv/constraints.txt"
     fi
-    python -m pip install --quiet --disable-pip-version-check --no-compile \
-        ${floors:+--constraint "$venv/floors.txt"} \
-        --editable ".${extras:+[$extras]}" --config-settings editable_mode=strict
+    install() {
+        python -m pip install --quiet --disable-pip-version-check --no-compile \
+            --constraint "$venv/constraints.txt" "$@"
+    }
+    if [ "$extras" = test ]; then
+        # s3fs pins botocore, and boto3 must match it. pip would try each boto3 in turn, for minutes.
+        install s3fs
+        python -c 'from botocore import __version__ as v; print(f"boto3=={v}")' >> "$venv/constraints.txt"
+    fi
+    install --editable ".${extras:+[$extras]}" --config-settings editable_mode=strict
     echo "$stamp" | tee "$venv/stamp" > "$venv/stamp$extras"
 fi
