@@ -10,5 +10,5 @@ Read in this order.
     sampling, plan      its samples, and the method `flat` as a whole
     bump, shaping       the method `shaped`, which adds a polynomial to the flat output
     direct/             the method `direct`, which needs no flat output
-    history             the temperatures along a schedule, for the figure
+    temperature_field   the temperatures along a schedule, for the figure
 """

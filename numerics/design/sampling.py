@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.arrays import Floats
 from .rod import Parameters, Rod
-from .schedule_residual import Residual, residual
+from .schedule_residual import ScheduleResidual, residual
 from .search import Objective
 
 EVEN = (250, 500, 1000, 2000, 4000)
@@ -27,7 +27,7 @@ class Schedule:
 
     t: Floats
     u: Floats
-    residual: Residual
+    residual: ScheduleResidual
     held: bool = False
     """Whether each value lasts until the next time. Otherwise straight lines join them."""
 
@@ -62,7 +62,7 @@ def no_flux(rod: Rod) -> Schedule:
     """The rod left alone."""
     t, u = np.array([0, rod.horizon], dtype=float), np.zeros(2)
     # Over a very short time the modes say less than the maximum principle does.
-    by_principle = Residual(found=0, missed=rod.sup, round_off=0)
+    by_principle = ScheduleResidual(found=0, missed=rod.sup, round_off=0)
     return Schedule(t, u, min(residual(rod, t, u), by_principle, key=lambda r: r.bound))
 
 

@@ -24,7 +24,7 @@ _MOST_MODES = 4096
 
 
 @dataclass(frozen=True)
-class Residual:
+class ScheduleResidual:
     """sup over x of |θ(horizon, x)|, and what its computation may have missed."""
 
     found: float
@@ -39,7 +39,7 @@ class Residual:
         return self.found + self.missed + self.round_off
 
 
-def residual(rod: Rod, t: Floats, u: Floats) -> Residual:
+def residual(rod: Rod, t: Floats, u: Floats) -> ScheduleResidual:
     """The residual under the flux that joins the samples (t, u) by straight lines.
 
     t rises from 0 to the horizon. A time that occurs twice is a jump.
@@ -65,7 +65,7 @@ def residual(rod: Rod, t: Floats, u: Floats) -> Residual:
         found, between = _sup(np.array(amplitudes), last)
         tail = _forced_tail(len(amplitudes), np.r_[age, age[-1], age[-1]], np.r_[flux, 0, 0] - last)
         if tail <= 1e-4 * (found + round_off) or count >= _MOST_MODES:
-            return Residual(found, between + tail + free_tail(rod), round_off)
+            return ScheduleResidual(found, between + tail + free_tail(rod), round_off)
         count *= 2
 
 

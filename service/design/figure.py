@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from flatheat.numerics.design.history import temperatures
 from flatheat.numerics.design.rod import Rod, rounded_up
 from flatheat.numerics.design.sampling import corners
 from flatheat.numerics.design.search import SHORTEST_WAIT, trade_off
+from flatheat.numerics.design.temperature_field import temperatures
 
 from .findings import Findings
 from .units import quantity

@@ -1,8 +1,9 @@
 """Files as people save them: the text of a spec, and temperature profiles.
 
 `text` decodes a file, and `profile` is the way in for a profile. `delimited` and `workbook` give
-rows of cells. `layout` finds where their data start, `header` the columns' names, and `columns` the
-two that matter; `table` then takes the `points` from them. `archives` does so for arrays.
+rows of cells. `layout` finds where their data start, `header` the columns' names, and
+`column_choice` the two that matter. `table` takes the `points` from those, and `archives` from
+arrays.
 `numbers`, `unit_names`, `headings` and `remarks` say what a cell, a heading or a comment means.
 """
 

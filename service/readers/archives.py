@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .columns import Choice, choose_columns
+from .column_choice import Choice, choose_columns
 from .headings import heading
 from .layout import LOOK_AHEAD
 from .points import Points

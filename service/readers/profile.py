@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from flatheat.numerics.model.states import InitialState, piecewise
 
 from .archives import array_points, is_archive, is_matlab, variable_points
-from .columns import Choice
+from .column_choice import Choice
 from .delimited import text_table
 from .headings import heading
 from .points import Points, ascending

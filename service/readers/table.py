@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from .columns import Choice, choose_columns, counts_rows
+from .column_choice import Choice, choose_columns, counts_rows
 from .header import Header, find_header, is_numbering
 from .headings import heading, with_unit
 from .layout import (

@@ -46,7 +46,7 @@ _SAFETY = 1 - 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Inequality:
+class DualInequality:
     """∫ g u dt ≥ demand, in the equation's units.
 
     For any convex F, ∫ F(g) dt is at most Σ weights·max(F(below), F(above)).
@@ -59,7 +59,7 @@ class Inequality:
     demand: float
 
     @classmethod
-    def of(cls, request: FluxRequest, answer: Answer, pause: float) -> "Inequality":
+    def of(cls, request: FluxRequest, answer: Answer, pause: float) -> "DualInequality":
         rod, hold = request.rod, request.heater.hold
         nu = answer.multipliers / (abs(answer.multipliers).sum() or 1)
         t = ticks(rod.horizon, hold) if hold else None

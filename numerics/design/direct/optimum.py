@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ..sampling import Schedule, no_flux
-from .dual import Inequality
+from .dual import DualInequality
 from .program import Answer, solve
 from .request import SHORTEST_DURATION, FluxRequest, ticks
 from .transfer import Transfer
@@ -43,7 +43,7 @@ def optimum(request: FluxRequest) -> Optimum | None:
                 break
             continue
         best = min(best or schedule, schedule, key=lambda s: s.effort(request.objective))
-        bound = max(bound, Inequality.of(request, answer, transfer.pause).least_effort())
+        bound = max(bound, DualInequality.of(request, answer, transfer.pause).least_effort())
         if best.effort(request.objective) <= (1 + 0.9 * GAP) * bound:
             break
     return Optimum(best, bound) if best else None
@@ -74,12 +74,12 @@ def is_impossible(request: FluxRequest) -> bool:
         return False
     transfer = Transfer.of(request, 0)
     answer = solve(request, transfer, transfer.first_points(), request.tol)
-    return Inequality.of(request, answer, transfer.pause).excludes_all()
+    return DualInequality.of(request, answer, transfer.pause).excludes_all()
 
 
 def _is_near(request: FluxRequest, transfer: Transfer, answer: Answer) -> bool:
     """Whether the limits, though too tight for this grid, may do on a finer one."""
-    inequality = Inequality.of(request, answer, transfer.pause)
+    inequality = DualInequality.of(request, answer, transfer.pause)
     return request.heater.limited and not inequality.excludes_all()
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 from flatheat.numerics import fourier, ramp, step
-from flatheat.numerics.design.direct.dual import Inequality, _chords
+from flatheat.numerics.design.direct.dual import DualInequality, _chords
 from flatheat.numerics.design.direct.optimum import is_impossible, optimum
 from flatheat.numerics.design.direct.program import Answer, solve
 from flatheat.numerics.design.direct.request import FluxRequest, Heater
@@ -56,12 +56,12 @@ def test_a_coarse_grids_bound_holds_for_a_finer_grids_flux(objective):
     answer = solve(asked, coarse, coarse.first_points(), asked.tol)
     u = solve(asked, fine, np.union1d(answer.x, np.linspace(0, 1, 50)), asked.tol).u
     effort = np.sqrt(0.45 * u @ fine.mass @ u) if objective == "l2" else abs(u).max()
-    assert 0.99 * effort < Inequality.of(asked, answer, coarse.pause).least_effort() <= effort
+    assert 0.99 * effort < DualInequality.of(asked, answer, coarse.pause).least_effort() <= effort
     # Wrong multipliers give a weak bound, never a false one.
     random = np.random.default_rng(0)
     for noise in (1e-9, 1e-6, 1):
         wrong = answer.multipliers * (1 + noise * random.normal(size=answer.x.size))
-        inequality = Inequality.of(asked, Answer(None, answer.x, wrong), coarse.pause)
+        inequality = DualInequality.of(asked, Answer(None, answer.x, wrong), coarse.pause)
         assert inequality.least_effort() <= effort
         assert not inequality.excludes_all()
 
