@@ -67,16 +67,18 @@ class Kernels:
     """Of the terms i ≥ N."""
 
 
-def kernels(rho: Interval, xi: Interval, a: Interval, counts: Counts, tip: bool = True) -> Kernels:
+def kernels(
+    rho: Interval, xi: Interval, a: Interval, counts: Counts, tips: NDArray[np.bool_]
+) -> Kernels:
     """Lemma 5c, for each N ≥ 1 in `counts`.
 
-    If the first panel is a `tip`, it gets only the bounds whose growth toward 0 Lemma 4 covers.
+    The panels that are `tips` get only the bounds whose growth toward 0 Lemma 4 covers.
     """
     count = counts[:, None]
     whole, rest = whole_series(rho, xi), past_first(rho, xi)
     first = kappa(count) * Upper.of(rho) ** count
     margin = 1 - xi / (count + 0.5)
-    converging = (margin.low > 0) & (np.arange(rho.low.size) >= tip)
+    converging = (margin.low > 0) & ~tips
     head = first_terms(rho, count)
     tail = (first * (1 / margin)).only_where(converging).lesser(rest + head)
     flux_tail = first * (2 * count - 1) + tail * (2 * rho + 1)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from ..blocks import LARGEST, SMALLEST, Block
 from ..model.arrays import Floats
 from ..model.states import InitialState
 from .amplitudes import decay_by, gaussian_tail, orthonormal_sizes, size_from, size_of
-from .applied import applied_error
 from .cauchy_kernels import FLUX, TEMPERATURE
 from .one_mode import (
     free_error,
@@ -21,6 +21,7 @@ from .one_mode import (
 )
 from .outward import ONE, ZERO, Interval, Upper, exact, rigorous
 from .polygons import EARLY_SPLIT
+from .rod_response import applied_error
 
 MAX_MODES = 2048
 """Modes that are bounded one by one. Lemma 9 takes all the others at once."""
@@ -84,13 +85,20 @@ def unit_amplitudes(block: Block) -> Amplitudes:
 
 
 def state_amplitudes(state: InitialState, block: Block) -> Amplitudes:
+    return _amplitudes(state, block.tau, max(block.r_prime, 1.0), block.k_bar[-1], block.n_bar[-1])
+
+
+@lru_cache(maxsize=64)
+def _amplitudes(
+    state: InitialState, time: float, span: float, k_bar: int, n_bar: int
+) -> Amplitudes:
     """Take modes until the rest are e^20 below the largest that every cell drops, or unseen."""
-    tau, first = Interval.of(exact(block.tau)), block.n_bar[-1] + 1
+    tau, first = Interval.of(exact(time)), n_bar + 1
     count, ceiling = _rounded_count(first + 2, first), size_from(state, 0)
     while True:
         modes = np.arange(count)
         decay = decay_by(tau, modes)
-        growth = growth_with_mode(modes, block.r_prime, block.k_bar[-1] + 1)
+        growth = growth_with_mode(modes, span, k_bar + 1)
         unseen = (ceiling * decay * growth).log < _UNSEEN
         sizes = [
             ceiling if skip and n < state.mode_count else size_of(state, n)
@@ -146,6 +154,7 @@ class ModeTable:
             split: split_integrals(s, r_prime, split, self._counts, modes, self._powers)
             for split in (0.5, EARLY_SPLIT)
         }
+        self._orders = i_bar, k_bar
         self._errors: dict[int, Upper] = {}
         even = self._splits[0.5]
         self.whole = (even.whole + on_first_side(free_mode(modes))).largest()
@@ -162,7 +171,7 @@ class ModeTable:
             (
                 found.tail[..., n, None]
                 + taylor_error(n, r_prime, cuts, self._powers, found.head)
-                + on_first_side(free_error(n, r_prime, split, self._counts, cuts))
+                + _free_error(n, r_prime, split, *self._orders)
             ).largest()
             for split, found in self._splits.items()
         )
@@ -170,6 +179,14 @@ class ModeTable:
         if (len(self._errors) + 1) * error.log.size <= _KEPT_VALUES:
             self._errors[n] = error
         return error
+
+
+@cached(LRUCache(_KEPT_VALUES * 4, getsizeof=lambda error: error.log.size + 100))
+def _free_error(
+    n: int, r_prime: float, split: float, i_bar: tuple[int, ...], k_bar: tuple[int, ...]
+) -> Upper:
+    """It does not depend on s either."""
+    return on_first_side(free_error(n, r_prime, split, np.add(i_bar, 1), np.add(k_bar, 1)))
 
 
 _table = lru_cache(maxsize=4)(ModeTable)

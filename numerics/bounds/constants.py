@@ -12,12 +12,12 @@ from flint import arb
 
 from ..model.arrays import Floats
 from .amplitudes import orthonormal_norm
-from .applied import applied_error, gain
 from .cauchy_kernels import TEMPERATURE, kappa, whole_series
 from .high_orders import kappa_sum, step_sum
 from .one_mode import free_mode, integrals
 from .outward import ONE, Interval, Upper, exact, rigorous
 from .panels import Panels, contours, exponent_of, scale_of
+from .rod_response import applied_error, gain
 
 TABULATED = 256
 """Up to this many terms in i, each sum has its own bound. Lemma 11 takes all the others."""

@@ -5,15 +5,17 @@ and K = k̄ + 1 in k. The window is split at some σ: side 0 lies before it, and
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from ..model.arrays import Floats
 from .cauchy_kernels import Counts, inverse_factorials, kernels
 from .outward import ONE, PI, ZERO, Interval, Upper, exact
 from .panels import Panels, contours, scale_of
 
-_VALUES_AT_ONCE = 100_000
-"""Orders times panels in one pass: its arrays then stay in the processor's cache."""
+_VALUES_AT_ONCE, _LEAST_ORDERS_AT_ONCE = 200_000, 32
+"""Orders times panels in one pass, which bounds its memory."""
 _MODE_BITS = 6
 """Modes below 2⁶ have integrals of their own. Higher ones are rounded down to six binary digits."""
 
@@ -48,17 +50,33 @@ def integrals(
     whole = np.full((2, 3, modes.size), np.inf)
     tail = np.full((2, 3, counts.size, modes.size), np.inf)
     head = np.full((2, 3, counts.size, powers.size), np.inf)
-    for panels in paths:
-        rho, xi, x = Interval.of(panels.rho), Interval.of(panels.xi), panels.real_part[:, None]
-        decays = Upper.join([Upper.exp(-mu * x), Upper.exp(-mu * (1 - x))], axis=1)
-        moduli = Upper.join([side[:, None] ** powers for side in panels.moduli], axis=1)
-        size = max(1, _VALUES_AT_ONCE // panels.rho.size)
-        for first in range(0, counts.size, size):
-            part = slice(first, first + size)
-            kernel = kernels(rho, xi, a, counts[part])
-            _lower(tail[:, :, part], (kernel.tail * panels.mass) @ decays)
-            _lower(head[:, :, part], (kernel.head * panels.mass) @ moduli)
-        _lower(whole[:, :, None], (kernel.whole * panels.mass) @ decays)
+    if not paths:
+        return Integrals(Upper(whole[..., shared]), Upper(tail[..., shared]), Upper(head))
+
+    # The factors are bounded on all contours at once, and then summed on each.
+    ends = np.cumsum([0, *(panels.rho.size for panels in paths)])
+    tips = np.isin(np.arange(ends[-1]), ends)
+    rho = Interval.of(np.concatenate([panels.rho for panels in paths]))
+    xi = Interval.of(np.concatenate([panels.xi for panels in paths]))
+    x = Interval.join([panels.real_part for panels in paths])[:, None]
+    mass = Upper.join(panels.mass for panels in paths)
+    sides = Upper.join((panels.moduli for panels in paths), axis=1)
+    decays = Upper.join([Upper.exp(-mu * x), Upper.exp(-mu * (1 - x))], axis=1)
+    moduli = Upper.join([side[:, None] ** powers for side in sides], axis=1)
+
+    def least(kernel: Upper, factors: Upper) -> Floats:
+        """[side, quantity, N, column], from `factors` that has side 0's columns, then side 1's."""
+        weighted = kernel * mass
+        sums = [(weighted[..., p:q] @ factors[p:q]).log for p, q in pairwise(ends)]
+        return np.stack(np.split(np.fmin.reduce(sums, initial=np.inf), 2, axis=-1))
+
+    size = max(_VALUES_AT_ONCE // int(ends[-1]), _LEAST_ORDERS_AT_ONCE)
+    for first in range(0, counts.size, size):
+        part = slice(first, first + size)
+        kernel = kernels(rho, xi, a, counts[part], tips)
+        both = least(Upper.join([kernel.whole, kernel.tail], axis=1), decays)
+        whole, tail[:, :, part] = both[:, :, 0], both[:, :, 1:]
+        head[:, :, part] = least(kernel.head, moduli)
     return Integrals(Upper(whole[..., shared]), Upper(tail[..., shared]), Upper(head))
 
 
@@ -72,11 +90,6 @@ def split_integrals(
     }
     before, after = vars(found[split]), vars(found[1 - split])
     return Integrals(**{name: Upper.stack([before[name][0], after[name][1]]) for name in before})
-
-
-def _lower(best: np.ndarray, found: Upper) -> None:
-    """Keep the lesser bounds. The columns of `found` are those of side 0, then of side 1."""
-    np.fmin(best, np.stack(np.split(found.log, 2, axis=-1)), out=best)
 
 
 def on_first_side(part: Upper) -> Upper:

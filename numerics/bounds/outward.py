@@ -83,6 +83,10 @@ class Interval:
         """From ends that are each the rounded result of one operation."""
         return cls(_below(low), _above(high))
 
+    @classmethod
+    def join(cls, parts: list["Interval"]) -> "Interval":
+        return cls(np.concatenate([p.low for p in parts]), np.concatenate([p.high for p in parts]))
+
     def __getitem__(self, index: Any) -> "Interval":
         return Interval(self.low[index], self.high[index])
 
@@ -257,7 +261,7 @@ ZERO, ONE = Upper(np.array(-np.inf)), Upper(np.array(0.0))
 
 def _rounded(log: Floats, zero: Any) -> Upper:
     log = _above(log)
-    return Upper(np.where(zero, -np.inf, log) if np.any(zero) else log)
+    return Upper(np.where(zero, -np.inf, log) if zero.any() else log)
 
 
 def _scaled(log: Floats, largest: Floats) -> Floats:

@@ -4,12 +4,13 @@
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ..model.arrays import Floats
 from .outward import PI, Interval, Upper, exact
-from .polygons import Polygon, polygons
+from .polygons import Polygon, polygons, rounded_scale
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,20 @@ class Tip:
     decay: Interval
     length: Interval
     height: Interval
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The part of `Panels` that holds for any R'. Its tip's mass is that at w₀."""
+
+    mass: Upper
+    nearness: Floats
+    """ρ for a = 1."""
+    real_nearness: Floats
+    """ξ for a = 1."""
+    real_part: Interval
+    moduli: Upper
+    tip: Tip
 
 
 @dataclass(frozen=True)
@@ -52,8 +67,15 @@ def scale_of(r_prime: float) -> Interval:
 def contours(s: float, r_prime: float, terms: int, reach: float = 0.5) -> list[Panels]:
     """Contours proved to serve for σ ≤ reach and up to `terms` terms. There may be none."""
     k, a = exponent_of(s), scale_of(r_prime)
-    candidates = polygons(float(k.low), float(a.high), terms, reach)
-    return [panels_of(w, k, a, terms, reach) for w in candidates if holds_no_pole(w, k, reach)]
+    outlines = _outlines(s, rounded_scale(s, float(a.high)), terms, reach)
+    return [panels_of(outline, k, a, terms) for outline in outlines]
+
+
+@lru_cache(maxsize=24)
+def _outlines(s: float, scale: float, terms: int, reach: float) -> list[Outline]:
+    k = exponent_of(s)
+    candidates = polygons(float(k.low), scale, terms, reach)
+    return [outline_of(w, k, reach) for w in candidates if holds_no_pole(w, k, reach)]
 
 
 def holds_no_pole(w: Polygon, k: Interval, reach: float) -> bool:
@@ -69,27 +91,33 @@ def holds_no_pole(w: Polygon, k: Interval, reach: float) -> bool:
     return bool(in_rhombus and top.high <= widest and phase.high < PI.low)
 
 
-def panels_of(w: Polygon, k: Interval, a: Interval, terms: int, reach: float) -> Panels:
+def outline_of(w: Polygon, k: Interval, reach: float) -> Outline:
     x, y = Interval.of(w.real), Interval.of(w.imag)
     length = (x[1:] - x[:-1]).hypot(y[1:] - y[:-1])
     across, up = x.between_neighbours(), y.between_neighbours()
     tip = tip_of(w[0], k)
-
-    lowest = np.append(w.imag[0], up.low)  # for the tip, at its end
-    past_reach = np.append(0, (across - reach).low.clip(0))
-    rho = (a / Interval.of(past_reach).hypot(Interval.of(lowest))).high
-    xi = np.minimum(rho, (a / (2 * lowest)).high)
-
-    # The tip is a panel like the others if it carries the most that the kernels can gain on it.
-    gain = excess_on_tip(tip.decay, Interval.of(xi[0]) + (terms + 2), k)
-    at_tip = tip.factor * Upper.exp(gain - tip.decay) * tip.length
+    at_tip = tip.factor * Upper.exp(-tip.decay) * tip.length
     mass = Upper.join([at_tip[None], step_on_panels(x, y, k) * length]) * (1 / PI)
+
+    lowest = Interval.of(np.append(w.imag[0], up.low))  # for the tip, at its end
+    past_reach = Interval.of(np.append(0, (across - reach).low.clip(0)))
+    nearness = (1 / past_reach.hypot(lowest)).high
     moduli = Upper.stack(
         Upper.join([Upper.of(first)[None], Upper.of(run.hypot(up))])
         for first, run in ((tip.length, across), (1.0, 1 - across))
     )
     real_part = Interval(np.append(0, across.low), np.append(w.real[0], across.high))
-    return Panels(mass, rho, xi, real_part, moduli, tip)
+    return Outline(
+        mass, nearness, np.minimum(nearness, (0.5 / lowest).high), real_part, moduli, tip
+    )
+
+
+def panels_of(outline: Outline, k: Interval, a: Interval, terms: int) -> Panels:
+    """The tip is a panel like the others once it carries the most that a kernel can gain on it."""
+    rho, xi = ((a * each).high for each in (outline.nearness, outline.real_nearness))
+    gain = excess_on_tip(outline.tip.decay, Interval.of(xi[0]) + (terms + 2), k)
+    mass = Upper.join([outline.mass[:1] * Upper.exp(gain), outline.mass[1:]])
+    return Panels(mass, rho, xi, outline.real_part, outline.moduli, outline.tip)
 
 
 def step_on_panels(x: Interval, y: Interval, k: Interval) -> Upper:

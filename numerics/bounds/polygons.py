@@ -52,6 +52,15 @@ def polygons(k: float, a: float, terms: int, reach: float) -> Iterator[Polygon]:
         yield _divided(path, k, a, max(terms, 32), reach)
 
 
+def rounded_scale(s: float, a: float) -> float:
+    """a, rounded up so that neighbouring R' share their polygons.
+
+    The logarithm of the series' peak goes as a^(1/(2−s)), and so rises by at most four times.
+    """
+    step = 2 * (2 - s)
+    return float(np.exp2(step * np.ceil(np.log2(a) / step)))
+
+
 def _pole_height(k: float, widest: float) -> float:
     """Where on Re w = ½ the phase of e^G reaches π, or else the top of the rhombus."""
     low, high = -740.0, math.log(widest)

@@ -89,6 +89,7 @@ def test_a_bound_is_given_where_the_error_is_unresolved():
 def test_modes_past_those_that_are_listed_are_still_charged(monkeypatch):
     state, block = fourier([0] * 40 + [1]), Block(1.6, 0.2, 1e-3, (9,), (9,), (0,))
     monkeypatch.setattr(cell_bounds, "MAX_MODES", 8)
+    monkeypatch.setattr(cell_bounds, "_amplitudes", cell_bounds._amplitudes.__wrapped__)
     at_tau = 2**0.5 * np.exp(-1600 * np.pi**2 * 1e-3)
     assert block_bounds(state, block, False)["theta_bound"].item() >= at_tau
 

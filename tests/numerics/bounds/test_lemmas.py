@@ -8,10 +8,10 @@ from mpmath import mp, mpc, mpf
 
 from flatheat.numerics import fourier, piecewise, step
 from flatheat.numerics.bounds import amplitudes, high_orders, one_mode, panels
-from flatheat.numerics.bounds.applied import applied_error
 from flatheat.numerics.bounds.cauchy_kernels import kernels
 from flatheat.numerics.bounds.outward import Interval, Upper
 from flatheat.numerics.bounds.polygons import EARLY_SPLIT, SHAPES, polygons
+from flatheat.numerics.bounds.rod_response import applied_error
 from flatheat.numerics.reference import formulas
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -52,7 +52,7 @@ def random_contour(random, terms=10):
     choices = list(polygons(float(k.low), float(a.high), terms, reach))
     w = choices[random.integers(len(choices))]
     assert panels.holds_no_pole(w, k, reach)
-    return s, r_prime, reach, w, panels.panels_of(w, k, a, terms, reach)
+    return s, r_prime, reach, w, panels.panels_of(panels.outline_of(w, k, reach), k, a, terms)
 
 
 @pytest.mark.parametrize("s", [1.1, 1.3, 1.6])
@@ -91,7 +91,9 @@ def test_lemma_4_covers_the_whole_tip(seed):
     s, terms, a = round(random.uniform(1.3, 1.9), 2), int(random.integers(1, 60)), 2.0
     k = panels.exponent_of(s)
     end = random.uniform(0.02, 0.2) * np.exp(1j * random.uniform(0.4, 1) * np.pi * (s - 1) / 2 / s)
-    found = panels.panels_of(np.array([end, 0.7]), k, Interval.of(a), terms, 0.5)
+    found = panels.panels_of(
+        panels.outline_of(np.array([end, 0.7]), k, 0.5), k, Interval.of(a), terms
+    )
     ratios = []
     for t in map(mpf, np.geomspace(1, 1e12, 300)):
         value = abs(psi(s, mpc(end) / t))
@@ -111,7 +113,7 @@ def test_lemma_5_bounds_every_kernel(seed):
         z = mpc(10 ** random.uniform(-2, 1.6) * np.exp(1j * random.uniform(0, np.pi)))
         count = int(10 ** random.uniform(0, 1.8))
         rho, xi = (Interval.of([float(v) * (1 + 1e-15)]) for v in (abs(z), abs(z.real)))
-        found = kernels(rho, xi, Interval.of(1.0), np.array([count]), tip=False)
+        found = kernels(rho, xi, Interval.of(1.0), np.array([count]), np.array([False]))
         terms = np.array([weights(i) * kappa(i) * z ** (i + 1) for i in range(count + 220)])
         for q, kept in enumerate([count, count, count - 1]):
             true = terms[:, q].sum(), terms[:kept, q].sum(), terms[kept:, q].sum()
@@ -206,7 +208,9 @@ def test_lemma_11_bounds_the_high_orders(seed):
     # A polygon with a long tip, so that the tip's closed form carries the high orders.
     corner = 0.12 * np.exp(0.99j * np.pi * (s - 1) / 2 / s)
     path = [0, corner, 0.7]
-    contour = panels.panels_of(np.linspace(corner, 0.7, 100), k, a, first, 0.5)
+    contour = panels.panels_of(
+        panels.outline_of(np.linspace(corner, 0.7, 100), k, 0.5), k, a, first
+    )
     i, terms = np.arange(first, 1500)[:, None], []
     for start, end in pairwise(path):
         w = start + (end - start) * (np.arange(400) + 0.5) / 400
@@ -217,7 +221,7 @@ def test_lemma_11_bounds_the_high_orders(seed):
         terms.append(log_psi + log_kappa + (i + 1) * np.log(rho) + c1 * i * np.log(i) + length)
     bound = high_orders.step_sum(contour, k, a, Interval.of([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms)) <= bound < np.inf
-    only_tip = panels.panels_of(np.array([corner, corner]), k, a, first, 0.5)
+    only_tip = panels.panels_of(panels.outline_of(np.array([corner, corner]), k, 0.5), k, a, first)
     bound = high_orders.step_sum(only_tip, k, a, Interval.of([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms[0])) <= bound
     assert high_orders.step_sum(contour, k, a, Interval.of([2.001 - s]), first).log[0] == np.inf
@@ -226,13 +230,20 @@ def test_lemma_11_bounds_the_high_orders(seed):
 def test_a_polygon_over_a_pole_is_never_used(monkeypatch):
     good, bad = (np.array([0.05 + 0.01j, 0.5 + height * 1j, 0.9]) for height in (0.1, 0.25))
     monkeypatch.setattr(panels, "polygons", lambda *arguments: [bad, good])
+    monkeypatch.setattr(panels, "_outlines", panels._outlines.__wrapped__)
     (only,) = panels.contours(1.6, 0.2, 5)
     assert size(only.moduli[0, 1]) == pytest.approx(abs(good[1]))
 
 
 @pytest.mark.parametrize(("rho", "count"), [(0.5, 3), (3.0, 20), (30.0, 4)])
 def test_the_kernels_at_the_tip_grow_no_faster_than_lemma_4_allows(rho, count):
-    found = kernels(Interval.of([rho]), Interval.of([rho / 2]), Interval.of(1.0), np.array([count]))
+    found = kernels(
+        Interval.of([rho]),
+        Interval.of([rho / 2]),
+        Interval.of(1.0),
+        np.array([count]),
+        np.array([True]),
+    )
     assert size(found.tail[0, 0, 0]) >= rho * (mp.exp(rho / 2) + kappa(1) * rho - 1)
     for t in 1, 1.5, 4:
         z, allowed = mpc(1, 1) * t * rho / 2, t ** (count + 2) * mp.exp((t - 1) * rho / 2)
