@@ -6,7 +6,7 @@ from typing import Any
 
 from .errors import DamagedError, RequestError, StoreError
 from .files import sha256, sync, sync_all, write_durably
-from .locations import Location, Options, folder_at, local_path
+from .locations import Location, Options, WebFolder, folder_at, local_path
 from .schema import require_known_format
 
 MANIFEST = "checksums/zarr.json"
@@ -26,7 +26,11 @@ def seal(cube: Path) -> None:
 
 
 class SealedCube:
-    """The files of a cube at a path or a URL. Each is handed out only if its checksum matches."""
+    """The files of a cube at a path or a URL. Each is handed out only if its checksum matches.
+
+    The first release's server does not hand out the checksums. It checks each file itself, so there
+    `digests` is empty, and a chunk that the server does not give is an error.
+    """
 
     def __init__(self, location: Location, storage_options: Options = None) -> None:
         self._folder = folder_at(location, storage_options)
@@ -36,17 +40,24 @@ class SealedCube:
         root = self._attributes("zarr.json")
         require_known_format(root.get("format_version"), f"the cube {self.name}")
         digests = self._attributes(MANIFEST).get("sha256")
+        self._server_checks = digests is None and "job" in root and self._on_flatheat_server()
+        if self._server_checks:
+            # With no checksums to tell two jobs' chunks apart, a name must not change its meaning.
+            cubes = str(location).rstrip("/").rpartition("/")[0]
+            self._folder = folder_at(f"{cubes}/{root['job']}.zarr", storage_options)
+            digests = {}
         if not isinstance(digests, dict):
             if not root and not self._in_store():
                 raise RequestError(f"there is no cube at {self.name}")
             raise self._damaged(f"{MANIFEST} is missing or unreadable")
         self.digests: dict[str, str] = digests
-        if "zarr.json" not in self.digests:
+        if "zarr.json" not in self.digests and not self._server_checks:
             raise self._damaged(f"{MANIFEST} is incomplete")
 
     def read(self, key: str) -> bytes | None:
         """The file at `key`, or None if the cube never had one."""
-        if key not in self.digests and "/c/" not in key:  # Every chunk is written, even NaN.
+        is_chunk = "/c/" in key  # Every chunk is written, even NaN.
+        if not (key in self.digests or is_chunk or key == "zarr.json"):
             return None
         data, fault = self._inspect(key)
         if fault:
@@ -71,7 +82,7 @@ class SealedCube:
             return {}
 
     def _inspect(self, key: str) -> tuple[bytes, str | None]:
-        if key not in self.digests:
+        if key not in self.digests and not self._server_checks:
             return b"", f"{key} has no checksum"
         try:
             data = self._folder.read(key)
@@ -81,7 +92,11 @@ class SealedCube:
             raise StoreError(str(error)) from None
         except OSError as error:
             return b"", f"{key} cannot be read ({error.strerror})"
-        return data, None if sha256(data) == self.digests[key] else f"{key} fails its checksum"
+        intact = self._server_checks or sha256(data) == self.digests[key]
+        return data, None if intact else f"{key} fails its checksum"
+
+    def _on_flatheat_server(self) -> bool:
+        return isinstance(self._folder, WebFolder) and self._folder.is_flatheat
 
     def _in_store(self) -> bool:
         """Whether the cube is a folder of a store, which has the blocks to write it again."""

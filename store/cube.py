@@ -38,7 +38,10 @@ class _CheckedStore(MemoryStore):
         self._cube = cube
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _CheckedStore) and self._cube.digests == other._cube.digests
+        if not isinstance(other, _CheckedStore):
+            return False
+        ours, theirs = self._cube, other._cube
+        return ours is theirs or (bool(ours.digests) and ours.digests == theirs.digests)
 
     async def get(
         self,

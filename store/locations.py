@@ -106,13 +106,15 @@ class WebFolder:
         if unknown := set(options or ()) - {"headers"}:
             raise RequestError(f"an HTTP URL takes the option `headers`, not `{min(unknown)}`")
         self._headers = {k.lower(): v for k, v in (options or {}).get("headers", {}).items()}
+        self.is_flatheat = False
+        """Whether the latest answer was a flatheat server's."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_client"}
 
     def read(self, key: str) -> bytes:
         response = self._get(key)
-        ours = "flatheat-version" in response.headers
+        self.is_flatheat = ours = "flatheat-version" in response.headers
         # $FLATHEAT_TOKEN is not for any web server, so it waits until a flatheat server asks.
         token = os.environ.get("FLATHEAT_TOKEN")
         if response.status_code == 401 and ours and token and "authorization" not in self._headers:

@@ -28,15 +28,21 @@ def folder(tmp_path):
 
 @pytest.fixture
 def web(folder):
-    """A plain file server. It lists the tokens that it is shown."""
+    """A plain file server. It lists the tokens that it is shown, and adds `extra` headers."""
 
     class Handler(SimpleHTTPRequestHandler):
         def log_message(self, *arguments):
             server.tokens.add(self.headers["authorization"])
 
+        def end_headers(self):
+            for name, value in server.extra.items():
+                self.send_header(name, value)
+            super().end_headers()
+
     handler = partial(Handler, directory=folder.parent)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         server.tokens, server.url = set(), f"http://127.0.0.1:{server.server_port}/sweep.zarr"
+        server.extra = {}
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -66,6 +72,21 @@ def test_harm_after_opening_is_an_error(location, folder, harm, words):
     cube = open_cube(location)
     harm(folder)
     with pytest.raises(DamagedError, match=words):
+        cube.u_max.load()
+
+
+def test_only_a_flatheat_server_may_keep_the_checksums_to_itself(web, folder):
+    """The first release's does, and answers 404 for a chunk of a deleted job."""
+    shutil.rmtree(folder / "checksums")
+    by_id = shutil.copytree(folder, folder.with_name(RELEASED.name))
+    with pytest.raises(DamagedError, match="checksums"):
+        open_cube(web.url)
+    web.extra["flatheat-version"] = "0.1.0"
+    cube = open_cube(web.url)
+    shutil.copy(folder / CHUNK.replace("max", "l2"), folder / CHUNK)  # The name's next job.
+    assert cube.identical(open_cube(RELEASED))
+    shutil.rmtree(by_id)
+    with pytest.raises(DamagedError, match="deleted or withdrawn"):
         cube.u_max.load()
 
 
