@@ -24,7 +24,7 @@ class Tip:
 
 
 @dataclass(frozen=True)
-class Outline:
+class PanelGeometry:
     """The part of `Panels` that holds for any R'. Its tip's mass is that at w₀."""
 
     mass: Upper
@@ -67,15 +67,15 @@ def scale_of(r_prime: float) -> Interval:
 def contours(s: float, r_prime: float, terms: int, reach: float = 0.5) -> list[Panels]:
     """Contours proved to serve for σ ≤ reach and up to `terms` terms. There may be none."""
     k, a = exponent_of(s), scale_of(r_prime)
-    outlines = _outlines(s, rounded_scale(s, float(a.high)), terms, reach)
-    return [panels_of(outline, k, a, terms) for outline in outlines]
+    geometries = _geometries(s, rounded_scale(s, float(a.high)), terms, reach)
+    return [panels_of(geometry, k, a, terms) for geometry in geometries]
 
 
 @lru_cache(maxsize=24)
-def _outlines(s: float, scale: float, terms: int, reach: float) -> list[Outline]:
+def _geometries(s: float, scale: float, terms: int, reach: float) -> list[PanelGeometry]:
     k = exponent_of(s)
     candidates = polygons(float(k.low), scale, terms, reach)
-    return [outline_of(w, k, reach) for w in candidates if holds_no_pole(w, k, reach)]
+    return [geometry_of(w, k, reach) for w in candidates if holds_no_pole(w, k, reach)]
 
 
 def holds_no_pole(w: Polygon, k: Interval, reach: float) -> bool:
@@ -91,7 +91,7 @@ def holds_no_pole(w: Polygon, k: Interval, reach: float) -> bool:
     return bool(in_rhombus and top.high <= widest and phase.high < PI.low)
 
 
-def outline_of(w: Polygon, k: Interval, reach: float) -> Outline:
+def geometry_of(w: Polygon, k: Interval, reach: float) -> PanelGeometry:
     x, y = Interval.of(w.real), Interval.of(w.imag)
     length = (x[1:] - x[:-1]).hypot(y[1:] - y[:-1])
     across, up = x.between_neighbours(), y.between_neighbours()
@@ -107,17 +107,17 @@ def outline_of(w: Polygon, k: Interval, reach: float) -> Outline:
         for first, run in ((tip.length, across), (1.0, 1 - across))
     )
     real_part = Interval(np.append(0, across.low), np.append(w.real[0], across.high))
-    return Outline(
+    return PanelGeometry(
         mass, nearness, np.minimum(nearness, (0.5 / lowest).high), real_part, moduli, tip
     )
 
 
-def panels_of(outline: Outline, k: Interval, a: Interval, terms: int) -> Panels:
+def panels_of(geometry: PanelGeometry, k: Interval, a: Interval, terms: int) -> Panels:
     """The tip is a panel like the others once it carries the most that a kernel can gain on it."""
-    rho, xi = ((a * each).high for each in (outline.nearness, outline.real_nearness))
-    gain = excess_on_tip(outline.tip.decay, Interval.of(xi[0]) + (terms + 2), k)
-    mass = Upper.join([outline.mass[:1] * Upper.exp(gain), outline.mass[1:]])
-    return Panels(mass, rho, xi, outline.real_part, outline.moduli, outline.tip)
+    rho, xi = ((a * each).high for each in (geometry.nearness, geometry.real_nearness))
+    gain = excess_on_tip(geometry.tip.decay, Interval.of(xi[0]) + (terms + 2), k)
+    mass = Upper.join([geometry.mass[:1] * Upper.exp(gain), geometry.mass[1:]])
+    return Panels(mass, rho, xi, geometry.real_part, geometry.moduli, geometry.tip)
 
 
 def step_on_panels(x: Interval, y: Interval, k: Interval) -> Upper:

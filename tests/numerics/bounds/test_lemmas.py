@@ -52,7 +52,7 @@ def random_contour(random, terms=10):
     choices = list(polygons(float(k.low), float(a.high), terms, reach))
     w = choices[random.integers(len(choices))]
     assert panels.holds_no_pole(w, k, reach)
-    return s, r_prime, reach, w, panels.panels_of(panels.outline_of(w, k, reach), k, a, terms)
+    return s, r_prime, reach, w, panels.panels_of(panels.geometry_of(w, k, reach), k, a, terms)
 
 
 @pytest.mark.parametrize("s", [1.1, 1.3, 1.6])
@@ -92,7 +92,7 @@ def test_lemma_4_covers_the_whole_tip(seed):
     k = panels.exponent_of(s)
     end = random.uniform(0.02, 0.2) * np.exp(1j * random.uniform(0.4, 1) * np.pi * (s - 1) / 2 / s)
     found = panels.panels_of(
-        panels.outline_of(np.array([end, 0.7]), k, 0.5), k, Interval.of(a), terms
+        panels.geometry_of(np.array([end, 0.7]), k, 0.5), k, Interval.of(a), terms
     )
     ratios = []
     for t in map(mpf, np.geomspace(1, 1e12, 300)):
@@ -209,7 +209,7 @@ def test_lemma_11_bounds_the_high_orders(seed):
     corner = 0.12 * np.exp(0.99j * np.pi * (s - 1) / 2 / s)
     path = [0, corner, 0.7]
     contour = panels.panels_of(
-        panels.outline_of(np.linspace(corner, 0.7, 100), k, 0.5), k, a, first
+        panels.geometry_of(np.linspace(corner, 0.7, 100), k, 0.5), k, a, first
     )
     i, terms = np.arange(first, 1500)[:, None], []
     for start, end in pairwise(path):
@@ -221,7 +221,7 @@ def test_lemma_11_bounds_the_high_orders(seed):
         terms.append(log_psi + log_kappa + (i + 1) * np.log(rho) + c1 * i * np.log(i) + length)
     bound = high_orders.step_sum(contour, k, a, Interval.of([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms)) <= bound < np.inf
-    only_tip = panels.panels_of(panels.outline_of(np.array([corner, corner]), k, 0.5), k, a, first)
+    only_tip = panels.panels_of(panels.geometry_of(np.array([corner, corner]), k, 0.5), k, a, first)
     bound = high_orders.step_sum(only_tip, k, a, Interval.of([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms[0])) <= bound
     assert high_orders.step_sum(contour, k, a, Interval.of([2.001 - s]), first).log[0] == np.inf
@@ -230,7 +230,7 @@ def test_lemma_11_bounds_the_high_orders(seed):
 def test_a_polygon_over_a_pole_is_never_used(monkeypatch):
     good, bad = (np.array([0.05 + 0.01j, 0.5 + height * 1j, 0.9]) for height in (0.1, 0.25))
     monkeypatch.setattr(panels, "polygons", lambda *arguments: [bad, good])
-    monkeypatch.setattr(panels, "_outlines", panels._outlines.__wrapped__)
+    monkeypatch.setattr(panels, "_geometries", panels._geometries.__wrapped__)
     (only,) = panels.contours(1.6, 0.2, 5)
     assert size(only.moduli[0, 1]) == pytest.approx(abs(good[1]))
 
