@@ -62,7 +62,12 @@ def judge_envelope(
     }
     verdict = Verdict.PRE_ASYMPTOTIC
     if reason := " ".join(f"{what}: {count:,}." for what, count in failures.items() if count):
-        verdict = Verdict.VIOLATED
+        # One or two lower ī cannot show how far Δ₂ and Δ₃ still grow with ī, so constants that
+        # fail beyond them are a poor fit, and say nothing against the theorem.
+        if 1 < orders[0].size < MIN_POINTS and not result.inconsistent:
+            reason += " " + _too_few_orders(SYMBOLS[0])
+        else:
+            verdict = Verdict.VIOLATED
     elif not (reason := result.reason or _reservation(directions, orders, held_out)):
         if result.looseness_least is None:
             reason = "Every held-out error is below 1e-300, which tests nothing."

@@ -9,6 +9,7 @@ from error_data import BLOCK, closed_form, computed
 
 from flatheat.numerics import fourier, piecewise, ramp, step
 from flatheat.numerics.blocks import Block
+from flatheat.numerics.engine import compute_block
 from flatheat.numerics.rates import Verdict, judge, mode_sizes
 
 
@@ -149,3 +150,11 @@ def test_one_cell_gets_no_constants_but_its_inequalities_are_checked():
 def test_the_caller_can_put_a_block_outside_the_theorem():
     judgement = judge(step(), BLOCK, closed_form(BLOCK, True), in_theorem=False)
     assert judgement.verdict is judgement.worst_case.c1.verdict is Verdict.OUTSIDE_THEOREM
+
+
+def test_constants_fitted_on_one_i_that_fail_at_another_violate_nothing():
+    state, block = fourier([0, 1]), Block(1.571, 0.093, 1.9, (8, 42), (23, 43), (1, 12))
+    judgement = judge(state, block, compute_block(state, block).values)
+    assert judgement.theorem_4.above_own_term > 0
+    assert judgement.verdict is Verdict.PRE_ASYMPTOTIC
+    assert "sweep at least 5 values of ī" in judgement.theorem_4.reason
