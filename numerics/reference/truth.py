@@ -178,14 +178,14 @@ class Truth:
         leading = self._terms(self._whole, sigma, range(first, first + 2))
         return to_tolerance(compute, accuracy, max(map(abs, leading + extra)))
 
-    def terms_needed(self, first: int, tolerance: mpf | float) -> int | None:
+    def terms_needed(self, after: int, tolerance: mpf | float) -> int | None:
         """The order past which the step's terms are below the tolerance at every σ, for good.
 
         One point's terms cannot tell: near the ends they fall for hundreds of orders, then grow.
         """
         size = mp.fsum(abs(a) for _, a in self.modes(0))
         allowed = float(mp.log(tolerance / size)) if size else math.inf
-        return _terms_needed(self.cell.s, self.cell.r_prime, first, math.floor(min(allowed, 1e6)))
+        return _terms_needed(self.cell.s, self.cell.r_prime, after, math.floor(min(allowed, 1e6)))
 
     def modes(self, first: int, last: int | None = None) -> Modes:
         """The modes from `first` to `last`; or from `first` on, until they are below round-off."""

@@ -101,8 +101,15 @@ def cheapest(
     table = cubes.cheapest(found, tol, variable, parse_selection(sel or ()))
     rows = (tuple(record.values()) for record in table.to_dict("records"))
     _print_rows(list(table), rows, Format.JSON if as_json else form)
-    if not table["met"].all():
+    unresolved = table["best"].isna()
+    if not (table["met"] | unresolved).all():
         print(f"Where met is false, no cell reaches {tol:g}; sweep higher orders.", file=sys.stderr)
+    if unresolved.any():
+        print(
+            f"Where best is nan, {variable} is unresolved in every cell; "
+            "the cube's attribute `unresolved` says why.",
+            file=sys.stderr,
+        )
 
 
 def report(

@@ -37,6 +37,8 @@ def verify(
     print_json(found.as_json()) if as_json else _print_verification(found)
     if not found.passed:
         advice = f"`flatheat resume {found.job}` builds it again"
+        if not found.faults:
+            advice += " or, if earlier numerics computed it, prints the command that does"
         print(f"error: {found.complaint()}; {advice}", file=sys.stderr)
         raise Exit(1)
 

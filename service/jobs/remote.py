@@ -178,6 +178,11 @@ class RemoteService(Jobs):
         if response.is_success:
             return response
         answer = response.json()
+        if response.status_code == httpx.codes.NOT_FOUND and "error" not in answer:
+            raise ServerError(
+                f"the server at {self.url} has no route {method} {path}; it may run an earlier "
+                "flatheat, so upgrade it, or run this command on its store"
+            )
         kind = _ERRORS.get(answer.get("error"), RequestError)
         raise (kind if response.is_client_error else ServerError)(str(answer["detail"]))
 

@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from bench import invoke
 
 from flatheat.service import Service
 from flatheat.store import FORMAT_VERSION, StoreError
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue
+from flatheat.store.checksums import seal
 
 DATA = Path(__file__).parents[1] / "data"
 CELL = {"s": 1.6, "r_prime": 0.2, "tau": 0.3, "i_bar": 20, "k_bar": 10, "n_bar": 3}
@@ -107,3 +109,12 @@ def test_old_blocks_are_never_mixed_with_new_ones(old, client):
     for r_prime in (0.2, 0.3):
         spec = unbounded | {"axes": CELL | {"r_prime": r_prime}}
         assert old.submit(spec, client=client).reused == 0
+
+
+def test_verify_does_not_promise_that_resume_mends_a_wrong_old_cube(old):
+    cube = old.cube_path("version-1")
+    zarr.open_array(cube / "theta_error")[...] = 0
+    shutil.rmtree(cube / "checksums")
+    seal(cube)
+    result = invoke("verify", "version-1", "--cells", 0, "--store", old.root)
+    assert result.exit_code == 1 and "if earlier numerics computed it" in result.stderr

@@ -35,7 +35,7 @@ def test_the_closed_form_is_the_papers_sum_over_k():
 @pytest.mark.parametrize("sigma", [0.07, 0.45, 0.9])
 def test_the_series_and_the_contour_agree_to_20_digits(sigma):
     truth = Truth(ramp(), 1.6, 0.25, 0.3, 0, 0, 0)
-    assert truth.terms_needed(0, 1e-22) < 300  # so `exact` takes the series
+    assert truth.terms_needed(after=0, tolerance=1e-22) < 300  # so `exact` takes the series
     series = truth.exact(sigma, [0, 0.5, 1], digits=22, scale=1)
     with mp.workdps(35):
         xs = [mpf(0), mpf(0.5), mpf(1)]

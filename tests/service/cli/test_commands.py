@@ -80,6 +80,12 @@ def test_json_is_strict_where_values_are_missing(flatheat):
     assert [(row["met"], row["i_bar"]) for row in rows] == [(True, 2)] * 2 + [(False, None)] * 4
 
 
+def test_cheapest_advises_higher_orders_only_where_there_are_values(flatheat):
+    short, hard = (flatheat("cheapest", job, "--tol", 1).stderr for job in ("rod", "hard"))
+    assert "higher orders" in short and "unresolved" not in short
+    assert "unresolved in every cell" in hard and "higher orders" not in hard
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
