@@ -10,6 +10,7 @@ from functools import lru_cache
 from itertools import accumulate, chain, count, pairwise, repeat
 from operator import mul
 
+import numpy as np
 from mpmath import mp, mpf
 
 from ..model.states import InitialState
@@ -28,9 +29,12 @@ def decimal(value: float) -> mpf:
 def c(state: InitialState, n: int) -> mpf:
     """c_n of the proof of `lem:zerocontrol`, to 80 bits or more.
 
-    One that cancels to below 2^−1300 of its parts is zero.
+    One that cancels to below 2^−1300 of its parts, beyond what a narrow piece loses, is zero.
     """
-    for bits in (384, 1400):
+    # A piece of width w has the slope 1/w, and may add as little as w.
+    widths = np.diff(state.nodes)
+    narrowest = widths.min(initial=1, where=widths > 0)
+    for bits in (384, 1400 - 2 * mp.mag(narrowest)):
         with mp.workprec(bits):
             given = decimal(state.cosines[n]) if n < state.cosines.size else mpf(0)
             value, size = _cosine_integral(state, n)

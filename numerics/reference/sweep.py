@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 from mpmath import mp, mpf
 
-from ..blocks import Block, Cell, stored
+from ..blocks import SMALLEST, Block, Cell, stored
 from ..cells.builder import BlockBuilder
 from ..cells.roundoff_grid import NOISE_PLACES
 from ..model.arrays import Floats
@@ -17,10 +17,15 @@ from ..model.states import InitialState, fourier
 from .final_state import final_residual
 from .fit import FAINT, Fit, dense, fit, time_edges
 from .float_noise import FloatSamples
+from .formulas import Modes
 from .precision import Accuracy
 from .truth import ThetaAndFlux, Truth
 
 _TOLERANCE = 1e-3
+_HIDDEN = 5e-3
+"""The most that waves may hide between the points in x, relative to the sup."""
+_LONGEST_DECAY = 40
+"""How many of a mode's lifetimes the first panel in time may span."""
 
 
 @mp.workprec(53)  # whatever the caller has set; each sum raises it as it needs
@@ -41,10 +46,7 @@ def reference_block(state: InitialState, block: Block, worst_case: bool) -> Bloc
         for term in 1, 2, 3:
             if not any(at[term:]):
                 with builder.unless_unresolved():
-                    delta = fit_over_time(
-                        truth, partial(truth.delta, term), places(truth), term == 1
-                    )
-                    values[f"delta_{term}"][at[:term]] = _number(delta.rows(slice(-1)).sup())
+                    values[f"delta_{term}"][at[:term]] = _number(_delta_sup(truth, term))
         with builder.unless_unresolved():
             flux = fit_over_time(truth, truth.truncated, (), False)
             values["u_l2"][at], values["u_max"][at] = map(
@@ -61,19 +63,61 @@ def reference_block(state: InitialState, block: Block, worst_case: bool) -> Bloc
     return builder
 
 
+def _loud_dropped(truth: Truth) -> Modes:
+    dropped = truth.modes(truth.cell.n_bar + 1)
+    faint = _TOLERANCE * max((abs(a) for _, a in dropped), default=0)
+    return [(rate, a) for rate, a in dropped if abs(a) > faint]
+
+
 def places(truth: Truth) -> tuple[float, ...]:
     """16 points in x to each half wave of the highest mode that can interfere with another.
 
     The dropped modes enter the error whole, so each one that is not faint among them counts.
     """
     cell = truth.cell
-    dropped = truth.modes(cell.n_bar + 1)
-    faint = _TOLERANCE * max((abs(a) for _, a in dropped), default=0)
-    loud = [round(math.sqrt(rate) / math.pi) for rate, a in dropped if abs(a) > faint]
+    loud = [round(math.sqrt(rate) / math.pi) for rate, _ in _loud_dropped(truth)]
     waves = max(2, min(cell.n_bar + 3, math.ceil(0.5 / cell.tau)), loud[-1] if loud[1:] else 0)
     if loud and cell.tau < 0.5 / loud[-1]:  # it may stand beside the error of a kept mode
         waves = max(waves, loud[-1])
     return tuple(np.linspace(0, 1, 16 * waves + 1).tolist())
+
+
+def _waves(truth: Truth, term: int | None) -> Modes:
+    """The modes that can leave crests inside the rod: in one Δ, or else in θ − θ̄.
+
+    Past the term in x^(2·order), the series of a slower cosine is ruled by its next term.
+    """
+    cell = truth.cell
+    order = cell.i_bar if term == 1 else min(cell.i_bar, cell.k_bar)
+    dropped = truth.modes(cell.n_bar + 1)
+    if term == 3:
+        return dropped if order > 1 else []
+    modes = truth.modes(0) if term else truth.modes(0, cell.n_bar)
+    fast = [(rate, a) for rate, a in modes if rate > (order + 1) ** 2]
+    return fast if term else [*fast, *dropped]
+
+
+def _on_enough_places(
+    truth: Truth, waves: Modes, measure: Callable[[tuple[float, ...]], list[Fit]]
+) -> tuple[tuple[float, ...], list[Fit]]:
+    """Measure again on a finer grid if the waves could hide the first fit's sup between points."""
+    xs = places(truth)
+    fits = measure(xs)
+    sup, intervals = max(fits[0].sup(), SMALLEST), len(xs) - 1
+    curvature = sum(min(abs(a) / sup, 1) * rate for rate, a in waves)
+    while curvature / (8 * intervals**2) > _HIDDEN:
+        intervals *= 2
+    if intervals < len(xs):
+        return xs, fits
+    xs = tuple((np.arange(intervals + 1) / intervals).tolist())
+    return xs, measure(xs)
+
+
+def _delta_sup(truth: Truth, term: int) -> mpf:
+    def measure(xs: tuple[float, ...]) -> list[Fit]:
+        return [fit_over_time(truth, partial(truth.delta, term), xs, term == 1).rows(slice(-1))]
+
+    return _on_enough_places(truth, _waves(truth, term), measure)[1][0].sup()
 
 
 def unit_modes(cell: Cell, faded: Callable[[], bool]) -> Iterator[int]:
@@ -101,6 +145,10 @@ def fit_over_time(
 ) -> Fit:
     digits = 2 + round(-math.log10(tolerance))
     edges = time_edges(truth.cell, exact)
+    # A dropped mode may be far above n̄, and gone before the first panel's first point.
+    fastest = max((float(rate) for rate, _ in _loud_dropped(truth)), default=0) if xs else 0
+    while fastest * truth.cell.r_prime * edges[1] > _LONGEST_DECAY:
+        edges.insert(1, edges[1] / 2)
     return fit(lambda sigma, scale: rows(sigma, xs, digits, scale), edges, tolerance)
 
 
@@ -127,8 +175,8 @@ def _errors(truth: Truth, builder: BlockBuilder, at: tuple[int, ...]) -> None:
     values["float_control_error"][at] = _number(
         math.inf if overflowed else np.abs(noise[:, -1]).max()
     )
-    xs = places(truth)
-    error, flux = _theta_and_flux(truth, truth.error, xs)
+    measure = partial(_theta_and_flux, truth, truth.error)
+    xs, (error, flux) = _on_enough_places(truth, _waves(truth, None), measure)
     values["theta_error"][at] = sup = _number(error.sup())
     values["control_error"][at] = _number(flux.sup())
     applied = flux.response(cell.r_prime, dense(flux.edges, 120))

@@ -5,13 +5,14 @@ import pytest
 from cells import one_cell
 from mpmath import mp, mpf
 
-from flatheat.numerics import ExactControl, Unresolved, fourier, ramp, step
-from flatheat.numerics.reference import Truth, formulas
+from flatheat.numerics import ExactControl, Unresolved, fourier, piecewise, ramp, step
+from flatheat.numerics.reference import Truth, formulas, sweep
 from flatheat.numerics.reference.final_state import final_residual
+from flatheat.numerics.reference.fit import fit
 from flatheat.numerics.reference.hankel import exact_rows
 from flatheat.numerics.reference.history import fit_history
 from flatheat.numerics.reference.precision import Accuracy, accurately
-from flatheat.numerics.reference.sweep import places
+from flatheat.numerics.reference.sweep import fit_over_time, places
 
 
 @pytest.mark.parametrize("sigma", ["0.2", "0.5", "0.9"])
@@ -105,6 +106,44 @@ def test_the_quick_final_residual_is_the_slow_one():
 def test_the_grid_in_x_resolves_a_high_dropped_mode():
     truth = Truth(fourier([0, 1] + [0] * 62 + [0.1]), 1.5, 3, 1e-4, 5, 5, 1)
     assert len(places(truth)) > 16 * 64
+
+
+def test_the_grid_in_x_resolves_high_kept_modes():
+    """At ī = k̄ = 0 and t = τ, Δ₁ is the sum of amplitude × (cos nπx − 1)."""
+    modes, amplitudes, tau = np.array([10, 14]), np.array([1, -0.8]), 0.25
+    c = np.zeros(15)
+    c[modes] = amplitudes * np.exp((np.pi * modes) ** 2 * tau) / np.sqrt(2)
+    truth = Truth(fourier(c), 1.5, 1, tau, 0, 0, 14)
+
+    def at_tau(xs):
+        return (np.cos(np.pi * np.outer(xs, modes)) - 1) @ amplitudes
+
+    def measure(xs):
+        return [fit(lambda *_: [*map(mpf, at_tau(xs))], [0, 1], 1e-3)]
+
+    sup = np.abs(at_tau(np.linspace(0, 1, 10_001))).max()
+    assert measure(places(truth))[0].sup() < 0.95 * sup
+    for term in 1, None:
+        _, (found,) = sweep._on_enough_places(truth, sweep._waves(truth, term), measure)
+        assert float(found.sup()) == pytest.approx(sup, rel=5e-3)
+
+
+def test_the_grid_in_t_sees_a_dropped_mode_that_dies_at_once():
+    truth = Truth(fourier([1e-3] + [0] * 49 + [1e8]), 1.5, 30, 1e-3, 1, 1, 0)
+    ((rate, amplitude),) = truth.modes(1)
+
+    def beside_a_steady_error(sigma, *_):
+        return [amplitude * (mp.exp(-rate * 30 * sigma) + 0.1), mpf(0)]
+
+    found = fit_over_time(truth, beside_a_steady_error, (0.0,), True).sup()
+    assert float(found / amplitude) == pytest.approx(1.1, rel=5e-3)
+
+
+@pytest.mark.parametrize("width", [1e-30, 1e-200, 1e-300])
+def test_a_narrow_piece_keeps_its_coefficients(width):
+    state = piecewise([0, width, 1], [1 / width, 0, 0])
+    found = [float(formulas.c(state, n)) for n in range(3)]
+    assert found == pytest.approx([8**-0.5, 2**-0.5, 2**-0.5])
 
 
 def test_a_history_that_is_round_off_is_refused():
