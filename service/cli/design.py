@@ -50,7 +50,7 @@ def design_command(
         Path | None, _option("Positions and temperatures: text, .xlsx, .npy, .npz or .mat.")
     ] = None,
     initial: Annotated[
-        str | None, _option("A built-in state instead, such as step.", metavar="NAME")
+        str | None, _option("A built-in state instead, such as step or ramp.", metavar="NAME")
     ] = None,
     x_column: Annotated[
         str | None, _option("The positions' column: a name, or a number from 1.")

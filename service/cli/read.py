@@ -101,6 +101,12 @@ def cheapest(
     table = cubes.cheapest(found, tol, variable, parse_selection(sel or ()))
     rows = (tuple(record.values()) for record in table.to_dict("records"))
     _print_rows(list(table), rows, Format.JSON if as_json else form)
+    if "checks" not in cubes.open(found).attrs:
+        print(
+            "warning: this cube is from a release that could store a wrong value as ok, and its "
+            "cells were not checked; run `flatheat verify` on its job, or submit it again",
+            file=sys.stderr,
+        )
     unresolved = table["best"].isna()
     if not (table["met"] | unresolved).all():
         print(f"Where met is false, no cell reaches {tol:g}; sweep higher orders.", file=sys.stderr)

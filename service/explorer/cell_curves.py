@@ -18,7 +18,7 @@ from flatheat.numerics.model.arrays import Floats
 from flatheat.numerics.model.time_mesh import NODES
 from flatheat.store.schema import GROUP_DIMS
 
-from .views import Cell
+from .views import StoredCell
 
 VISIBLE, SWAMPING = 0.01, 0.3
 """The shares of a curve's peak past which round-off shows in a picture, and takes it over."""
@@ -51,7 +51,7 @@ class Sampled:
 
 @dataclass(frozen=True)
 class CellCurves:
-    cell: Cell
+    cell: StoredCell
     exact_flux: Sampled
     """It has no points if it is unresolved."""
     flux: Sampled
@@ -90,7 +90,7 @@ def finite_peak(values: Floats) -> float:
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
-def cell_curves(state: InitialState, cell: Cell) -> CellCurves:
+def cell_curves(state: InitialState, cell: StoredCell) -> CellCurves:
     control = Control(state, **cell.at)
     exact = _checked_exact_flux(state, cell)
     times = _times(control, exact.t)
@@ -116,7 +116,7 @@ def cell_curves(state: InitialState, cell: Cell) -> CellCurves:
     return CellCurves(cell, exact, flux, x, temperature)
 
 
-def _checked_exact_flux(state: InitialState, cell: Cell) -> Sampled:
+def _checked_exact_flux(state: InitialState, cell: StoredCell) -> Sampled:
     def absent(why: str) -> Sampled:
         return Sampled(np.empty(0), np.empty(0), [f"The exact u is not drawn: {why}."])
 
@@ -164,7 +164,7 @@ def _thinned(times: Floats, most: int) -> Floats:
 
 
 def _round_off_faults(
-    symbol: str, drawn: Sampled, cell: Cell, variable: str, true_peak: float
+    symbol: str, drawn: Sampled, cell: StoredCell, variable: str, true_peak: float
 ) -> list[str]:
     noise = cell.values.get(variable)
     known = f" Its true peak is {true_peak:.3g}." if math.isfinite(true_peak) else ""

@@ -33,7 +33,7 @@ _BOUNDED = {bound: error for error, bound in BOUNDS.items()}
 
 
 @dataclass(frozen=True)
-class Cell:
+class StoredCell:
     at: dict[str, Any]
     """Its label on each axis."""
     values: dict[str, Any]
@@ -125,13 +125,13 @@ class CubeViews:
             "floor": floor and self._source.read(floor, self._one_cell(at)).item(),
         }
 
-    def cell(self, sel: Selection) -> Cell:
+    def cell(self, sel: Selection) -> StoredCell:
         slab = self._one_cell(sel)
         at = {axis: self._source.read(axis, slab).item() for axis in DIMS}
         values = {name: self._source.read(name, slab).item() for name in self._source.dims}
         unresolved = values.get("status") == UNRESOLVED or np.isnan([*values.values()]).any()
         group = tuple(at[axis] for axis in GROUP_DIMS)
-        return Cell(at, values, self._reasons.get(group, []) if unresolved else [])
+        return StoredCell(at, values, self._reasons.get(group, []) if unresolved else [])
 
     def _roles(self, variable: str) -> dict[str, str]:
         """The `value` or error, its `bound` and its `floor`, as far as the cube has them."""

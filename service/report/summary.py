@@ -1,6 +1,7 @@
 """The answer, in a few plain sentences."""
 
 from collections import Counter
+from math import prod
 
 from flatheat.numerics.rates import Verdict
 from flatheat.numerics.rates.directions import SYMBOLS
@@ -163,15 +164,18 @@ def _float64(study: Study) -> str | None:
         return None
     error, i_bar, label = min(reached)
     lost = sum(group.judgement.float64.no_correct_digit for group in study.groups)
-    return (
-        f"The best accuracy in float64 is {text(error)}, from ī = {i_bar} at {label}. Round-off "
-        f"leaves no correct digit in {count(lost, 'cell')}."
-    )
+    best = f"The best accuracy in float64 is {text(error)}, from ī = {i_bar} at {label}."
+    return f"{best} Round-off leaves no correct digit in {count(lost, 'cell')}." if lost else best
 
 
 def _trust(study: Study) -> str:
     unresolved = sum(group.unresolved for group in study.groups)
     cells = f"Unresolved cells: {unresolved:,}." if unresolved else "Every cell is resolved."
+    if study.cube.attrs.get("versions", {}).get("numerics") == 1:
+        cells += (
+            " The cube is from a release that could store a wrong value as ok: run “flatheat "
+            "verify” on its job, or submit it again."
+        )
     return f"{audit_sentence(study)} {cells}"
 
 
@@ -179,8 +183,10 @@ def audit_sentence(study: Study) -> str:
     audit = study.cube.attrs.get("audit", {})
     if any(map(evidence, audit.get("sample", ()))):
         never = [name for name, seen in audit.get("variables", {}).items() if not seen["compared"]]
+        swept = prod(map(len, study.cube.attrs["spec"]["axes"].values()))
+        whole = " of the whole sweep" if study.cells < swept else ""
         return (
-            f"The audit recomputed {count(audit['cells'], 'sampled cell')} in mpmath and "
+            f"The audit recomputed {count(audit['cells'], 'sampled cell')}{whole} in mpmath and "
             f"{'passed' if audit['passed'] else 'FAILED'}: the largest relative difference is "
             f"{text(float(audit['largest_disagreement']))}, against a promise of 0.01."
         ) + (f" It could compare no value of {', '.join(never)}." if never else "")

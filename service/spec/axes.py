@@ -14,7 +14,7 @@ from .spelling import plain, with_plain_keys
 _RANGE = "{ start = 0.1, stop = 0.3, step = 0.05 }"
 
 
-class _Run:
+class _Range:
     """A range, held as exact decimals, whose length is known without expanding it."""
 
     def __init__(self, item: Any, of_orders: bool) -> None:
@@ -47,13 +47,13 @@ class _Run:
 
 
 def _expand(axis: Any, of_orders: bool) -> list[float]:
-    runs: list[_Run] = []
+    runs: list[_Range] = []
     values: list[float] = []
     for item in _items(axis):
         if isinstance(item, int | float):
             values.append(finite(item))
         elif isinstance(item, Mapping | range):
-            runs.append(_Run(item, of_orders))
+            runs.append(_Range(item, of_orders))
         else:  # An array in a list stands for its values, as a range does.
             values += map(finite, _items(item) if hasattr(item, "__array__") else [item])
             _require_few(len(values))

@@ -14,6 +14,8 @@ import zarr
 from bench import invoke
 
 from flatheat.service import Service
+from flatheat.service.report.study import study_cube
+from flatheat.service.report.summary import findings
 from flatheat.store import FORMAT_VERSION, StoreError
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue
@@ -118,3 +120,9 @@ def test_verify_does_not_promise_that_resume_mends_a_wrong_old_cube(old):
     seal(cube)
     result = invoke("verify", "version-1", "--cells", 0, "--store", old.root)
     assert result.exit_code == 1 and "if earlier numerics computed it" in result.stderr
+
+
+def test_cheapest_and_the_report_warn_that_a_version_1_cube_was_never_checked(old):
+    result = invoke("cheapest", "version-1", "--tol", 0.05, "--store", old.root)
+    assert result.exit_code == 0 and "flatheat verify" in result.stderr
+    assert "flatheat verify" in findings(study_cube(old.open("version-1")))[-1]
