@@ -1,5 +1,6 @@
 """The coefficients c_n of θ₀ in Arb, where one that vanishes can be told from a small one."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
@@ -33,7 +34,11 @@ def decimal(value: float) -> fmpq:
 
 @lru_cache(maxsize=16)
 def _cosine_balls(state: InitialState, modes: int) -> tuple[arb, ...]:
-    with precision(BITS + 2 * modes):  # Chebyshev's recurrence widens balls by 1.3 bits a step
+    # By parts, a piece of width w has the slope 1/w, and may add as little as w to a c_n.
+    widths = np.diff(state.nodes)
+    narrow = 2 * math.ceil(-math.log2(widths.min(initial=1, where=widths > 0)))
+    # Chebyshev's recurrence widens balls by 1.3 bits a step.
+    with precision(BITS + narrow + 2 * modes):
         sums, root = [arb(0)] * modes, arb(2).sqrt()
         for first in range(0, state.nodes.size - 1, 4096):
             piece = slice(first, first + 4097)
