@@ -144,6 +144,10 @@ def test_a_narrow_piece_keeps_its_coefficients(width):
     state = piecewise([0, width, 1], [1 / width, 0, 0])
     found = [float(formulas.c(state, n)) for n in range(3)]
     assert found == pytest.approx([8**-0.5, 2**-0.5, 2**-0.5])
+    cell, wider = (1.6, 0.3, 0.5, 4, 3, 1), piecewise([0, 1e-9, 1], [1e9, 0, 0])
+    values, expected = one_cell(state, cell), one_cell(wider, cell)
+    for name in "theta_error", "delta_2", "delta_3", "u_max":
+        assert values[name] == pytest.approx(expected[name], rel=1e-4, abs=0)
 
 
 def test_a_history_that_is_round_off_is_refused():
