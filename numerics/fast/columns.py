@@ -27,7 +27,7 @@ from .series.sums import FLUX_ONLY, TooWide
 from .solver import Solver, flux_peaks, theta_peaks
 from .variables.final_residual import Residual
 from .variables.float_error import FloatPath, Noise
-from .variables.worst_case import WorstCase
+from .variables.worst_case import WorstCaseSums
 
 Place = tuple[()] | tuple[int] | tuple[int, list[int]]
 """Places on the axes of k̄ and n̄, as far as a variable has them."""
@@ -175,7 +175,7 @@ class Columns:
 
     def worst_case(self) -> None:
         solver = self.solver = Solver(self.block, unit_modes(self.block), self.contour)
-        worst = WorstCase(solver)
+        worst = WorstCaseSums(solver)
 
         def errors(k_bar: int, count: int) -> Result[list[Floats]]:
             found = worst.peaks(k_bar, count)

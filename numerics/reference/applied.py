@@ -17,7 +17,7 @@ from mpmath import mp, mpf
 from ..model.arrays import Floats
 from ..model.problem import Unresolved
 from . import formulas, history
-from .fit import Fit, gauss_rule, time_edges
+from .fit import PanelFit, gauss_rule, time_edges
 from .history import Longs
 from .precision import Accuracy, accurately
 from .truth import Truth, entry
@@ -55,7 +55,7 @@ class AppliedError:
         return result
 
     @cached_property
-    def source(self) -> Fit:
+    def source(self) -> PanelFit:
         """ȳ^(ī+1)/(2ī+2)!."""
         truth, cell, order = self._truth, self._cell, self._cell.i_bar + 1
 

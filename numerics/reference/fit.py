@@ -26,7 +26,7 @@ Sampler = Callable[[float, mpf], list[mpf]]
 
 
 @dataclass(frozen=True)
-class Fit:
+class PanelFit:
     """unit × a Legendre series on each panel, for each of several rows."""
 
     edges: Floats
@@ -40,8 +40,8 @@ class Fit:
         place = 2 * (sigma - self.edges[panel]) / np.diff(self.edges)[panel] - 1
         return np.einsum("pd,pdr->pr", legendre.legvander(place, 19), self.coefficients[panel])
 
-    def rows(self, rows: slice) -> "Fit":
-        return Fit(self.edges, self.coefficients[..., rows], self.unit)
+    def rows(self, rows: slice) -> "PanelFit":
+        return PanelFit(self.edges, self.coefficients[..., rows], self.unit)
 
     def sup(self) -> mpf:
         return self.unit * float(np.abs(self(dense(self.edges))).max())
@@ -98,7 +98,7 @@ def graded_edges(distance: float, central: float) -> list[float]:
     return sorted({0.0, 1.0, *(edge for d in near for edge in (d, 1 - d))})
 
 
-def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | float = 0) -> Fit:
+def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | float = 0) -> PanelFit:
     """Bisect until θ's rows, and the flux in the last row, are each resolved to the tolerance."""
     panels: dict[tuple[float, float], np.ndarray] = {}
     pending = sorted(pairwise(edges), key=lambda panel: abs(panel[0] + panel[1] - 1))
@@ -123,4 +123,6 @@ def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | floa
                 pending += (low, (low + high) / 2), ((low + high) / 2, high)
                 del panels[low, high]
     order = sorted(series)
-    return Fit(np.array([0.0, *(p[1] for p in order)]), np.array([series[p] for p in order]), unit)
+    return PanelFit(
+        np.array([0.0, *(p[1] for p in order)]), np.array([series[p] for p in order]), unit
+    )

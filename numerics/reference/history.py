@@ -15,7 +15,7 @@ from mpmath import mp, mpf
 from numpy.typing import NDArray
 
 from ..model.problem import Unresolved
-from .fit import ANALYSE, ROOTS, Fit
+from .fit import ANALYSE, ROOTS, PanelFit
 from .formulas import Modes, decimal
 from .truth import Truth
 
@@ -132,7 +132,7 @@ def fit_history(
     tolerance: float,
     order: int,
     negligible: mpf = _NEGLIGIBLE,
-) -> Fit:
+) -> PanelFit:
     """One function of σ to `tolerance` of its peak. Its samples need derivatives up to `order`.
 
     A `negligible` difference from mpmath is allowed, however small the peak.
@@ -158,7 +158,7 @@ def fit_history(
         series = (np.array([panels[p] for p in done]) / (peak or 1)).astype(float) @ ANALYSE.T
         rough = np.flatnonzero(np.abs(series[:, -2:]).sum(axis=1) > tolerance)
         if not rough.size:
-            return Fit(np.array([edges[0], *(b for _, b in done)]), series[..., None], unit)
+            return PanelFit(np.array([edges[0], *(b for _, b in done)]), series[..., None], unit)
         pending = []
         for a, b in (done[j] for j in rough):
             pending += (a, (a + b) / 2), ((a + b) / 2, b)

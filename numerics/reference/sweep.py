@@ -15,7 +15,7 @@ from ..cells.roundoff_grid import NOISE_PLACES
 from ..model.arrays import Floats
 from ..model.states import InitialState, fourier
 from .final_state import final_residual
-from .fit import FAINT, Fit, dense, fit, time_edges
+from .fit import FAINT, PanelFit, dense, fit, time_edges
 from .float_noise import FloatSamples
 from .formulas import Modes
 from .precision import Accuracy
@@ -98,8 +98,8 @@ def _waves(truth: Truth, term: int | None) -> Modes:
 
 
 def _on_enough_places(
-    truth: Truth, waves: Modes, measure: Callable[[tuple[float, ...]], list[Fit]]
-) -> tuple[tuple[float, ...], list[Fit]]:
+    truth: Truth, waves: Modes, measure: Callable[[tuple[float, ...]], list[PanelFit]]
+) -> tuple[tuple[float, ...], list[PanelFit]]:
     """Measure again on a finer grid if the waves could hide the first fit's sup between points."""
     xs = places(truth)
     fits = measure(xs)
@@ -114,7 +114,7 @@ def _on_enough_places(
 
 
 def _delta_sup(truth: Truth, term: int) -> mpf:
-    def measure(xs: tuple[float, ...]) -> list[Fit]:
+    def measure(xs: tuple[float, ...]) -> list[PanelFit]:
         return [fit_over_time(truth, partial(truth.delta, term), xs, term == 1).rows(slice(-1))]
 
     return _on_enough_places(truth, _waves(truth, term), measure)[1][0].sup()
@@ -142,7 +142,7 @@ def fit_over_time(
     xs: tuple[float, ...],
     exact: bool,
     tolerance: float = _TOLERANCE,
-) -> Fit:
+) -> PanelFit:
     digits = 2 + round(-math.log10(tolerance))
     edges = time_edges(truth.cell, exact)
     # A dropped mode may be far above n̄, and gone before the first panel's first point.
@@ -154,7 +154,7 @@ def fit_over_time(
 
 def _theta_and_flux(
     truth: Truth, rows: Callable[..., ThetaAndFlux], xs: tuple[float, ...]
-) -> list[Fit]:
+) -> list[PanelFit]:
     both = fit_over_time(truth, rows, xs, True)
     theta, flux = both.rows(slice(-1)), both.rows(slice(-1, None))
     return [
@@ -188,7 +188,7 @@ def _errors(truth: Truth, builder: BlockBuilder, at: tuple[int, ...]) -> None:
     values["float_total_error"][at] = _number(total)
 
 
-def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> list[Fit]:
+def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> list[PanelFit]:
     """θ − θ̄ and u − ū for the n-th orthonormal mode as θ₀."""
     state = fourier([0] * n + [1])
     truth = Truth(state, *astuple(cell))
@@ -197,11 +197,11 @@ def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> list[Fit]:
 
 
 def _worst_case(
-    cell: Cell, xs: tuple[float, ...], unit_error: Callable[..., list[Fit]]
+    cell: Cell, xs: tuple[float, ...], unit_error: Callable[..., list[PanelFit]]
 ) -> tuple[float, float]:
     """The ℓ² norm over the modes, at each point; then the sup."""
-    thetas: list[Fit] = []
-    fluxes: list[Fit] = []
+    thetas: list[PanelFit] = []
+    fluxes: list[PanelFit] = []
 
     def faded() -> bool:
         return all(fits[-1].unit <= 1e-3 * max(f.unit for f in fits) for fits in (thetas, fluxes))
@@ -210,10 +210,12 @@ def _worst_case(
         theta, flux = unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, xs)
         thetas.append(theta)
         fluxes.append(flux)
-    return _norm(thetas, Fit.__call__), _norm(fluxes, lambda f, at: f.response(cell.r_prime, at))
+    return _norm(thetas, PanelFit.__call__), _norm(
+        fluxes, lambda f, at: f.response(cell.r_prime, at)
+    )
 
 
-def _norm(fits: list[Fit], evaluate: Callable[[Fit, Floats], Floats]) -> float:
+def _norm(fits: list[PanelFit], evaluate: Callable[[PanelFit, Floats], Floats]) -> float:
     sigma = dense(np.unique(np.concatenate([each.edges for each in fits])), 120)
     unit = max(each.unit for each in fits)
     squares = sum((float(each.unit / unit) * evaluate(each, sigma)) ** 2 for each in fits)

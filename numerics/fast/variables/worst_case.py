@@ -24,7 +24,7 @@ _LIFT = 996
 Pair = tuple[Field, Field]
 
 
-class WorstCase:
+class WorstCaseSums:
     """For a solver whose modes are the orthonormal ones."""
 
     def __init__(self, solver: Solver) -> None:
