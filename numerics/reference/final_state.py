@@ -83,11 +83,16 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> li
 
     def total(tolerance: mpf) -> list[mpf]:
         s, r_prime, kept = decimal(cell.s), decimal(cell.r_prime), truth.modes(0, cell.n_bar)
-        taylor = [formulas.y_k(kept, k) / mp.factorial(k) for k in range(cell.k_bar, -1, -1)]
+        # The Taylor terms can be e^(2λR') times their sum, and that noise would never settle.
+        spare = int(3 * min(max((rate for rate, _ in kept), default=0) * r_prime, cell.k_bar))
+        with mp.extraprec(spare):
+            taylor = [formulas.y_k(kept, k) / mp.factorial(k) for k in range(cell.k_bar, -1, -1)]
         gain = gains()
 
         def integrand(sigma: mpf) -> list[mpf]:
-            value = r_prime * formulas.phi(s, sigma) * _horner(taylor, r_prime * sigma)
+            with mp.extraprec(spare):
+                polynomial = _horner(taylor, r_prime * sigma)
+            value = r_prime * formulas.phi(s, sigma) * polynomial
             ratio = mp.exp(-(mp.pi**2) * r_prime * (1 - sigma))
             bend, values = ratio * ratio, []
             for factor in gain:

@@ -86,7 +86,9 @@ class Truth:
         accuracy, xs = Accuracy(digits, scale), tuple(xs)
 
         def compute() -> ThetaAndFlux:
-            rest = add(*(self._delta(term, sigma, xs, accuracy) for term in (2, 3)))
+            # Δ₂ + Δ₃, regrouped: a dropped mode's two halves can cancel by thousands of digits.
+            parts = self._kept_past_k, self._dropped_whole
+            rest = add(*(self._head(part, sigma, xs) for part in parts))
             return self._tail(self.cell.i_bar + 1, sigma, xs, accuracy, rest)
 
         return accurately(compute, accuracy)
@@ -124,6 +126,12 @@ class Truth:
 
     def _dropped_n(self, h: mpf, order: int) -> Jet:
         return formulas.taylor_jet(self.modes(self.cell.n_bar + 1), h, self.cell.k_bar, order)
+
+    def _kept_past_k(self, h: mpf, order: int) -> Jet:
+        return formulas.taylor_tail_jet(self.modes(0, self.cell.n_bar), h, self.cell.k_bar, order)
+
+    def _dropped_whole(self, h: mpf, order: int) -> Jet:
+        return formulas.whole_jet(self.modes(self.cell.n_bar + 1), h, order)
 
     def _whole(self, h: mpf, order: int) -> Jet:
         return formulas.whole_jet(self.modes(0), h, order)
