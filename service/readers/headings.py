@@ -35,6 +35,10 @@ _ARGUMENTS = re.compile(r".*=.*|[xt\d., -]*")
 """What brackets hold that is no unit: T(x), T(x, 0), T (t = 60 s)."""
 _WORDS = re.compile(r"°\s?[^\W\d_]*|\bo[CF]\b|[A-Z]+(?![a-zà-ÿ])|[^\W\d_][^\W\d_A-Z]*|\d+")
 """A capital starts a new one, as in TempDegF."""
+_RUN_TOGETHER = re.compile(
+    r"(?<![a-z])(temp(?:erature)?|t(?=deg))((?:deg)?[cfk])(?![a-z])", re.IGNORECASE
+)
+"""A name and its unit that no capital need part, as in tempf and TDEGF."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,7 @@ def heading(label: str) -> Heading:
     text = plain(label[:200]).partition("@")[0]
     bracketed = [group for group in _BRACKETS.findall(text) if not _ARGUMENTS.fullmatch(group)]
     text = _BRACKETS.sub(" ", text).strip()
+    text = _RUN_TOGETHER.sub(r"\1 \2", text)
     words = tuple(_WORDS.findall(text))
     parts = [part.strip() for group in bracketed for part in (group, *re.split("[,;]", group))]
     if unit := next((part for part in parts if metres_in(part) or scale_of(part)), ""):

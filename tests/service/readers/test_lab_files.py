@@ -238,3 +238,8 @@ def test_archives(tmp_path):
     mat.write_bytes(mat.read_bytes()[:150])
     with pytest.raises(InputError, match="not a readable"):
         read_profile(mat)
+
+
+@pytest.mark.parametrize("name", ["tempf", "TEMPF", "tempdegf", "TDEGF", "rod_temperaturef"])
+def test_a_unit_run_together_with_the_name_is_read(read, name):
+    check(read(f"x (mm),{name}"), X, T, 1e-3, True)
