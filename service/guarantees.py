@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from decimal import ROUND_FLOOR, Context
 from numbers import Real
 from typing import Any
 
@@ -13,6 +12,7 @@ from flatheat.numerics import Control, Unresolved, fourier
 from flatheat.numerics.bounds.certified import Certified, cheapest_certified
 from flatheat.numerics.bounds.constants import allowed
 from flatheat.numerics.bounds.rate_choice import Constants, proved_constants, rate_limits
+from flatheat.numerics.model.digits import round_down
 from flatheat.store import RequestError
 from flatheat.store.labels import below
 from flatheat.store.schema import ORDER_DIMS
@@ -99,7 +99,7 @@ def _checked_rates(
     s: float, r_prime: float, tau: float, rates: Sequence[float]
 ) -> tuple[float, float, float]:
     most = rate_limits(s, r_prime, tau)
-    shown = [float(Context(6, ROUND_FLOOR).create_decimal(repr(limit))) for limit in most]
+    shown = [round_down(repr(limit), 6) for limit in most]
     rule = (
         f"the proof allows 0 < C1 < 2 − s = {shown[0]:g}, 0 < C2 < ln(τ/R') = {shown[1]:g} "
         f"and 0 < C3 ≤ π²τ = {shown[2]:g}"

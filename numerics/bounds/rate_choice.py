@@ -1,12 +1,16 @@
-"""Which rates to state the constants for. The choice is no part of the proof."""
+"""Which rates to state the constants for. The choice is no part of the proof.
+
+Rates are rounded down and C up, so that the constants in print are the ones that are proved.
+"""
 
 import math
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import Decimal
 
 import numpy as np
 
 from ..model.arrays import Floats
+from ..model.digits import round_down, round_up
 from .constants import allowed, constant_in_i, constant_in_k, constant_in_n, log10_constant
 
 _ORDERS = np.arange(2.0, 100, 4)
@@ -40,19 +44,19 @@ def proved_constants(
         if not all(allowed(s, r_prime, tau, (c1, c2, c3))):
             raise ValueError(f"the proof does not cover the rates {c1}, {c2}, {c3}")
         log10 = float(log10_constant(s, r_prime, tau, c1, c2)[statement])
-        found.append(Constants(_rounded(log10, 5, ROUND_CEILING), c1, c2, c3))
+        found.append(Constants(round_up(log10, 5), c1, c2, c3))
     return found[0], found[1]
 
 
 def _best_rates(s: float, r_prime: float, tau: float, statement: int) -> tuple[float, float, float]:
     """The rates whose envelope has the least mean logarithm over all orders up to 100."""
     most_1, most_2, most_3 = rate_limits(s, r_prime, tau)
-    c3 = _rounded(min(most_3, 1e300) * (1 - 1e-12), 5, ROUND_FLOOR)
+    c3 = round_down(min(most_3, 1e300) * (1 - 1e-12), 5)
     in_n = constant_in_n(s, r_prime, tau).log[statement]
     first = most_1 * np.append(np.geomspace(1e-12, 0.03, 12), np.linspace(0.06, 0.98, 24))
     second = most_2 * (1 - np.geomspace(0.99, 1e-4, 14))
     for _ in range(3):
-        first, second = (np.unique([_rounded(c, 4) for c in axis]) for axis in (first, second))
+        first, second = (np.unique([round_down(c, 4) for c in axis]) for axis in (first, second))
         in_i = constant_in_i(s, r_prime, tau, first).log[statement]
         in_k = constant_in_k(s, r_prime, tau, second).log[statement]
         log_c = np.nan_to_num(np.maximum(np.maximum.outer(in_i, in_k), in_n), nan=1e308)
@@ -75,8 +79,3 @@ def _mean_log_envelope(first: Floats, second: Floats, c3: float) -> Floats:
     in_n = in_n[in_n > 1e-3 * both.min()]
     total = (_MODES.size - in_n.size) * np.log(both).mean(axis=(2, 3))
     return (total + sum(np.log(both + term).mean(axis=(2, 3)) for term in in_n)) / _MODES.size
-
-
-def _rounded(value: float, digits: int, rounding: str = ROUND_FLOOR) -> float:
-    """To few digits, the safe way, so that the constants in print are the ones that are proved."""
-    return float(Context(digits, rounding).create_decimal(float(value)))

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
 from ..exact.solution import ExactControl
 from ..model.arrays import Floats
 from ..model.coefficients import cosine_coefficients
+from ..model.digits import round_up
 from ..model.states import InitialState, fourier
 
 EPS = float(np.finfo(float).eps)
@@ -75,7 +75,7 @@ class Rod:
 
 def rounded_up(value: float, digits: int = 2) -> float:
     """The least decimal of so many digits that is not below the value."""
-    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(value))))
+    return round_up(repr(float(value)), digits)
 
 
 def mode_count(t: float) -> int:

@@ -7,19 +7,21 @@ the constants are those of the lowest envelope that covers all three curves.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 from scipy.special import gammaln
 
 from ..blocks import LARGEST, SMALLEST
 from ..model.arrays import Floats
+from ..model.digits import round_down, round_up
 from .directions import Direction, exponent, logarithm
 from .profiles import edge_profile, sup_profile
 from .results import Envelope, Verdict
 
 MARGIN, SLACK = np.log(3), 0.05
 """A curve is raised threefold, and its continuation by 5% of the distance that it travels."""
+_DIGITS = 3
+"""Constants are rounded the safe way, so that those in print are the ones that were tested."""
 STEEPEST = 0.95
 """The largest share of a proved rate that an envelope may claim."""
 
@@ -83,7 +85,7 @@ def fit_envelope(
         if ln_c < np.log(LARGEST):
             i, k, n = (int(axis[-1]) for axis in lower)
             c1, c2, c3 = map(float, rates)
-            c = _three_digits(np.exp(ln_c), ROUND_CEILING)
+            c = round_up(np.exp(ln_c), _DIGITS)
             return Envelope(Verdict.PRE_ASYMPTOTIC, "", c, c1, c2, c3, fitted_up_to=(i, k, n))
     reason = "The errors are too large for a C that float64 can hold."
     return Envelope(Verdict.PRE_ASYMPTOTIC, reason)
@@ -175,7 +177,7 @@ def _lowest_envelope(
         for direction, curve in zip(directions, curves, strict=True):
             moving = curve.exponents > 0
             allowed = (ln_c - curve.ln_error[moving]) / curve.exponents[moving]
-            rates.append(_three_digits(allowed.min(initial=STEEPEST * direction.proved)))
+            rates.append(round_down(allowed.min(initial=STEEPEST * direction.proved), _DIGITS))
         return np.array(rates)
 
     candidates = [(ln_c, steepest(ln_c)) for ln_c in least + np.geomspace(0.5, 90, 24)]
@@ -185,8 +187,3 @@ def _lowest_envelope(
 def _ln_sum(rates: Floats, orders: Sequence[Floats]) -> Floats:
     i, k, n = (-rates[axis] * exponent(axis, orders[axis]) for axis in range(3))
     return np.logaddexp(np.logaddexp.outer(i, k)[:, :, None], n)
-
-
-def _three_digits(value: float, rounding: str = ROUND_FLOOR) -> float:
-    """Rounded the safe way, so that the constants in print are the ones that were tested."""
-    return float(Context(prec=3, rounding=rounding).create_decimal(float(value)))

@@ -1,7 +1,6 @@
 """The command that gives proved constants and orders without a sweep."""
 
 import sys
-from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -64,4 +63,6 @@ def _print_bound(found: "Bound") -> None:
 
 
 def _rounded_up(value: float) -> str:
-    return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(value))):.2e}"
+    from flatheat.numerics.model.digits import round_up
+
+    return f"{round_up(repr(value), 3):.2e}"

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from decimal import ROUND_FLOOR, Context
 
 from flatheat.numerics.design.direct.optimum import GAP, Optimum
 from flatheat.numerics.design.rod import Rod, rounded_up
 from flatheat.numerics.design.sampling import Schedule
 from flatheat.numerics.design.search import Objective
+from flatheat.numerics.model.digits import round_down
 
 from ..readers import Profile
 from .findings import Findings
@@ -59,7 +59,7 @@ def _residual(design: Findings) -> float:
 
 
 def _rounded_down(value: float) -> float:
-    return float(Context(4, ROUND_FLOOR).create_decimal(value))
+    return round_down(value, 4)
 
 
 def _efforts(design: Findings) -> dict[str, str]:
