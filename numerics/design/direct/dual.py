@@ -27,6 +27,7 @@ from scipy.special import exprel, factorial
 
 from ...model.arrays import Floats
 from ..rod import EPS, Rod, rates
+from ..sampling import Schedule
 from ..schedule_residual import free_tail
 from .program import Answer
 from .request import FluxRequest, ticks
@@ -53,6 +54,8 @@ class DualInequality:
     """
 
     request: FluxRequest
+    t: Floats
+    """The time of each weight, in the user's unit, as in the flux that the multipliers are for."""
     weights: Floats
     below: Floats
     above: Floats
@@ -66,19 +69,22 @@ class DualInequality:
         if t is not None and (t[-1] - t[-2]) / rod.time_unit >= _SHORTEST_HOLD:
             mu = _cosine_sums(nu, answer.x, live_modes((t[-1] - t[-2]) / rod.time_unit), rod)
             weights, g, error = _means(rod, t, mu, float(nu @ parabola(answer.x)))
+            t = (t[1:] + t[:-1])[::-1] / 2
             # Here μ stands for the exact sums, so its round-off counts against the temperatures.
             size = request.tol + EPS * float(abs(free_amplitudes(rod, mu.size)) @ _slip(mu.size))
         else:
             mu = _cosine_sums(nu, answer.x, live_modes(pause), rod)
             mu *= np.exp(-rates(mu.size) * pause)
-            weights, g, error = _chords(rod.duration, pause, gains(mu.size) * mu)
+            age = _chord_ages(rod.duration, pause)
+            weights, g, error = _chords(age, gains(mu.size) * mu)
+            t = rod.horizon - (age + pause) * rod.time_unit
             # Here the rounded μ defines the test function, whose L¹ norm exceeds 1 by this at most.
             size = request.tol * (1 + 4 * EPS * float(_slip(mu.size).sum()))
         free, rate = free_amplitudes(rod, rod.c.size), rates(rod.c.size) * rod.duration
         unsure = np.sqrt(2) * rod.c_error * np.exp(-rate) + EPS * abs(free) * (8 + rate)
         mu = mu[: free.size]
         demand = -math.fsum(mu * free) - float(abs(mu) @ unsure) - size - free_tail(rod)
-        return cls(request, weights, g - error, g + error, demand)
+        return cls(request, t, weights, g - error, g + error, demand)
 
     def least_effort(self) -> float:
         """In the user's units: no flux within the limits meets the tolerance with less."""
@@ -86,6 +92,21 @@ class DualInequality:
         if self.request.objective == "peak":
             return _SAFETY * rod.flux_unit * self._least_peak()
         return _SAFETY * rod.flux_unit * math.sqrt(rod.time_unit * self._least_square())
+
+    def waste(self, schedule: Schedule, t: Floats) -> Floats:
+        """Between each two of the times t: how much more ∫ g u could be, with no higher peak.
+
+        The best flux is at one limit where g > 0 and at the other elsewhere, and wastes nothing.
+        """
+        (low, high), unit = self.request.limits, self.request.rod.flux_unit
+        peak, g = schedule.peak / unit, (self.below + self.above) / 2
+        if schedule.held:
+            u = schedule.u[np.searchsorted(schedule.t[1:-1], self.t, "right")]
+        else:
+            u = np.interp(self.t, schedule.t, schedule.u)
+        best = np.where(g > 0, min(high, peak), max(low, -peak))
+        interval = np.searchsorted(t[1:-1], self.t, "right")
+        return np.bincount(interval, self.weights * g * (best - u / unit), t.size - 1)
 
     def excludes_all(self) -> bool:
         """Whether no flux within the limits meets the tolerance, whatever its effort."""
@@ -176,16 +197,19 @@ def _means(rod: Rod, t: Floats, mu: Floats, steady: float) -> tuple[Floats, Floa
     return width, g, error + 2 * mu.size * math.exp(-DECAYED)
 
 
-def _chords(duration: float, pause: float, terms: Floats) -> tuple[Floats, Floats, Floats]:
+def _chord_ages(duration: float, pause: float) -> Floats:
+    count = math.ceil(math.log1p(duration / pause) / _CHORD) + 1
+    # The chords are shorter still near t = 0, where limits may call for a brief pulse.
+    early = duration * (1 - np.r_[0, np.geomspace(1e-6, 0.9, 3000)])
+    return np.union1d(pause * np.expm1(_CHORD * np.arange(count - 1)), early)
+
+
+def _chords(age: Floats, terms: Floats) -> tuple[Floats, Floats, Floats]:
     """The trapezoidal rule's weights, g at its nodes, and how far g can be from the chords.
 
     A chord of length h is within h²/8·sup|g''| of g. The terms of g cancel to many digits, so
     sup|g''| is taken from its Taylor series, whose first terms are summed with their signs.
     """
-    count = math.ceil(math.log1p(duration / pause) / _CHORD) + 1
-    # The chords are shorter still near t = 0, where limits may call for a brief pulse.
-    early = duration * (1 - np.r_[0, np.geomspace(1e-6, 0.9, 3000)])
-    age = np.union1d(pause * np.expm1(_CHORD * np.arange(count - 1)), early)
     width, rate, orders = np.diff(age), rates(terms.size), np.arange(2, _ORDER + 1)
     taylor = np.r_[width, 0][:, None] ** orders / (8 * factorial(orders - 2))
     g, noise, sag = np.zeros((3, age.size))

@@ -9,12 +9,17 @@ from ..sampling import Schedule, no_flux
 from .dual import DualInequality
 from .program import Answer, solve
 from .request import SHORTEST_DURATION, FluxRequest, ticks
-from .transfer import Transfer
+from .transfer import Transfer, split_times
 
 GAP = 0.02
 """The grid is refined until the effort is within this share of the dual bound."""
 
 _LEVELS = 3
+"""The most grids, where each doubles the samples of the last."""
+
+_PEAK_LEVELS = 5
+"""The least peak calls for brief pulses. Samples are added only there, so a grid costs less."""
+
 _ATTEMPTS = 10
 _MARGIN = 0.01
 """The share of the tolerance that is first kept for what lies between the points x."""
@@ -34,18 +39,23 @@ def optimum(request: FluxRequest) -> Optimum | None:
         return Optimum(idle, idle.effort(request.objective))
     if request.rod.duration < SHORTEST_DURATION:
         return None
-    best, bound = None, 0.0
-    for level in range(_LEVELS):
-        transfer = Transfer.of(request, level)
+    best, bound, earlier = None, 0.0, None
+    for level in range(_PEAK_LEVELS):
+        if earlier is None and level == _LEVELS:
+            break
+        transfer = Transfer.of(request, level, earlier)
         schedule, answer = _meet(request, transfer, _margin(request, idle) / 5**level)
         if schedule is None:
             if best is not None or not _is_near(request, transfer, answer):
                 break
             continue
         best = min(best or schedule, schedule, key=lambda s: s.effort(request.objective))
-        bound = max(bound, DualInequality.of(request, answer, transfer.pause).least_effort())
+        inequality = DualInequality.of(request, answer, transfer.pause)
+        bound = max(bound, inequality.least_effort())
         if best.effort(request.objective) <= (1 + 0.9 * GAP) * bound:
             break
+        if request.objective == "peak":
+            earlier = split_times(transfer.t, inequality.waste(schedule, transfer.t))
     return Optimum(best, bound) if best else None
 
 

@@ -125,7 +125,7 @@ def _clarabel(cost: sparse.sparray, rows: list) -> tuple[Floats, Floats, bool]:
     blocks = [[b if b is None else sparse.coo_array(b) for b in row] for row, _ in rows]
     bounds, equations = np.concatenate([bound for _, bound in rows]), rows[0][1].size
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_iter, settings.max_threads = False, 80, 1
+    settings.verbose, settings.max_iter, settings.max_threads = False, 200, 1
     settings.direct_solve_method = "qdldl"
     settings.tol_gap_abs = settings.tol_gap_rel = 1e-7
     settings.tol_feas = 1e-9

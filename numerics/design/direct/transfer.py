@@ -20,7 +20,7 @@ DECAYED = 42.0
 """A mode is left out once it has fallen by e^−42, which is 6e-19."""
 
 _INTERVALS = 300
-"""On the coarsest grid. Each level of refinement doubles them."""
+"""On the coarsest grid. A finer one doubles them, or adds about as many where they are needed."""
 
 _PAUSE = 2e-4
 """On the coarsest grid, as a share of the horizon or of the rod's own time if that is shorter."""
@@ -67,9 +67,10 @@ class Transfer:
     """∫u² dt = duration · u @ mass @ u."""
 
     @classmethod
-    def of(cls, request: FluxRequest, level: int) -> "Transfer":
+    def of(cls, request: FluxRequest, level: int, earlier: Floats | None = None) -> "Transfer":
+        """On this level's times, or on `earlier` ones as far as they reach."""
         rod, held = request.rod, request.heater.hold is not None
-        t = _times(request, level)
+        t = _times(request, level, earlier)
         age, width = (rod.horizon - t[1:]) / rod.time_unit, np.diff(t) / rod.time_unit
         count = max(live_modes(width[-1]), rod.c.size)
         rate = rates(count)
@@ -117,18 +118,20 @@ class Transfer:
         return x[highest], size[highest]
 
 
-def _times(request: FluxRequest, level: int) -> Floats:
+def _times(request: FluxRequest, level: int, earlier: Floats | None) -> Floats:
     """Times that crowd toward the horizon, where the best flux swings ever faster.
 
     They crowd a little toward 0 too, where a heater with limits may want a brief pulse.
     Held values change only at the controller's ticks, though not at each if those are many.
     """
-    rod, intervals = request.rod, _INTERVALS << level
+    rod, intervals = request.rod, _INTERVALS << (level if earlier is None else 0)
     share = max(_PAUSE / 8**level * min(1, 1 / rod.duration), _LEAST_PAUSE / rod.duration, 1e-12)
     pause = min(share, 0.01)
     age = np.union1d(np.geomspace(pause, 1, 2000), np.linspace(pause, 1, 2000))
     spread = np.log(age + 3 * pause) + 12 * age - 0.5 * np.log(1.005 - age)
     t = rod.horizon * (1 - _evenly_in(spread, age, intervals)[::-1])
+    if earlier is not None:
+        t = np.r_[earlier, t[t > earlier[-1]]]
     if request.heater.hold is None:
         places = 14 - math.ceil(math.log10(rod.horizon))  # so that they print as short decimals
         return np.unique(np.r_[0, t[1:].round(places), rod.horizon])
@@ -137,6 +140,19 @@ def _times(request: FluxRequest, level: int) -> Floats:
     if allowed.size > intervals:
         allowed = allowed[np.unique(np.searchsorted(allowed, t, "right") - 1)]
     return np.unique(np.r_[0, allowed, rod.horizon])
+
+
+def split_times(t: Floats, waste: Floats) -> Floats:
+    """All times but the last, with more where an interval wastes most.
+
+    Cut in n parts, an interval wastes about 1/n² as much, so the best n goes with the cube root.
+    Its neighbours are cut too, since a switch of the flux may move into them.
+    """
+    need = np.cbrt(waste.clip(0))[:-1]
+    need = np.maximum(need, np.maximum(np.r_[0, need[:-1]], np.r_[need[1:], 0]) / 2)
+    parts = (_INTERVALS * need / (need.sum() or 1)).round().clip(1, 8).astype(int)
+    starts = np.r_[0, parts.cumsum()]
+    return np.interp(np.arange(starts[-1] + 1), starts, t[:-1])
 
 
 def _evenly_in(measure: Floats, values: Floats, intervals: int) -> Floats:

@@ -107,6 +107,22 @@ def test_the_effort_is_near_its_bound_at_the_edges(request_):
     assert 0 < result.dual_bound <= result.effort <= 1.02 * result.dual_bound
 
 
+@pytest.mark.parametrize(
+    "request_",
+    [
+        {"initial": "ramp", "horizon": 0.51, "tol": 1e-7, "flux_max": 0.0496},
+        {"initial": "ramp", "horizon": 0.33, "tol": 1e-4, "flux_max": 0.311},
+        {"initial": "ramp", "horizon": 0.08, "tol": 1e-2, "flux_min": -229},
+        {"initial": "step", "horizon": 0.41, "tol": 1e-5, "flux_max": 0.187},
+        {"initial": "step", "horizon": 0.12, "tol": 1e-5, "flux_min": -89.8, "hold": 2.2e-5},
+    ],
+)
+def test_the_peak_is_near_its_bound_under_a_limit_that_barely_suffices(request_):
+    result = design(minimize="peak", **request_)
+    assert result.residual <= result.tol
+    assert 0 < result.dual_bound <= result.effort <= 1.02 * result.dual_bound
+
+
 def test_numpy_and_xarray_scalars_are_numbers():
     plain = {"horizon": 0.5, "tol": 2**-10, "target": 0.25, "hold": 0.0625, "flux_max": 4}
     wanted = json.dumps(design(initial="ramp", **plain).summary())

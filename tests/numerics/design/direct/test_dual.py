@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 from flatheat.numerics import fourier, ramp, step
-from flatheat.numerics.design.direct.dual import DualInequality, _chords
+from flatheat.numerics.design.direct.dual import DualInequality, _chord_ages, _chords
 from flatheat.numerics.design.direct.optimum import is_impossible, optimum
 from flatheat.numerics.design.direct.program import Answer, solve
 from flatheat.numerics.design.direct.request import FluxRequest, Heater
@@ -70,7 +70,7 @@ def test_the_chords_enclose_a_sum_that_cancels():
     rate = (np.pi * np.arange(12)) ** 2
     ages = np.geomspace(0.005, 0.5, 11)
     terms = np.linalg.svd(np.exp(-np.outer(ages, rate)))[2][-1]  # zero at each of those ages
-    weights, g, error = _chords(0.5, 1e-3, terms)
+    weights, g, error = _chords(_chord_ages(0.5, 1e-3), terms)
     width = [2 * weights[0]]
     for weight in weights[1:-1]:
         width.append(2 * weight - width[-1])
