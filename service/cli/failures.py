@@ -62,12 +62,22 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
             fail(f"error: {error}\nTry again with: {hint}", 1, error.job.as_json())
         except BrokenPipeError:
             raise  # typer ends quietly when, say, `head` has seen enough.
-        except (RequestError, StoreError, ClusterError, ServerError, OSError) as error:
+        except Exception as error:
+            if (status := _status(error)) is None:
+                raise
             message = "\n".join(f"error: {line}" for line in harmless(str(error)).splitlines())
-            status = 2 if isinstance(error, RequestError) else 1
             fail(message, status, {"error": str(error)})
 
     return run
+
+
+def _status(error: Exception) -> int | None:
+    """None for an error that nobody foresaw, which keeps its traceback."""
+    # Dask reads the user's settings wherever it is first imported, and raises no class of its own.
+    bad_settings = isinstance(error, ValueError) and str(error).startswith("A dask config file at")
+    if bad_settings or isinstance(error, RequestError):
+        return 2
+    return 1 if isinstance(error, StoreError | ClusterError | ServerError | OSError) else None
 
 
 def _hint(command: str, job: str, options: dict[str, Any]) -> str:

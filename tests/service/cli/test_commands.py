@@ -31,6 +31,16 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pydantic", "rich", "dask", "xarray", "fastapi"} & set(modules)
 
 
+@pytest.mark.parametrize("settings", ["distributed:\n  worker: [1,\n", "- a list\n"])
+def test_malformed_dask_settings_are_named(bench, settings):
+    path = bench.folder / "dask.yaml"
+    path.write_text(settings)
+    process = bench.start("submit", "example:million", "--dry-run", env={"DASK_CONFIG": str(path)})
+    document, errors = bench.finish(process, status=2)
+    assert f"{str(path)!r} is malformed" in document["error"]
+    assert errors.startswith("error: ") and "Traceback" not in errors
+
+
 def test_a_dry_run_sizes_up_an_example_from_standard_input(tmp_path):
     text = invoke("example", "million").stdout
     result = invoke("submit", "-", "--dry-run", "--store", tmp_path / "store", stdin=text)
