@@ -33,7 +33,11 @@ async def work(scheduler: str) -> None:
 def main() -> None:
     die_with_parent()
     gc.disable()  # Scanning the libraries again and again takes a fifth of their import.
-    import dask
+    try:
+        import dask
+    except ValueError:  # Its settings are malformed. The parent says so, and ends this process.
+        sys.stdin.readline()
+        raise
 
     from .dask_settings import local_settings, quiet_logs
 

@@ -35,7 +35,7 @@ def test_help_imports_nothing_heavy():
 def test_malformed_dask_settings_are_named(bench, settings):
     path = bench.folder / "dask.yaml"
     path.write_text(settings)
-    process = bench.start("submit", "example:million", "--dry-run", env={"DASK_CONFIG": str(path)})
+    process = bench.start("submit", "example:demo", env={"DASK_CONFIG": str(path)})
     document, errors = bench.finish(process, status=2)
     assert f"{str(path)!r} is malformed" in document["error"]
     assert errors.startswith("error: ") and "Traceback" not in errors
