@@ -13,7 +13,6 @@ fails every comparison that a proof depends on, and ends as an infinite bound.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -22,6 +21,7 @@ from flint import arb, ctx, fmpq
 from numpy.typing import ArrayLike
 
 from ..model.arrays import Floats
+from ..model.digits import shortest_decimal
 from ..model.lock import LOCK
 
 P = ParamSpec("P")
@@ -47,7 +47,7 @@ def rigorous(function: Callable[P, T]) -> Callable[P, T]:
 
 def exact(value: float) -> fmpq:
     """The shortest decimal that rounds to `value`, which is what a parameter stands for."""
-    return fmpq(*Decimal(repr(float(value))).as_integer_ratio())
+    return fmpq(*shortest_decimal(value).as_integer_ratio())
 
 
 def _above(x: Any) -> Floats:

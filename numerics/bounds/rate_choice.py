@@ -5,12 +5,11 @@ Rates are rounded down and C up, so that the constants in print are the ones tha
 
 import math
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
 
 from ..model.arrays import Floats
-from ..model.digits import round_down, round_up
+from ..model.digits import round_down, round_up, shortest_decimal
 from .constants import allowed, constant_in_i, constant_in_k, constant_in_n, log10_constant
 
 _ORDERS = np.arange(2.0, 100, 4)
@@ -30,8 +29,8 @@ class Constants:
 
 def rate_limits(s: float, r_prime: float, tau: float) -> tuple[float, float, float]:
     """C₁ and C₂ must be below theirs, and C₃ may reach its own."""
-    ratio = (Decimal(repr(tau)) / Decimal(repr(r_prime))).ln()
-    return float(2 - Decimal(repr(s))), float(ratio), math.pi**2 * tau
+    ratio = (shortest_decimal(tau) / shortest_decimal(r_prime)).ln()
+    return float(2 - shortest_decimal(s)), float(ratio), math.pi**2 * tau
 
 
 def proved_constants(

@@ -6,7 +6,6 @@ That leaves at most two unknowns: s, and the split of the horizon at τ.
 
 import math
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import cache
 from typing import Literal
 
@@ -16,6 +15,7 @@ from scipy.special import expit, logit
 
 from ..exact.contour import Contour
 from ..model.arrays import Floats
+from ..model.digits import shortest_decimal
 from ..model.problem import Unresolved
 from .rod import Parameters, Rod
 
@@ -71,7 +71,7 @@ class Constraints:
 
 def remainder(whole: float, part: float) -> float:
     """whole − part, as decimals, and never so that the float sum with `part` exceeds `whole`."""
-    rest = float(Decimal(repr(whole)) - Decimal(repr(part)))
+    rest = float(shortest_decimal(whole) - shortest_decimal(part))
     while part + rest > whole:
         rest -= math.ulp(max(rest, part))
     return rest

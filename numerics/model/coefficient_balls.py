@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
 from functools import lru_cache
 
 import numpy as np
 from flint import arb, ctx, fmpq
 
 from .arrays import Floats
+from .digits import shortest_decimal
 from .states import InitialState
 
 BITS = 1280
@@ -29,7 +29,7 @@ def precision(bits: int, series_length: int = 1) -> Iterator[None]:
 
 def decimal(value: float) -> fmpq:
     """The shortest decimal that rounds to `value`, exactly."""
-    return fmpq(*Decimal(repr(float(value))).as_integer_ratio())
+    return fmpq(*shortest_decimal(value).as_integer_ratio())
 
 
 @lru_cache(maxsize=16)

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from decimal import Decimal
 
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.digits import shortest_decimal
 from ..rod import Rod
 from ..search import Objective
 
@@ -64,4 +64,4 @@ def ticks(horizon: float, hold: float) -> Floats:
 
 def multiples(counts: Floats, hold: float) -> Floats:
     """counts·hold as decimals, so that 3 × 0.1 is 0.3."""
-    return np.round(counts * hold, max(0, -int(Decimal(repr(hold)).as_tuple().exponent)))
+    return np.round(counts * hold, max(0, -int(shortest_decimal(hold).as_tuple().exponent)))

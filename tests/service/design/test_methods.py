@@ -89,6 +89,16 @@ def test_a_heater_that_cannot_be_off(run):
         design(initial="ramp", horizon=found["horizon"] - 0.05, **request)
 
 
+def test_a_heater_that_cannot_be_off_and_does_not_hold(run):
+    options = "--initial ramp --target 2 --tol 0.05 --flux-min 0.05 --flux-max 20"
+    found = json.loads(run(f"{options} --horizon shortest --out f.csv --json").stdout)
+    t, u = np.loadtxt("f.csv", delimiter=",", skiprows=1).T
+    assert t[-1] == found["horizon"] and 0.05 <= u.min() <= u.max() <= 20
+    assert abs(simulate([0, 1], [0, 1], t, u, degree=48) - 2).max() <= 0.05
+    with pytest.raises(ToleranceNotMet, match="With --flux-max"):
+        design(initial="ramp", horizon=0.2, tol=0.01, flux_max=-0.05)
+
+
 @pytest.mark.parametrize(
     "request_",
     [
