@@ -151,5 +151,5 @@ def wide_gap(found: Optimum, objective: Objective) -> list[str]:
         return []
     return [
         f"The effort is more than {GAP:.0%} above its lower bound, so less may do. That happens at "
-        "the edge of what the heater or float64 can do."
+        "the edge of what the heater or float64 can do, and where the rod nearly gets there alone."
     ]

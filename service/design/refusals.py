@@ -98,6 +98,8 @@ def _direct_cause(request: FluxRequest, ways: Remedies, units: Units) -> tuple[s
             f"That is below the round-off of float64 for temperatures of up to {rod.sup:.3g} "
             "from the target."
         )
+    if ways.horizon and ways.horizon < rod.horizon:
+        return "solver", f"No flux{held} was found that does it {by}, though one was for less time."
     return "huge-flux", (
         "The horizon is too short beside the rod's own time, "
         f"L²/α = {quantity(units.time, units.time_name, 3)}: the flux would be so large that "

@@ -69,7 +69,7 @@ class ToleranceNotMet(ArithmeticError):
     def __init__(self, message: str, cause: str, best: Design, achievable_tol: float) -> None:
         super().__init__(message, cause, best, achievable_tol)
         self.cause = cause
-        """One of round-off, huge-flux, samples, series, limits and hold."""
+        """One of round-off, huge-flux, samples, series, limits, hold and solver."""
         self.best = best
         """The design with the least residual. It has no flux at all if that does best."""
         self.achievable_tol = achievable_tol

@@ -128,6 +128,9 @@ def _clarabel(cost: sparse.sparray, rows: list) -> tuple[Floats, Floats, bool]:
     settings.verbose, settings.max_iter, settings.max_threads = False, 200, 1
     settings.direct_solve_method = "qdldl"
     settings.tol_gap_abs = settings.tol_gap_rel = 1e-7
+    # Where the rod nearly gets there alone, the solver can break down just short of that gap. Its
+    # last flux still serves, since the residual and the dual bound are established elsewhere.
+    settings.reduced_tol_gap_rel = 5e-3
     settings.tol_feas = 1e-9
     settings.static_regularization_constant = 1e-13  # The default stalls it on large multipliers.
     solution = clarabel.DefaultSolver(

@@ -109,6 +109,9 @@ def test_a_heater_that_cannot_be_off_and_does_not_hold(run):
         {"initial": "step", "horizon": 0.50006, "hold": 0.05},
         {"initial": piecewise([0, 0.9, 1], [0, 0, 1e9]), "horizon": 0.002, "tol": 5e8},
         {"initial": "ramp", "horizon": 2.5, "tol": 1e-8, "target": 1, "flux_min": 0},
+        # The rod nearly gets there alone.
+        {"initial": "step", "horizon": 0.1, "tol": 0.4697425879375364, "minimize": "peak"},
+        {"initial": "ramp", "horizon": 0.1, "tol": 0.6504079885335553, "minimize": "peak"},
     ],
 )
 def test_the_effort_is_near_its_bound_at_the_edges(request_):
@@ -164,6 +167,13 @@ def test_each_remedy_that_a_refusal_names_works(run, tmp_path, options, cause, w
     assert len(remedies) == count
     for remedy in remedies:
         run(f"--horizon 0.5 {options} {remedy}")
+
+
+def test_a_horizon_is_not_called_too_short_where_a_shorter_one_works(monkeypatch):
+    monkeypatch.setattr("flatheat.service.design.methods.optimum", lambda request: None)
+    with pytest.raises(ToleranceNotMet, match="one was for less time") as refusal:
+        design(initial="step", horizon=0.5, tol=1e-3, method="direct")
+    assert refusal.value.cause == "solver"
 
 
 def test_what_was_understood_is_printed_and_an_unknown_unit_must_be_settled(run, tmp_path):
