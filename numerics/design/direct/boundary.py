@@ -99,7 +99,7 @@ def _wider_limits(request: FluxRequest) -> Heater | None:
 
         return to
 
-    sizes = [0.0, *_decimals(free.peak / 1000, 30 * free.peak, 0.03)]
+    sizes = [0.0, *(_decimals(free.peak / 1000, 30 * free.peak, 0.03) if free.peak else [])]
     # A heater that works one way only is first made stronger, and only then made to work both ways.
     one_way = (
         [widened(heater.high <= 0, heater.low >= 0)] if not heater.low < 0 < heater.high else []

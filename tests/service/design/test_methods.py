@@ -99,6 +99,11 @@ def test_a_heater_that_cannot_be_off_and_does_not_hold(run):
         design(initial="ramp", horizon=0.2, tol=0.01, flux_max=-0.05)
 
 
+def test_a_heater_that_must_only_be_able_to_be_off():
+    with pytest.raises(ToleranceNotMet, match="With --flux-min 0, "):
+        design(initial="ramp", horizon=15, tol=2e-4, target="mean", flux_min=2e-5)
+
+
 @pytest.mark.parametrize(
     "request_",
     [
