@@ -106,7 +106,8 @@ class DualInequality:
             u = np.interp(self.t, schedule.t, schedule.u)
         best = np.where(g > 0, min(high, peak), max(low, -peak))
         interval = np.searchsorted(t[1:-1], self.t, "right")
-        return np.bincount(interval, self.weights * g * (best - u / unit), t.size - 1)
+        wasted = self.weights * g * (best - u / unit)
+        return np.bincount(interval, wasted, t.size - 1).astype(float)
 
     def excludes_all(self) -> bool:
         """Whether no flux within the limits meets the tolerance, whatever its effort."""
