@@ -27,7 +27,7 @@ from scipy.special import exprel, factorial
 
 from ...model.arrays import Floats
 from ..rod import EPS, Rod, rates
-from ..sampling import Schedule
+from ..sampling import Schedule, corners
 from ..schedule_residual import free_tail
 from .program import Answer
 from .request import FluxRequest, ticks
@@ -100,10 +100,7 @@ class DualInequality:
         """
         (low, high), unit = self.request.limits, self.request.rod.flux_unit
         peak, g = schedule.peak / unit, (self.below + self.above) / 2
-        if schedule.held:
-            u = schedule.u[np.searchsorted(schedule.t[1:-1], self.t, "right")]
-        else:
-            u = np.interp(self.t, schedule.t, schedule.u)
+        u = np.interp(self.t, *corners(schedule.t, schedule.u, schedule.held))
         best = np.where(g > 0, min(high, peak), max(low, -peak))
         interval = np.searchsorted(t[1:-1], self.t, "right")
         wasted = self.weights * g * (best - u / unit)
