@@ -117,26 +117,23 @@ def test_a_heater_that_must_only_be_able_to_be_off():
         # The rod nearly gets there alone.
         {"initial": "step", "horizon": 0.1, "tol": 0.4697425879375364, "minimize": "peak"},
         {"initial": "ramp", "horizon": 0.1, "tol": 0.6504079885335553, "minimize": "peak"},
+        # A limit barely suffices.
+        {"initial": "ramp", "horizon": 0.51, "tol": 1e-7, "flux_max": 0.0496, "minimize": "peak"},
+        {"initial": "ramp", "horizon": 0.33, "tol": 1e-4, "flux_max": 0.311, "minimize": "peak"},
+        {"initial": "ramp", "horizon": 0.08, "tol": 1e-2, "flux_min": -229, "minimize": "peak"},
+        {"initial": "step", "horizon": 0.41, "tol": 1e-5, "flux_max": 0.187, "minimize": "peak"},
+        {
+            "initial": "step",
+            "horizon": 0.12,
+            "tol": 1e-5,
+            "flux_min": -89.8,
+            "hold": 2.2e-5,
+            "minimize": "peak",
+        },
     ],
 )
 def test_the_effort_is_near_its_bound_at_the_edges(request_):
     result = design(method="direct", **request_)
-    assert result.residual <= result.tol
-    assert 0 < result.dual_bound <= result.effort <= 1.02 * result.dual_bound
-
-
-@pytest.mark.parametrize(
-    "request_",
-    [
-        {"initial": "ramp", "horizon": 0.51, "tol": 1e-7, "flux_max": 0.0496},
-        {"initial": "ramp", "horizon": 0.33, "tol": 1e-4, "flux_max": 0.311},
-        {"initial": "ramp", "horizon": 0.08, "tol": 1e-2, "flux_min": -229},
-        {"initial": "step", "horizon": 0.41, "tol": 1e-5, "flux_max": 0.187},
-        {"initial": "step", "horizon": 0.12, "tol": 1e-5, "flux_min": -89.8, "hold": 2.2e-5},
-    ],
-)
-def test_the_peak_is_near_its_bound_under_a_limit_that_barely_suffices(request_):
-    result = design(minimize="peak", **request_)
     assert result.residual <= result.tol
     assert 0 < result.dual_bound <= result.effort <= 1.02 * result.dual_bound
 
