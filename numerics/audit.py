@@ -18,7 +18,7 @@ from mpmath import mp, mpf
 from .blocks import ACCURACY, LARGEST, SMALLEST, Block, Cell, CellAudit, Comparison
 from .cells.roundoff_grid import NOISE_PLACES
 from .fast.block import fast_block
-from .model.lock import LOCK
+from .model.numbers import LOCK
 from .model.problem import Unresolved
 from .model.states import InitialState, fourier
 from .reference.applied import AppliedError

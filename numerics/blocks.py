@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .model.arrays import Floats
+from .model.numbers import Floats
 
 NUMERICS_VERSION = 2
 """Raise this whenever a change can alter a stored value: it keys the reuse of cells."""

@@ -1,7 +1,7 @@
 """The way in to both engines."""
 
 from .blocks import Block, BlockResult, Engine
-from .model.lock import LOCK
+from .model.numbers import LOCK
 from .model.states import InitialState
 
 WARM_UP_STEPS = ("series", "step", "peaks", "round_off", "fields")

@@ -32,7 +32,7 @@ PATH="$PWD/$venv/bin:$PATH"
 stamp=$({
     pwd
     cat pyproject.toml
-    find numerics service store workers -name __pycache__ -prune -o -type f -print | sort
+    find front basics numerics service store workers -name __pycache__ -prune -o -type f -print | sort
 } | cksum)
 if [ "$stamp" != "$(cat "$venv/stamp$extras" 2>/dev/null)" ] || [ ! -d build ]; then
     echo "Installing flatheat into $venv" >&2

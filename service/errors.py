@@ -1,6 +1,6 @@
 """What can go wrong with a job."""
 
-from flatheat.store import RequestError
+from flatheat.basics.errors import RequestError
 from flatheat.store.job import Job
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from flatheat.basics.digits import round_down
+from flatheat.basics.errors import RequestError
+from flatheat.basics.labels import below
 from flatheat.numerics import Control, Unresolved, fourier
 from flatheat.numerics.bounds.certified import Certified, cheapest_certified
 from flatheat.numerics.bounds.constants import allowed
 from flatheat.numerics.bounds.rate_choice import Constants, proved_constants, rate_limits
-from flatheat.numerics.model.digits import round_down
-from flatheat.store import RequestError
-from flatheat.store.labels import below
 from flatheat.store.schema import ORDER_DIMS
 
 from . import limits

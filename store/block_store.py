@@ -9,11 +9,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from flatheat.basics.files import sha256, write_durably
+
 from .block_file import FilledBlock, pack, unpack
 from .boxes import Group, Orders, Pair
 from .catalogue import Catalogue
 from .errors import DamagedError, explained
-from .files import sha256, write_durably
 from .schema import UNRESOLVED
 
 _INSERT = "INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"

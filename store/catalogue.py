@@ -16,11 +16,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from flatheat.basics.files import is_locked, sync, try_lock, write_durably
+from flatheat.basics.values import jsonable
+
 from .database import Database
 from .errors import RequestError, UnknownJobError, explained
-from .files import is_locked, sync, try_lock, write_durably
 from .job import ID_BYTES, Job, State
-from .jsonable import jsonable
 
 
 class BusyError(RequestError):

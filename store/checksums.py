@@ -4,9 +4,11 @@ import json
 from pathlib import Path
 from typing import Any
 
+from flatheat.basics.files import sha256, sync, sync_all, write_durably
+from flatheat.basics.paths import Location, local_path
+
 from .errors import DamagedError, RequestError, StoreError
-from .files import sha256, sync, sync_all, write_durably
-from .locations import Location, Options, WebFolder, folder_at, local_path
+from .locations import Options, WebFolder, folder_at
 from .schema import require_known_format
 
 MANIFEST = "checksums/zarr.json"

@@ -14,9 +14,11 @@ from zarr.abc.store import ByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.storage import MemoryStore
 
+from flatheat.basics.paths import Location, local_path
+
 from .checksums import SealedCube
 from .errors import RequestError
-from .locations import Location, Options, local_path
+from .locations import Options
 from .queries.source import Source
 from .schema import DIMS, VARIABLES
 

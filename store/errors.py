@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-
-class RequestError(ValueError):
-    """The request is at fault, and nothing was changed."""
+from flatheat.basics.errors import RequestError
 
 
 class UnknownJobError(RequestError):

@@ -8,7 +8,8 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
-from urllib.parse import unquote
+
+from flatheat.basics.paths import Location, local_path, shown
 
 from .errors import DamagedError, RequestError, StoreError
 
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
     import httpx
     from fsspec import AbstractFileSystem
 
-Location: TypeAlias = str | os.PathLike[str]
-"""A path, or a URL as a string."""
 Options: TypeAlias = Mapping[str, Any] | None
 """fsspec's `storage_options`. For HTTP they are `headers` alone."""
 
@@ -27,25 +26,6 @@ HTTP_SECONDS = 60
 
 class UnreachableError(StoreError):
     """The place that a URL names does not answer, or refuses."""
-
-
-def is_url(location: Location) -> bool:
-    """A path may hold `::`, which fsspec would take for a chain of protocols."""
-    return isinstance(location, str) and bool(re.match(r"(\w+::)*[A-Za-z][\w+.-]*://", location))
-
-
-def local_path(location: Location) -> Path | None:
-    """The absolute path, or None if the location is not on this machine."""
-    if not is_url(location):
-        return Path(os.path.expanduser(location)).absolute()
-    if str(location).startswith("file://"):
-        return local_path(unquote(str(location).removeprefix("file://")))
-    return None
-
-
-def shown(url: str) -> str:
-    """A URL without its password, for messages and attributes."""
-    return re.sub(r"(://[^/:@]*):[^/]*@", r"\1@", url).rstrip("/")
 
 
 def file_system(url: str, options: Options) -> tuple["AbstractFileSystem", str]:
@@ -144,7 +124,7 @@ class WebFolder:
 
     @cached_property
     def _client(self) -> "httpx.Client":
-        from .web_client import web_client
+        from flatheat.basics.web import web_client
 
         return web_client(self._url, timeout=HTTP_SECONDS, follow_redirects=True)
 

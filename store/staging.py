@@ -14,14 +14,15 @@ import zarr
 from numpy.typing import ArrayLike, NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
+from flatheat.basics.files import sync
+from flatheat.basics.labels import below
+from flatheat.basics.values import jsonable
+
 from .block_store import BlockStore
 from .boxes import Group, Orders, Positions, overlap
 from .catalogue import Catalogue
 from .checksums import seal
 from .errors import StoreError, explained
-from .files import sync
-from .jsonable import jsonable
-from .labels import below
 from .schema import (
     AXES,
     DIMS,

@@ -31,7 +31,7 @@ def sources(pattern):
 
 
 def imported_modules():
-    for path in sources("*.py"):
+    for path in sources("*.py*"):
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import):
                 yield from (alias.name.partition(".")[0] for alias in node.names)
@@ -62,4 +62,5 @@ def test_a_wheel_holds_every_file_of_the_packages(tmp_path):
     assert done.returncode == 0, done.stderr.decode()
     with zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))) as wheel:
         held = {name for name in wheel.namelist() if name.startswith("flatheat/")}
-    assert held == {f"flatheat/{path.relative_to(ROOT).as_posix()}" for path in sources("*")}
+    names = (path.relative_to(ROOT).as_posix().removeprefix("front/") for path in sources("*"))
+    assert held == {f"flatheat/{name}" for name in names}

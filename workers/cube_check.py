@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from flatheat.basics.values import jsonable
 from flatheat.numerics.blocks import Cell
 from flatheat.numerics.cells.inequalities import INEQUALITIES, PROVED_BOUNDS, Cells, applicable
-from flatheat.store.jsonable import jsonable
 from flatheat.store.schema import DIMS
 from flatheat.store.staging import chunk_shape
 

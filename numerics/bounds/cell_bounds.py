@@ -7,7 +7,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from ..blocks import LARGEST, SMALLEST, Block
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.states import InitialState
 from .amplitudes import decay_by, gaussian_tail, orthonormal_sizes, size_from, size_of
 from .cauchy_kernels import FLUX, TEMPERATURE

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from ..blocks import Block
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from .cauchy_kernels import Counts
 from .cell_bounds import worst_bounds, worst_dropped_bounds

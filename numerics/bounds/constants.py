@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from flint import arb
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .amplitudes import orthonormal_norm
 from .cauchy_kernels import TEMPERATURE, kappa, whole_series
 from .high_orders import kappa_sum, step_sum

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .outward import PI, Interval, Upper
 from .panels import Panels
 

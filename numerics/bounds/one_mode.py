@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .cauchy_kernels import Counts, inverse_factorials, kernels
 from .outward import ONE, PI, ZERO, Interval, Upper, exact
 from .panels import Panels, contours, scale_of

@@ -20,9 +20,9 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import ArrayLike
 
-from ..model.arrays import Floats
-from ..model.digits import shortest_decimal
-from ..model.lock import LOCK
+from flatheat.basics.digits import shortest_decimal
+
+from ..model.numbers import LOCK, Floats
 
 P = ParamSpec("P")
 T = TypeVar("T")

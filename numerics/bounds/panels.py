@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .outward import PI, Interval, Upper, exact
 from .polygons import Polygon, polygons, rounded_scale
 

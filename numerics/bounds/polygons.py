@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 
 Polygon = NDArray[np.complex128]
 """Vertices in the upper half plane, from the first one after 0 to the last one on the real axis."""

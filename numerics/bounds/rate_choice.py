@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.digits import round_down, round_up, shortest_decimal
+from flatheat.basics.digits import round_down, round_up, shortest_decimal
+
+from ..model.numbers import Floats
 from .constants import allowed, constant_in_i, constant_in_k, constant_in_n, log10_constant
 
 _ORDERS = np.arange(2.0, 100, 4)

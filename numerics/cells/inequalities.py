@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import ACCURACY, BOUNDS, LARGEST, SMALLEST, Block
-from ..model.arrays import Floats
 from ..model.coefficients import cosine_coefficients
+from ..model.numbers import Floats
 from ..model.states import InitialState
 
 _LOWEST_MODES = 8

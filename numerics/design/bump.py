@@ -16,8 +16,7 @@ import numpy as np
 from flint import acb, arb, ctx
 from numpy.typing import NDArray
 
-from ..model.arrays import Floats
-from ..model.lock import LOCK
+from ..model.numbers import LOCK, Floats
 
 Spectrum = NDArray[np.complex128]
 """The Fourier coefficients û_m for 0 ≤ m < POINTS/2, along the last axis."""

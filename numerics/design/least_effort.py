@@ -13,7 +13,7 @@ import math
 
 from flint import arb, arb_mat, ctx
 
-from ..model.lock import LOCK
+from ..model.numbers import LOCK
 from .rod import Rod
 
 MODES = 120

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flatheat.basics.digits import round_up
+
 from ..exact.solution import ExactControl
-from ..model.arrays import Floats
 from ..model.coefficients import cosine_coefficients
-from ..model.digits import round_up
+from ..model.numbers import Floats
 from ..model.states import InitialState, fourier
 
 EPS = float(np.finfo(float).eps)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .rod import Parameters, Rod
 from .schedule_residual import ScheduleResidual, residual
 from .search import Objective

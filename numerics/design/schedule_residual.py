@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .rod import EPS, Rod, rates
 
 _DECAYED = 750.0

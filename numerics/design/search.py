@@ -13,9 +13,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
+from flatheat.basics.digits import shortest_decimal
+
 from ..exact.contour import Contour
-from ..model.arrays import Floats
-from ..model.digits import shortest_decimal
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from .rod import Parameters, Rod
 

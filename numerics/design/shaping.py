@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from .bump import POINTS, Bumps, Spectrum, at, flux_spectrum, on_grid
 from .plan import Plan

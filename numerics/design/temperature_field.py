@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import exprel
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .direct.transfer import gains, parabola
 from .rod import Rod, rates
 

@@ -31,7 +31,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .contour import Contour
 from .legs import (
     ORDER,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from ..model.time_mesh import NODES, Mesh, interpolation, roughness
 from .contour import Contour

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model.arrays import Floats
 from ..model.free_evolution import free_evolution, live_coefficients
 from ..model.gevrey import gevrey_step
+from ..model.numbers import Floats
 from ..model.problem import Problem, Unresolved, points
 from .contour import Contour
 from .mode_sum import ModeSum, Norms

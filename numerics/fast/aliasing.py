@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import SMALLEST
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.time_mesh import NODES, Mesh
 from .peaks import TALL, Peaks, find_peaks
 from .series.field import Field

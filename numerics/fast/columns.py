@@ -12,7 +12,7 @@ import numpy as np
 from ..blocks import LARGEST, WORST_CASE
 from ..cells.builder import BlockBuilder
 from ..exact.contour import Contour
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from ..model.states import InitialState
 from ..model.time_mesh import Mesh

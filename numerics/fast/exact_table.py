@@ -6,8 +6,8 @@ import numpy as np
 
 from ..exact.contour import Contour
 from ..exact.panel_fields import Panel, panel_fields
-from ..model.arrays import Floats
 from ..model.gevrey import flatness
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from ..model.time_mesh import NODES, Mesh
 from .arithmetic.from_arb import NO_EXPONENT

@@ -12,7 +12,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 from cachetools.keys import hashkey
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 
 TABLE_BYTES = 96 * 2**20
 """The most that the shared tables hold together."""

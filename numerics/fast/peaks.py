@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import SMALLEST, stored
-from ..model.arrays import Exponents, Floats
 from ..model.compiled import helper, kernel
+from ..model.numbers import Exponents, Floats
 from ..model.time_mesh import NODES, TO_LEGENDRE, interpolation
 from .arithmetic.from_arb import ldexp
 from .arithmetic.simd import fma, larger, largest, load, spread, store, total

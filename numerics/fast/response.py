@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..model.arrays import Floats
 from ..model.compiled import kernel
+from ..model.numbers import Floats
 from ..model.time_mesh import GAUSS, NODES, TO_LEGENDRE, Mesh, interpolation
 from .arithmetic.simd import fma, load, spread, store
 from .memory import empty, shared

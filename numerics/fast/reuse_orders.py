@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 
 NEGLIGIBLE = 1e-6
 """A change of at most this part of a value is not computed."""

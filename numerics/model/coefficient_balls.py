@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 from flint import arb, ctx, fmpq
 
-from .arrays import Floats
-from .digits import shortest_decimal
+from flatheat.basics.digits import shortest_decimal
+
+from .numbers import Floats
 from .states import InitialState
 
 BITS = 1280

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
 from .gevrey import running_product, split_exp
+from .numbers import Floats
 from .states import InitialState
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
 from .coefficients import cosine_coefficients, flat_coefficients
 from .free_evolution import free_evolution
 from .gevrey import weighted_taylor
+from .numbers import Floats
 from .problem import Problem, check_order, points
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .arrays import Floats
 from .coefficients import cosine_coefficients
-from .lock import LOCK
+from .numbers import LOCK, Floats
 from .states import InitialState
 
 EARLY = 1e-3

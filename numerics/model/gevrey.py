@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Exponents, Floats
+from .numbers import Exponents, Floats
 from .problem import check_gevrey_order, check_order
 
 

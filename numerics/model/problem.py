@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from .numbers import Floats
 from .states import InitialState
 
 

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from .numbers import Floats
 
 _EMPTY = np.empty(0)
 

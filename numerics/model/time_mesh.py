@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from .arrays import Floats
 from .gevrey import flatness
+from .numbers import Floats
 from .problem import Unresolved
 
 NODES = 16

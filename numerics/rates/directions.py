@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..blocks import Block
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .fits import Fit, fit_superlinear, fit_upper_line
 from .shapes import Shapes
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaln
 
+from flatheat.basics.digits import round_down, round_up
+
 from ..blocks import LARGEST, SMALLEST
-from ..model.arrays import Floats
-from ..model.digits import round_down, round_up
+from ..model.numbers import Floats
 from .directions import Direction, exponent, logarithm
 from .profiles import edge_profile, sup_profile
 from .results import Envelope, Verdict

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .directions import Direction, exponent
 from .fits import STORED_ERROR, bend_of, fit_upper_line, least_squares_rate, superlinear_fits
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 
 MIN_POINTS = 5
 """Fewer orders than this never give a verdict of `consistent` or `violated`."""

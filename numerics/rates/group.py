@@ -7,7 +7,7 @@ import numpy as np
 
 from ..blocks import WORST_CASE, Block
 from ..cells.inequalities import HEAT_KERNEL, TRIANGLE, WORST_APPLIED, WORST_THETA, Cells
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.states import InitialState
 from .directions import SYMBOLS, Direction, modes_needed, orders_of
 from .envelope import ln_envelope

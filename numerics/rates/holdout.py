@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import LARGEST
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .directions import SYMBOLS, Direction, exponent, logarithm
 from .envelope import fit_envelope, ln_envelope
 from .fits import MIN_POINTS

@@ -10,9 +10,8 @@ import numpy as np
 
 from ..blocks import SMALLEST
 from ..cells.inequalities import coefficient_noise
-from ..model.arrays import Floats
 from ..model.coefficients import cosine_coefficients
-from ..model.lock import LOCK
+from ..model.numbers import LOCK, Floats
 from ..model.states import InitialState
 from ..reference.formulas import c
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 
 CLEAR_OF_FLOOR = 20
 """How far a total error must stand above the other two terms to count as one term alone."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .directions import Direction, logarithm
 from .faults import find_fault
 from .fits import MIN_POINTS, Fit

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from .directions import logarithm
 from .results import RoundOff
 

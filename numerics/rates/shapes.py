@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaln
 
 from ..blocks import SMALLEST
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 
 
 @dataclass(frozen=True, eq=False)

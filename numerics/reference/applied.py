@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from mpmath import mp, mpf
 
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from . import formulas, history
 from .fit import PanelFit, gauss_rule, time_edges

@@ -10,7 +10,7 @@ from mpmath import mpf
 from numpy.polynomial import legendre
 
 from ..blocks import Cell
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from .hankel import corner, still_distance
 

@@ -8,8 +8,8 @@ from mpmath import mp, mpf
 
 from ..blocks import ACCURACY, SMALLEST
 from ..cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
-from ..model.arrays import Floats
 from ..model.control import Control
+from ..model.numbers import Floats
 from ..model.time_mesh import NODES
 from . import history
 from .truth import Truth

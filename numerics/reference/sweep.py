@@ -12,7 +12,7 @@ from mpmath import mp, mpf
 from ..blocks import SMALLEST, Block, Cell, stored
 from ..cells.builder import BlockBuilder
 from ..cells.roundoff_grid import NOISE_PLACES
-from ..model.arrays import Floats
+from ..model.numbers import Floats
 from ..model.states import InitialState, fourier
 from .final_state import final_residual
 from .fit import FAINT, PanelFit, dense, fit, time_edges

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from flatheat.store import RequestError
+from flatheat.basics.errors import RequestError
 
 from .options import Json
 from .printing import print_json, print_table
@@ -63,6 +63,6 @@ def _print_bound(found: "Bound") -> None:
 
 
 def _rounded_up(value: float) -> str:
-    from flatheat.numerics.model.digits import round_up
+    from flatheat.basics.digits import round_up
 
     return f"{round_up(repr(value), 3):.2e}"

@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from flatheat.store import RequestError, StoreError
+from flatheat.basics.errors import RequestError
+from flatheat.store import StoreError
 from flatheat.workers.errors import ClusterError
 
 from ..errors import JobError, JobInterrupt, ServerError

@@ -9,8 +9,8 @@ from typing import Annotated
 
 from typer import Option
 
-from flatheat.store import RequestError
-from flatheat.store.files import write_durably
+from flatheat.basics.errors import RequestError
+from flatheat.basics.files import write_durably
 
 from .options import Json, Sel, Server, Store, Token
 from .printing import print_json

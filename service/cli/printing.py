@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from flatheat.basics.values import jsonable
 from flatheat.store.job import Job, State
-from flatheat.store.jsonable import jsonable
 
 _FACT_WIDTH = 86
 

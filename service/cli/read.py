@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from flatheat.store import RequestError
+from flatheat.basics.errors import RequestError
+from flatheat.basics.values import jsonable
 from flatheat.store.job import Job
-from flatheat.store.jsonable import jsonable
 from flatheat.store.schema import DIMS
 
 from ..jobs.interface import Page

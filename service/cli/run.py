@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from flatheat.store import RequestError
+from flatheat.basics.errors import RequestError
 from flatheat.store.job import Job
 from flatheat.workers.launch import head_start
 

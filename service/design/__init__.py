@@ -10,14 +10,6 @@ they find is a `findings.Findings`: `explain` words it, `figure` draws it, and `
 its files. `refusals` words a request that was not met.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from flatheat.store.lazy import lazy_names
-
-if TYPE_CHECKING:
-    from .api import design
-    from .result import Design, ToleranceNotMet
-
-__all__ = ["Design", "ToleranceNotMet", "design"]
-
-__getattr__ = lazy_names(__name__, {".api": ("design",), ".result": ("Design", "ToleranceNotMet")})
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import get_args
 
+from flatheat.basics.errors import RequestError
+from flatheat.basics.values import as_number
 from flatheat.numerics import InitialState
 from flatheat.numerics.design.search import Constraints, Objective
 from flatheat.numerics.model.states import KINDS, NAMED
-from flatheat.store import RequestError
-from flatheat.store.queries.arguments import as_number
 
 from ..readers import InputError, Profile, read_profile
 from ..readers.unit_names import temperature_scale

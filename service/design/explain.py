@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 
+from flatheat.basics.digits import round_down
 from flatheat.numerics.design.direct.optimum import GAP, Optimum
 from flatheat.numerics.design.rod import Rod, rounded_up
 from flatheat.numerics.design.sampling import Schedule
 from flatheat.numerics.design.search import Objective
-from flatheat.numerics.model.digits import round_down
 
 from ..readers import Profile
 from .findings import Findings

@@ -5,7 +5,7 @@ from typing import Literal
 
 from flatheat.numerics.design.rod import Rod
 from flatheat.numerics.design.search import Objective
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 
 from ..readers import Profile
 from .units import Units

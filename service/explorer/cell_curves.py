@@ -14,7 +14,7 @@ import numpy as np
 from flatheat.numerics import Control, ExactControl, InitialState, Unresolved
 from flatheat.numerics.blocks import SMALLEST
 from flatheat.numerics.cells.roundoff_grid import noise_grid
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.model.time_mesh import NODES
 from flatheat.store.schema import GROUP_DIMS
 

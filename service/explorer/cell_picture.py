@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
-from flatheat.numerics.model.arrays import Floats
-from flatheat.store.labels import below
+from flatheat.basics.labels import below
+from flatheat.numerics.model.numbers import Floats
 
 from ..report.drawing import BLUE, GREY, ORANGE, RED, drawing, power_of_ten
 from .cell_curves import CellCurves, finite_peak

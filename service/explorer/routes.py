@@ -13,7 +13,7 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 
-from flatheat.store.jsonable import jsonable
+from flatheat.basics.values import jsonable
 from flatheat.store.queries.selection import parse_selection
 
 from ..jobs.local import Service

@@ -9,7 +9,8 @@ import xarray as xr
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse, RedirectResponse
 
-from flatheat.store import RequestError, StoreError
+from flatheat.basics.errors import RequestError
+from flatheat.store import StoreError
 
 from ..errors import ServerError
 from ..http.guard import LOOPBACK_NAMES, Guard

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from flatheat.basics.errors import RequestError
 from flatheat.numerics import InitialState
 from flatheat.numerics.blocks import BOUNDS
-from flatheat.store import RequestError
 from flatheat.store.queries.cheapest import cheapest_of
 from flatheat.store.queries.rows import Rows, chosen_variables
 from flatheat.store.queries.selection import Selection, positions

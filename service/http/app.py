@@ -14,10 +14,11 @@ from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, Redirect
 from pydantic import create_model
 from starlette.concurrency import run_in_threadpool
 
-from flatheat.store import RequestError, StoreError, UnknownJobError
+from flatheat.basics.errors import RequestError
+from flatheat.basics.values import jsonable
+from flatheat.store import StoreError, UnknownJobError
 from flatheat.store.catalogue import BusyError
 from flatheat.store.job import Job
-from flatheat.store.jsonable import jsonable
 from flatheat.store.queries.selection import parse_names, parse_selection
 from flatheat.workers.errors import ClusterError
 

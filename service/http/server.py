@@ -8,7 +8,7 @@ from pathlib import Path
 
 import uvicorn
 
-from flatheat.store import RequestError
+from flatheat.basics.errors import RequestError
 from flatheat.store.catalogue import Placement
 
 from ..errors import ServerError

@@ -12,9 +12,10 @@ from collections import Counter
 from contextlib import suppress
 from typing import Any, Self
 
-from flatheat.store import RequestError, StoreError
+from flatheat.basics.errors import RequestError
+from flatheat.basics.files import is_locked
+from flatheat.store import StoreError
 from flatheat.store.catalogue import Placement
-from flatheat.store.files import is_locked
 from flatheat.store.job import Job, State
 from flatheat.workers.sizing import default_workers
 

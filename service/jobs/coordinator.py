@@ -6,7 +6,8 @@ from dataclasses import replace
 from itertools import count, takewhile
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from flatheat.store import RequestError, StoreError
+from flatheat.basics.errors import RequestError
+from flatheat.store import StoreError
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue, timestamp
 from flatheat.store.job import Job, State

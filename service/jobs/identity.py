@@ -5,8 +5,8 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
+from flatheat.basics.files import sha256
 from flatheat.numerics.blocks import NUMERICS_VERSION
-from flatheat.store.files import sha256
 from flatheat.workers.partition import Sweep
 
 from ..spec import Spec

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flatheat import store
-from flatheat.store import DamagedError, RequestError, StoreError
+from flatheat.basics.errors import RequestError
+from flatheat.store import DamagedError, StoreError
 from flatheat.store.catalogue import BusyError, Catalogue, Placement
 from flatheat.store.checksums import find_faults
 from flatheat.store.job import Job, State
@@ -233,6 +234,6 @@ def _plain(count: Any, what: str) -> int | None:
     """A count that may have come from NumPy or xarray."""
     if count is None or isinstance(count, int):
         return count
-    from flatheat.store.queries.arguments import as_count
+    from flatheat.basics.values import as_count
 
     return as_count(count, what)

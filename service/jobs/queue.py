@@ -6,9 +6,9 @@ import threading
 import traceback
 from pathlib import Path
 
+from flatheat.basics.files import try_lock
 from flatheat.store.catalogue import BusyError, Catalogue
 from flatheat.store.errors import StoreError, explained
-from flatheat.store.files import try_lock
 from flatheat.workers.children import die_with_parent, spawn
 
 

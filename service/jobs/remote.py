@@ -12,9 +12,10 @@ from urllib.parse import quote
 import httpx
 
 from flatheat import store
-from flatheat.store import RequestError, UnknownJobError
+from flatheat.basics.errors import RequestError
+from flatheat.basics.web import web_client
+from flatheat.store import UnknownJobError
 from flatheat.store.job import Job
-from flatheat.store.web_client import web_client
 
 from .. import limits
 from ..errors import NotDoneError, QueueFullError, ServerError, SpecError
@@ -100,7 +101,7 @@ class RemoteService(Jobs):
         offset: int = 0,
         limit: int | None = None,
     ) -> Iterator[Page]:
-        from flatheat.store.queries.arguments import as_count, as_names
+        from flatheat.basics.values import as_count, as_names
 
         path = _path(self.status(job), "/query")  # A name could mean another job by the next page.
         asked: dict[str, Any] = {"sel": _items(sel), "where": where, "vars": as_names(variables)}
@@ -118,7 +119,7 @@ class RemoteService(Jobs):
     ) -> "pd.DataFrame":
         import pandas as pd
 
-        from flatheat.store.queries.arguments import as_number
+        from flatheat.basics.values import as_number
         from flatheat.store.queries.cheapest import column_types
 
         tol = as_number(tol, "the tolerance")

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flatheat.store import RequestError, StoreError, open_cube
+from flatheat.basics.errors import RequestError
+from flatheat.store import StoreError, open_cube
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import BusyError, Catalogue, Placement
 from flatheat.store.checksums import find_faults

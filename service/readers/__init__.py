@@ -7,15 +7,6 @@ arrays.
 `numbers`, `unit_names`, `headings` and `remarks` say what a cell, a heading or a comment means.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from flatheat.store.lazy import lazy_names
-
-from .text import InputError, decode, read_text
-
-if TYPE_CHECKING:
-    from .profile import Profile, read_profile
-
-__all__ = ["InputError", "Profile", "decode", "read_profile", "read_text"]
-
-__getattr__ = lazy_names(__name__, {".profile": ("Profile", "read_profile")})
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

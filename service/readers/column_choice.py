@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 
 from .headings import Heading, heading
 from .text import InputError

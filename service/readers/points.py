@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 
 from .header import is_numbering
 from .layout import filled_width

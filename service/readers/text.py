@@ -4,7 +4,7 @@ import codecs
 from os import PathLike
 from pathlib import Path
 
-from flatheat.store import RequestError
+from flatheat.basics.errors import RequestError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.rates import Verdict
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.rates import Rate, Verdict
 from flatheat.numerics.rates.directions import exponent
 from flatheat.numerics.rates.roundoff import no_correct_digit

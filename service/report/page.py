@@ -7,7 +7,7 @@ from importlib.metadata import version
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 from flatheat.store.schema import DIMS
 
 from .drawing import Picture

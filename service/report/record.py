@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from flatheat.basics.values import jsonable
 from flatheat.numerics.bounds.rate_choice import Constants
-from flatheat.store.jsonable import jsonable
 from flatheat.store.schema import DIMS, ORDER_DIMS
 
 from .data_tables import unresolved_reasons

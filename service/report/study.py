@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flatheat.basics.labels import below
 from flatheat.numerics import InitialState
 from flatheat.numerics.blocks import ORDER_AXES, Block
 from flatheat.numerics.bounds.rate_choice import Constants, proved_constants
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.rates import Judgement, Verdict, judge
 from flatheat.numerics.rates.directions import orders_of
 from flatheat.numerics.rates.envelope import ln_envelope
 from flatheat.numerics.rates.profiles import edge_profile, sup_profile
 from flatheat.store import cheapest
-from flatheat.store.labels import below
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS, UNRESOLVED
 
 from ..spec.recorded import recorded_state

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 from flatheat.store.schema import GROUP_DIMS
 
 from . import drawing as d

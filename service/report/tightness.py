@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flatheat.numerics.blocks import ACCURACY, BOUNDS, LARGEST
-from flatheat.numerics.model.arrays import Floats
+from flatheat.numerics.model.numbers import Floats
 
 _BINS_PER_DECADE = 500
 """Ratios are counted in bins of half a percent, so that the groups' counts can be added up."""

@@ -13,8 +13,8 @@ from weakref import WeakValueDictionary
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from flatheat.basics.labels import near_decimals
 from flatheat.numerics.model.states import KINDS
-from flatheat.store.labels import near_decimals
 from flatheat.store.schema import GROUP_DIMS
 
 from .. import examples, limits, readers

@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from flatheat.basics.errors import RequestError
 from flatheat.numerics.model.states import KINDS, InitialState
-from flatheat.store import RequestError
 from flatheat.store.cube import initial_subgroup
 
 from .model import Spec, initial_of

@@ -15,10 +15,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from flatheat.basics.files import sync
+from flatheat.basics.paths import Location, local_path, shown
+
 from ..checksums import MANIFEST
 from ..errors import RequestError, StoreError
-from ..files import sync
-from ..locations import Location, Options, file_system, local_path, reaching, shown
+from ..locations import Options, file_system, reaching
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
+from flatheat.basics.paths import Location, local_path, shown
+
 from ..checksums import is_in_store
 from ..errors import RequestError
-from ..locations import Location, Options, local_path, shown
+from ..locations import Options
 from ..queries.selection import Selection
 from .destination import delivered
 from .extract import Extract

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flatheat.basics.values import jsonable
+
 from ..cube import initial_subgroup
-from ..jsonable import jsonable
 from ..queries.rows import Rows, chosen_variables, slabs
 from ..queries.selection import Selection, as_text, positions
 from ..queries.source import Source

@@ -1,6 +1,5 @@
 """Rows of a cube, without loading it whole.
 
 Read `source` (what a query needs of a cube), `selection` (`--sel`) and `where` (`--where`), and
-then the two queries: `rows` and `cheapest`. `arguments` takes NumPy's and xarray's values for
-plain ones.
+then the two queries: `rows` and `cheapest`.
 """

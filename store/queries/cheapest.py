@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from flatheat.basics.values import as_number
+
 from ..errors import RequestError
 from ..schema import DIMS, GROUP_DIMS, ORDER_DIMS
-from .arguments import as_number
 from .rows import slabs
 from .selection import Selection, positions
 from .source import Slab, Source

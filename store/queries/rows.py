@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from flatheat.basics.values import as_count, as_names
+
 from ..schema import DIMS
-from .arguments import as_count, as_names
 from .selection import Selection, positions
 from .source import Slab, Source
 from .where import Condition, unknown_name

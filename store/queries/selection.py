@@ -10,10 +10,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from flatheat.basics.labels import below, same
+from flatheat.basics.values import as_list, as_names
+
 from ..errors import RequestError
-from ..labels import below, same
 from ..schema import DIMS
-from .arguments import as_list, as_names
 from .where import unknown_name
 
 Choice: TypeAlias = ArrayLike | slice | Iterable[float]

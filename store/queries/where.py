@@ -15,8 +15,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from flatheat.basics.labels import slack
+
 from ..errors import RequestError
-from ..labels import slack
 from ..schema import DIMS, GROUP_DIMS, STATUSES, VARIABLES
 
 MAX_LENGTH = 500

@@ -25,7 +25,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import exprel, factorial
 
-from ...model.arrays import Floats
+from ...model.numbers import Floats
 from ..rod import EPS, Rod, rates
 from ..sampling import Schedule, corners
 from ..schedule_residual import free_tail

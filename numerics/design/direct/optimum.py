@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.arrays import Floats
+from ...model.numbers import Floats
 from ..sampling import Schedule, no_flux
 from .dual import DualInequality
 from .program import Answer, solve

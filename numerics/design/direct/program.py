@@ -15,7 +15,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ...model.arrays import Floats
+from ...model.numbers import Floats
 from ..rod import EPS
 from .request import FluxRequest
 from .transfer import Transfer

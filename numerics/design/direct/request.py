@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.arrays import Floats
-from ...model.digits import shortest_decimal
+from flatheat.basics.digits import shortest_decimal
+
+from ...model.numbers import Floats
 from ..rod import Rod
 from ..search import Objective
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.fft import dct
 from scipy.special import exprel, gammainc
 
-from ...model.arrays import Floats
+from ...model.numbers import Floats
 from ..rod import Rod, rates
 from .request import FluxRequest, ticks
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
-from ...model.arrays import Exponents, Floats
+from ...model.numbers import Exponents, Floats
 
 NO_EXPONENT = -(2**24)
 """The exponent given to zero: below any real one, and safe to add to others."""

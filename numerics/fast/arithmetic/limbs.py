@@ -8,8 +8,8 @@ table of scalars, [row, limb].
 
 from typing import Any
 
-from ...model.arrays import Floats
 from ...model.compiled import helper, inlined
+from ...model.numbers import Floats
 from .simd import fma, load, store
 
 LADDER = (1, 2, 3, 4, 6, 9, 14)

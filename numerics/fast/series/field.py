@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.arrays import Exponents, Floats
 from ...model.compiled import kernel
+from ...model.numbers import Exponents, Floats
 from ..arithmetic.from_arb import ldexp
 from ..arithmetic.simd import larger, largest, load, spread, store
 from ..memory import empty

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.arrays import Floats
 from ...model.compiled import helper, kernel
+from ...model.numbers import Floats
 from ...model.time_mesh import NODES
 from ..arithmetic.limbs import add_pair_product, add_product, clear, normalise, rescale
 from ..arithmetic.simd import fma, largest, load, spread, store

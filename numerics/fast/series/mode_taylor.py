@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ...model.arrays import Exponents, Floats
 from ...model.coefficient_balls import decimal, precision
+from ...model.numbers import Exponents, Floats
 from ...model.time_mesh import NODES, Mesh
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split
 from ..arithmetic.limbs import LIMB_NATS

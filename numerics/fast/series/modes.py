@@ -12,8 +12,8 @@ from flint import arb
 
 from ...blocks import SMALLEST, Block
 from ...exact.contour import Contour, pole_height
-from ...model.arrays import Floats
 from ...model.coefficient_balls import BITS, cosine_balls, decimal, precision
+from ...model.numbers import Floats
 from ...model.problem import Unresolved
 from ...model.states import InitialState
 from ..arithmetic.from_arb import NO_EXPONENT, split

@@ -7,9 +7,9 @@ A number here is a row [limb, lane] with one more entry, its power of two, so ra
 import numpy as np
 from flint import arb
 
-from ...model.arrays import Floats
 from ...model.coefficient_balls import decimal, precision
 from ...model.compiled import helper, kernel
+from ...model.numbers import Floats
 from ...model.problem import Unresolved
 from ...model.time_mesh import NODES, panel_points
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split

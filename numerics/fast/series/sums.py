@@ -9,8 +9,8 @@ import numpy as np
 from flint import arb, fmpq
 
 from ...blocks import Block
-from ...model.arrays import Floats
 from ...model.coefficient_balls import decimal, precision
+from ...model.numbers import Floats
 from ...model.problem import Unresolved
 from ...model.time_mesh import NODES, Mesh
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks import Block, stored
-from ...model.arrays import Exponents, Floats
 from ...model.gevrey import flatness
+from ...model.numbers import Exponents, Floats
 from ...model.problem import Unresolved
 from ...model.time_mesh import GAUSS_WEIGHTS, NODES, TO_LEGENDRE, Mesh
 from ..arithmetic.from_arb import NO_EXPONENT, ldexp

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...blocks import Block, stored
 from ...cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
-from ...model.arrays import Floats
 from ...model.coefficients import cosine_coefficients
 from ...model.compiled import kernel
 from ...model.control import monomial_terms, scaled_coefficients
+from ...model.numbers import Floats
 from ...model.states import InitialState
 from ...model.time_mesh import NODES, Mesh, interpolation
 from ..arithmetic.from_arb import ldexp

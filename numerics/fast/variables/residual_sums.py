@@ -9,8 +9,8 @@ import numpy as np
 from flint import arb
 
 from ...blocks import Block
-from ...model.arrays import Exponents
 from ...model.coefficient_balls import decimal, precision
+from ...model.numbers import Exponents
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, split
 from ..memory import shared
 from ..series.modes import Modes

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flatheat.store.labels import below, near_decimals, same
+from flatheat.basics.labels import below, near_decimals, same
 
 SINGLE = float(np.float32(0.3))
 

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
+from flatheat.basics.web import proxy_for, web_client
 from flatheat.store import RequestError
-from flatheat.store.web_client import proxy_for, web_client
 
 PROXY = "http://127.0.0.1:1"
 

@@ -1,11 +1,12 @@
-"""Writes that survive a power cut, and locks that die with their process."""
+"""Writes that are whole or absent, and locks that die with their process."""
 
 import fcntl
 import hashlib
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,6 +28,20 @@ def sync_all(paths: Iterable[Path]) -> None:
     """Syncs that overlap share the disk's flushes, which makes a busy disk ten times quicker."""
     with ThreadPoolExecutor(max_workers=16) as threads:
         list(threads.map(sync, paths))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A hidden draft beside `path`, which takes its place if the block ends without an error.
+
+    A reader sees the old file or the new one, never a part. Writers may overlap.
+    """
+    draft = path.with_name(f".{os.urandom(4).hex()}.{path.name[-50:]}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_durably(path: Path, data: bytes) -> None:

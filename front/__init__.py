@@ -1,0 +1,8 @@
+"""Steer a rod's temperature to zero with a heat flux at one end, and know the error.
+
+Each name is imported on first use; `__init__.pyi` lists them.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,14 @@
+from .errors import JobError as JobError
+from .errors import ServerError as ServerError
+from .errors import SpecError as SpecError
+from .guarantees import Bound as Bound
+from .guarantees import bound as bound
+from .jobs.estimate import Estimate as Estimate
+from .jobs.estimate import estimate as estimate
+from .jobs.interface import Job as Job
+from .jobs.interface import State as State
+from .jobs.local import Service as Service
+from .jobs.remote import RemoteService as RemoteService
+from .jobs.verification import Verification as Verification
+from .spec import Spec as Spec
+from .spec import load_spec as load_spec

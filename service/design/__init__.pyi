@@ -1,0 +1,3 @@
+from .api import design as design
+from .result import Design as Design
+from .result import ToleranceNotMet as ToleranceNotMet

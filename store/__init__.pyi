@@ -1,0 +1,10 @@
+from .cube import open_cube as open_cube
+from .errors import DamagedError as DamagedError
+from .errors import NewerFormatError as NewerFormatError
+from .errors import RequestError as RequestError
+from .errors import StoreError as StoreError
+from .errors import UnknownJobError as UnknownJobError
+from .exports.export import export as export
+from .queries.cheapest import cheapest as cheapest
+from .queries.rows import query as query
+from .schema import FORMAT_VERSION as FORMAT_VERSION
