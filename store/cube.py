@@ -1,11 +1,15 @@
-"""Opening a cube, at a path or a URL, so that a missing or damaged chunk raises.
+"""Opening a cube at a path or a URL, and the two forms of its attributes.
 
-Plain zarr reads a missing chunk, and an HTTP 404, as NaN.
+Plain zarr reads a missing chunk, and an HTTP 404, as NaN. Here either raises an error.
 """
 
 import asyncio
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
@@ -15,6 +19,7 @@ from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from flatheat.basics.paths import Location, local_path
+from flatheat.basics.values import jsonable
 
 from .checksums import SealedCube
 from .errors import RequestError
@@ -58,9 +63,39 @@ class _CheckedStore(MemoryStore):
 
 
 def open_cube(path: Location, storage_options: Options = None) -> "xr.Dataset":
-    """Open a cube lazily, from a path or a URL. A missing or damaged chunk raises DamagedError.
+    """Open a cube lazily. Each chunk is checked against its checksum when it is read.
 
-    `storage_options` go to fsspec; for HTTP they are `{"headers": {...}}`.
+    Parameters
+    ----------
+    path : str or path
+        A `.zarr` export or a store's cube: a folder, an HTTP URL, or a URL of fsspec's.
+    storage_options : mapping, optional
+        Options of the URL's file system, as fsspec takes them. An HTTP URL takes `headers`, and
+        the `token` of a flatheat server.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables over the axes s, r_prime, tau, i_bar, k_bar and n_bar.
+
+    Raises
+    ------
+    RequestError
+        If there is no cube at `path`, or a server refuses the request.
+    DamagedError
+        If a file is missing or changed. Reading the values later can raise it too.
+    NewerFormatError
+        If a later release wrote the cube.
+    StoreError
+        If the URL cannot be reached.
+
+    Examples
+    --------
+    >>> import flatheat as fh, xarray as xr
+    >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=[10, 20], k_bar=30, n_bar=3)
+    >>> cube = xr.Dataset({"theta_error": ("i_bar", [1e-3, 1e-6])}, axes)
+    >>> fh.open_cube(fh.export(cube, "sweep.zarr")).theta_error.sel(i_bar=20).item()
+    1e-06
     """
     import xarray as xr
 
@@ -91,13 +126,67 @@ def initial_subgroup(cube: "xr.Dataset") -> dict[str, NDArray]:
 
     A Dataset does not hold subgroups, so they are read, and checked, where the cube came from.
     """
-    sealed = cube.encoding.get("sealed")
-    if sealed is None or sealed.name != cube.encoding["source"]:
-        sealed = _sealed(cube.encoding["source"], None)
+    sealed, source = cube.encoding.get("sealed"), cube.encoding["source"]
+    if source.lower().endswith(".nc") and not os.path.isdir(source):
+        import h5netcdf
+
+        # xarray's own `to_netcdf` writes no subgroup, and may not write HDF5 at all.
+        with suppress(OSError, KeyError), h5netcdf.File(source) as file:
+            return {name: array[:] for name, array in file["initial"].variables.items()}
+        return {}
+    if sealed is None or sealed.name != source:
+        sealed = _sealed(source, None)
     group = _root(sealed).get("initial")
     if not isinstance(group, zarr.Group):
         return {}
     return {name: np.asarray(array[:]) for name, array in group.arrays()}
+
+
+def with_text_attrs(cube: "xr.Dataset") -> "xr.Dataset":
+    """The same cube with its nested attributes as JSON text, so that `to_netcdf` takes it.
+
+    No value is read or copied, and `cube` stays as it is.
+    """
+    cube = cube.copy()
+    cube.attrs = text_attrs(cube.attrs)
+    for variable in cube.variables.values():
+        if variable.dtype.kind == "b":  # xarray turns booleans into bytes only if no type is set.
+            variable.encoding.pop("dtype", None)
+        if "flag_values" in variable.attrs:  # CF wants them in the variable's own type.
+            variable.attrs["flag_values"] = np.array(variable.attrs["flag_values"], variable.dtype)
+    return cube
+
+
+def with_nested_attrs(cube: "xr.Dataset") -> "xr.Dataset":
+    """The same cube with its attributes as a store holds them, whichever form they had."""
+    cube = cube.copy()
+    cube.attrs = {key: _nested(key, value) for key, value in cube.attrs.items()}
+    for variable in cube.variables.values():
+        variable.attrs = {key: _native(value) for key, value in variable.attrs.items()}
+    return cube
+
+
+def text_attrs(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A netCDF attribute is a number or text, so anything else becomes JSON text."""
+    return {
+        key: json.dumps(jsonable(value))
+        if value is None or isinstance(value, bool | dict | list)
+        else value
+        for key, value in attributes.items()
+    }
+
+
+def _nested(key: str, value: Any) -> Any:
+    is_text = isinstance(value, str) and key != "name"  # A sweep may be called "[1]".
+    if is_text and (value.startswith(("{", "[")) or value in ("true", "false", "null")):
+        with suppress(ValueError, RecursionError):
+            return json.loads(value)
+    return _native(value)
+
+
+def _native(value: Any) -> Any:
+    """A netCDF file gives its numbers back as NumPy's, which JSON does not take."""
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def _root(sealed: SealedCube) -> zarr.Group:

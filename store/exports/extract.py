@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from flatheat.basics.values import jsonable
 
-from ..cube import initial_subgroup
+from ..cube import initial_subgroup, with_nested_attrs
 from ..queries.rows import Rows, chosen_variables, slabs
 from ..queries.selection import Selection, as_text, positions
 from ..queries.source import Source
@@ -37,6 +37,7 @@ class Extract:
     def __init__(
         self, cube: "xr.Dataset", sel: Selection | None, variables: Sequence[str] | None
     ) -> None:
+        cube = with_nested_attrs(cube)
         unsorted = [a for a in DIMS if (np.diff(cube[a].values.reshape(-1)) < 0).any()]
         self._cube = cube.sortby(unsorted) if unsorted else cube
         self._origin, self._source = cube, Source.of(self._cube)

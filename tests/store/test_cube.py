@@ -11,11 +11,13 @@ from pathlib import Path
 import fsspec
 import numpy as np
 import pytest
+import xarray as xr
 import zarr
 
 from flatheat.service.spec.recorded import recorded_spec
-from flatheat.store import DamagedError, RequestError, StoreError, open_cube
+from flatheat.store import DamagedError, RequestError, StoreError, export, open_cube, query
 from flatheat.store.checksums import seal
+from flatheat.store.cube import with_nested_attrs, with_text_attrs
 
 RELEASED = Path(__file__).parents[1] / "data/store-v1/cubes/3cff6e49ac.zarr"
 CHUNK = "u_max/c/0/0/0/0/0/0"
@@ -134,3 +136,18 @@ def test_a_long_initial_state_is_read_with_its_checksums(location, folder):
     (folder / "initial/coefficients/c/0").unlink()
     with pytest.raises(DamagedError, match="initial/coefficients/c/0 is missing"):
         recorded_spec(cube)
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4", "scipy"])
+def test_xarray_writes_a_cube_with_text_attributes_and_nothing_is_lost(tmp_path, engine):
+    cube = open_cube(RELEASED).assign_attrs(name="[1]", checked=True, nothing=None)
+    flat = with_text_attrs(cube)
+    assert json.loads(flat.attrs["spec"]) == cube.attrs["spec"]
+    assert with_text_attrs(flat).identical(flat) and with_nested_attrs(cube).identical(cube)
+    flat.sel(s=1.6).to_netcdf(tmp_path / "part.nc", engine=engine)
+    flat.to_netcdf(tmp_path / "flat.nc", engine=engine)
+    with xr.open_dataset(tmp_path / "flat.nc", engine=engine) as back:
+        assert with_nested_attrs(back).identical(cube) and back.in_theorem.dtype == bool
+        assert query(back).to_dict() == query(cube).to_dict()
+        copy = open_cube(export(back, tmp_path / "back.zarr", variables=list(cube)))
+    assert copy.identical(open_cube(export(cube, tmp_path / "direct.zarr")))
