@@ -30,7 +30,7 @@ def explore(
     """Browse a cube in a web page on this machine."""
     cubes, found = find_cube(job, store, server, token)
     cube = cubes.open(found)
-    from ..explorer.standalone import run_explorer
+    from ..http.server import run_explorer
 
     def announce(url: str) -> None:
         print_json({"url": url}) if as_json else print(f"Exploring at {url} (Ctrl-C stops it)")

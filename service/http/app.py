@@ -1,33 +1,34 @@
-"""The routes. Anything that waits runs in a thread, and anything long in a child process."""
+"""The application and the routes of jobs.
+
+Anything that waits runs in a thread, and anything long in a child process.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import fields
-from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any
-from urllib.parse import quote
+from typing import Any
 
-from fastapi import FastAPI, HTTPException, Query, Request, Response
-from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from pydantic import create_model
 from starlette.concurrency import run_in_threadpool
 
 from flatheat.basics.errors import RequestError
+from flatheat.basics.release import __version__
 from flatheat.basics.values import jsonable
 from flatheat.store import StoreError, UnknownJobError
 from flatheat.store.catalogue import BusyError
 from flatheat.store.job import Job
-from flatheat.store.queries.selection import parse_names, parse_selection
 from flatheat.workers.errors import ClusterError
 
 from .. import examples, limits
 from ..errors import NotDoneError, QueueFullError, ServerError, SpecError
 from ..explorer.routes import explorer_routes
 from ..spec import Spec, parse_spec
-from .cubes import cube_routes
 from .reports import Reports
+from .results import Workers, cube_routes, query_routes, report_routes, verify_route
 from .supervisor import Supervisor
 
 _STATUS = {
@@ -53,9 +54,6 @@ _JobModel: Any = create_model("Job", **_JOB_FIELDS, progress=float)
 _PAGE = Path(__file__).with_name("page")
 _PAGE_POLICY = {"content-security-policy": "default-src 'self'; img-src data:"}
 
-Workers = Annotated[int | None, Query(ge=1, description="At most the server's own number.")]
-Sel = Annotated[list[str] | None, Query(description="As s=1.6 or i_bar=10:40. Repeatable.")]
-
 
 def create_app(service: Supervisor) -> FastAPI:
     reports = Reports(service)
@@ -67,23 +65,29 @@ def create_app(service: Supervisor) -> FastAPI:
 
     app = FastAPI(
         title="flatheat",
-        version=version("flatheat"),
+        version=__version__,
         description="A job is given by its id, or by a name, which means that name's latest job.",
         lifespan=lifespan,
         redoc_url=None,
     )
-    for kind in _STATUS:
-        app.add_exception_handler(kind, _explain)
-    app.add_exception_handler(Exception, _explain)
+    explain_errors(app)
     _job_routes(app, service)
-    _result_routes(app, service, reports)
+    query_routes(app, service)
+    verify_route(app, service)
+    report_routes(app, service, reports)
+    cube_routes(app, service)
     _page_routes(app)
-    app.include_router(cube_routes(service))
     app.include_router(explorer_routes(service))
     # The spec is parsed by hand, since it may be TOML, so FastAPI does not know its schema.
     schema = Spec.model_json_schema(ref_template="#/components/schemas/{model}")
     app.openapi()["components"]["schemas"] |= schema.pop("$defs") | {"Spec": schema}
     return app
+
+
+def explain_errors(app: FastAPI) -> None:
+    """Answer each error with its status, and with JSON that names its class and its cause."""
+    for kind in [*_STATUS, Exception]:
+        app.add_exception_handler(kind, _explain)
 
 
 def _job_routes(app: FastAPI, service: Supervisor) -> None:
@@ -135,71 +139,6 @@ def _job_routes(app: FastAPI, service: Supervisor) -> None:
     def delete(job: str, request: Request) -> Response:
         """Remove a job that is not running, with its cube."""
         return JSONResponse(record(service.delete(job), request))
-
-
-def _result_routes(app: FastAPI, service: Supervisor, reports: Reports) -> None:
-    verifying = asyncio.Lock()  # Each has workers of its own.
-
-    @app.post("/jobs/{job}/verify")
-    async def verify(
-        job: str,
-        cells: Annotated[int | None, Query(description="0 checks only the checksums.")] = None,
-        seed: Annotated[int | None, Query(ge=0)] = None,
-        workers: Workers = None,
-    ) -> JSONResponse:
-        """Check the cube's checksums, and audit a new sample. See `passed` in the answer."""
-        async with verifying:
-            found = await run_in_threadpool(
-                lambda: service.verify(job, cells=cells, seed=seed, **service.cluster(workers))
-            )
-        return JSONResponse(jsonable(found.as_json()))
-
-    @app.get("/jobs/{job}/query")
-    def query(
-        job: str,
-        sel: Sel = None,
-        where: Annotated[str | None, Query(description="As theta_error<1e-8.")] = None,
-        variables: Annotated[list[str] | None, Query(alias="vars")] = None,
-        offset: Annotated[int, Query(ge=0, le=limits.CELLS)] = 0,
-        limit: Annotated[int, Query(ge=0, le=limits.PAGE_ROWS)] = 1000,
-    ) -> JSONResponse:
-        """A page of `rows`. `next_offset` is null on the last page."""
-        selection, names = parse_selection(sel or ()), parse_names(variables or ())
-        pages = list(service.pages(job, selection, where, names, offset, limit + 1))
-        columns = list(pages[0])
-        rows = [
-            dict(zip(columns, row, strict=True))
-            for page in pages
-            for row in zip(*page.values(), strict=True)
-        ]
-        next_offset = offset + limit if len(rows) > limit else None
-        return JSONResponse(
-            {"columns": columns, "rows": jsonable(rows[:limit]), "next_offset": next_offset}
-        )
-
-    @app.get("/jobs/{job}/cheapest")
-    def cheapest(job: str, tol: float, var: str = "theta_error", sel: Sel = None) -> JSONResponse:
-        """For each (s, R', τ), the truncation with the fewest terms that meets a tolerance."""
-        table = service.cheapest(job, tol, var, parse_selection(sel or ()))
-        return JSONResponse(jsonable(table.to_dict("records")))
-
-    @app.get("/jobs/{job}/report", status_code=307)
-    def report(job: str) -> RedirectResponse:
-        """Go to the report's page."""
-        return RedirectResponse(f"../{quote(service.cube_path(job).stem)}/report/report.html")
-
-    @app.get("/jobs/{job}/report.zip", response_class=FileResponse)
-    async def report_archive(job: str) -> Response:
-        """The report with all its figures and tables."""
-        return await report_file(job, "report.zip")
-
-    @app.get("/jobs/{job}/report/{name:path}", response_class=FileResponse)
-    async def report_file(job: str, name: str) -> Response:
-        """One file of the report, such as report.html or report.json."""
-        files = await reports.files(job)
-        if name not in files:
-            raise HTTPException(404, "the report has no such file")
-        return FileResponse(files[name])
 
 
 def _page_routes(app: FastAPI) -> None:

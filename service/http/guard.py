@@ -3,12 +3,13 @@
 import base64
 import secrets
 from collections.abc import Collection
-from importlib.metadata import version
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from flatheat.basics.release import __version__
 
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
@@ -17,7 +18,7 @@ class Guard:
     def __init__(self, app: ASGIApp, hosts: Collection[str] | None, token: str | None) -> None:
         self._app, self._hosts, self._token = app, hosts, token
         self._headers = {
-            "flatheat-version": version("flatheat"),
+            "flatheat-version": __version__,
             "x-content-type-options": "nosniff",
             "x-frame-options": "DENY",
             "cross-origin-resource-policy": "same-origin",

@@ -12,7 +12,7 @@ import uvicorn
 from made_up import REASON, written
 from playwright.sync_api import expect, sync_playwright
 
-from flatheat.service.explorer.standalone import explorer_app
+from flatheat.service.http.server import explorer_app
 from flatheat.store import open_cube
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
