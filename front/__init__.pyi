@@ -3,6 +3,7 @@ from .numerics import Control as Control
 from .numerics import ExactControl as ExactControl
 from .numerics import InitialState as InitialState
 from .numerics import Unresolved as Unresolved
+from .numerics import as_state as as_state
 from .numerics import fourier as fourier
 from .numerics import piecewise as piecewise
 from .numerics import ramp as ramp

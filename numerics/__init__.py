@@ -21,7 +21,7 @@ from .exact.solution import ExactControl
 from .model.control import Control
 from .model.gevrey import gevrey_step
 from .model.problem import Unresolved
-from .model.states import InitialState, fourier, piecewise, ramp, step
+from .model.states import InitialState, as_state, fourier, piecewise, ramp, step
 
 __all__ = [
     "Control",
@@ -29,6 +29,7 @@ __all__ = [
     "InitialState",
     "Norms",
     "Unresolved",
+    "as_state",
     "fourier",
     "gevrey_step",
     "piecewise",
