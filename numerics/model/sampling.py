@@ -115,7 +115,9 @@ def _with_jumps(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     last = np.r_[first[1:] - 1, x.size - 1]
     nodes, left, right = x[first], y[first], y[last]
     for run in np.flatnonzero(last > first):
-        nodes[run] = min(x[first[run] : last[run] + 1].tolist(), key=lambda v: len(repr(v)))
+        low, high = x[first[run]], x[last[run]]
+        if low <= (short := round(float(low), 14)) <= high:  # Where the function's author put it.
+            nodes[run] = short
     nodes[0], nodes[-1], left[0], right[-1] = 0, 1, right[0], left[-1]
     wanted = np.column_stack([np.ones(nodes.size, dtype=bool), left != right]).ravel()
     return np.repeat(nodes, 2)[wanted], np.column_stack([left, right]).ravel()[wanted]

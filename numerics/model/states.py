@@ -297,8 +297,8 @@ def as_state(initial: StateLike) -> InitialState:
     if callable(initial):
         state = piecewise(*broken_line(initial))
         note = (
-            f"The function was sampled at {state.values.size:,} points, to about {ACCURACY:g} of "
-            "its range; all figures are about the sampled state."
+            f"The function was sampled to about {ACCURACY:g} of its range, as a broken line of "
+            f"{state.values.size:,} points; all figures are about the sampled state."
         )
         return replace(state, note=note)
     return _through(*_points(initial))
