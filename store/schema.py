@@ -48,6 +48,12 @@ VARIABLES = {
     "applied_bound": Variable(DIMS, "proved upper bound on applied_error"),
     "worst_theta_bound": Variable(DIMS, "proved upper bound on worst_theta_error"),
     "worst_applied_bound": Variable(DIMS, "proved upper bound on worst_applied_error"),
+    "theta_lower": Variable(DIMS, "proved lower end of an interval that holds theta_error"),
+    "theta_upper": Variable(DIMS, "proved upper end of an interval that holds theta_error"),
+    "control_lower": Variable(DIMS, "proved lower end of an interval that holds control_error"),
+    "control_upper": Variable(DIMS, "proved upper end of an interval that holds control_error"),
+    "applied_lower": Variable(DIMS, "proved lower end of an interval that holds applied_error"),
+    "applied_upper": Variable(DIMS, "proved upper end of an interval that holds applied_error"),
     "in_theorem": Variable(("r_prime", "tau"), "whether R' < τ, as Theorem 4 assumes"),
     "status": Variable(DIMS, "how far the cell's values can be trusted"),
 }
