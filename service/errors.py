@@ -19,6 +19,10 @@ class QueueFullError(RequestError):
 class ServerError(Exception):
     """The server cannot be reached or started, or could not do what was asked."""
 
+    def __init__(self, message: str, job: Job | None = None) -> None:
+        super().__init__(message)
+        self.job = job
+
 
 class JobError(Exception):
     """A job ended without a cube."""

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from flatheat.basics.files import is_locked, sync, try_lock, write_durably
+from flatheat.basics.paths import as_path
 from flatheat.basics.values import jsonable
 
 from .database import Database
@@ -45,7 +46,7 @@ _NEW_RUN = {"cancel": 0, "computed": 0, "reused": 0, "failures": 0} | dict.fromk
 
 class Catalogue:
     def __init__(self, root: str | os.PathLike[str]) -> None:
-        self.root = Path(os.path.expanduser(root)).absolute()
+        self.root = Path(os.path.expanduser(as_path(root, "the store"))).absolute()
         self.database = Database(self.root)
         self.queue_lock = self.root / "queue.lock"
 

@@ -50,9 +50,9 @@ def submit(
         from ..spec import load_spec
 
         loaded = load_spec(spec)
+        service = connect(store, server, token)
         if report:
             make_folder(report)
-        service = connect(store, server, token)
         with progress_display() as show:
             progress = _loading_report(show) if report and not server else show
             job = service.submit(loaded, detach=detach, progress=progress, **cluster)

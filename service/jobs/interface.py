@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from flatheat.store.job import Job, State
 
 from .. import limits
-from ..errors import JobError, JobInterrupt
+from ..errors import JobError, JobInterrupt, ServerError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,13 +139,16 @@ class Jobs(Cubes):
 
     def wait(self, job: JobRef, progress: Progress | None = None) -> Job:
         """The job once it is done. Raises JobError if it ends in any other way."""
-        latest = self.status(job)
+        latest = job if isinstance(job, Job) else self.status(job)
         try:
             for latest in self.follow(latest):  # noqa: B020
                 if progress:
                     progress(latest)
         except KeyboardInterrupt:
             raise JobInterrupt(latest) from None
+        except ServerError as error:
+            advice = f"job {latest.id} is kept, and goes on when the server is back"
+            raise ServerError(f"{error}\n{advice}", latest) from None
         return require_done(latest)
 
 

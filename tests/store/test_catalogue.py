@@ -7,7 +7,7 @@ from bench import invoke, spec
 
 from flatheat.service import Service, State
 from flatheat.service.jobs import local
-from flatheat.store import DamagedError, StoreError, open_cube
+from flatheat.store import DamagedError, RequestError, StoreError, open_cube
 from flatheat.store.catalogue import Catalogue, Placement
 
 
@@ -18,6 +18,18 @@ def test_a_store_that_names_a_file_is_bad_input(tmp_path, store, command):
     result = invoke(*command, "--store", tmp_path / store)
     assert result.exit_code == 2 and "is not a folder" in result.stderr
     assert (tmp_path / "file").read_text() == "mine"
+
+
+@pytest.mark.parametrize("url", ["s3://b/store", "https://host/store", "simplecache::gs://b"])
+def test_a_store_at_a_url_is_refused(tmp_path, monkeypatch, url):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(RequestError, match="flatheat export"):
+        Service(url)
+    results = [invoke(*command, "--store", url) for command in (["jobs"], ["serve"])]
+    monkeypatch.setenv("FLATHEAT_STORE", url)
+    for result in (*results, invoke("submit", "example:demo", "--report", "out")):
+        assert result.exit_code == 2 and url in result.stderr and "export" in result.stderr
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("emptied", [False, True])
