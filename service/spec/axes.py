@@ -7,6 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
+from flatheat.basics.labels import slack
+
 from .. import limits
 from .base import SpecTable, finite, whole
 from .spelling import plain, with_plain_keys
@@ -35,6 +37,13 @@ class _Range:
         if step == 0:
             raise ValueError("the range has a step of 0; give a positive one")
         self.start, end, self.step = (Fraction(repr(number)) for number in (start, stop, step))
+        steps = round((end - self.start) / self.step)
+        miss = abs(self.start + steps * self.step - end)
+        near = not of_orders and 0 <= steps <= limits.AXIS_VALUES and miss < abs(self.step) / 10
+        if near and miss <= float(slack([start, stop, step]) @ [1, 1, steps]):
+            # A step that lands on the stop but for round-off divides the range exactly.
+            self.step = (end - self.start) / steps if steps else self.step
+            end = self.start + steps * self.step
         self.length = (end - self.start) // self.step + 1
         if self.length < 1:
             raise ValueError(f"the range from {start:g} to {stop:g} is empty; swap its ends")

@@ -89,6 +89,7 @@ class Spec(SpecTable):
     audit: Annotated[int, BeforeValidator(whole)] = 6
     worst_case: StrictBool = False
     bounds: StrictBool = True
+    enclose: StrictBool = False
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
@@ -100,7 +101,9 @@ class Spec(SpecTable):
         return self.axes.cells
 
     def as_json(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_none=True)
+        """The spec as it is recorded and sent. `enclose` is left out unless it is on."""
+        unset = set() if self.enclose else {"enclose"}
+        return self.model_dump(mode="json", exclude_none=True, exclude=unset)
 
     @field_validator("name")
     @classmethod

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 _WORD_KEYS = ("kind", "engine")
-_TRUTH_KEYS = ("worst_case", "bounds")
+_TRUTH_KEYS = ("worst_case", "bounds", "enclose")
 _TABLE_KEYS = ("initial", "axes")
 _LOOKALIKES = {
     **dict.fromkeys(map(ord, "−–‐‑‒"), "-"),

@@ -108,6 +108,34 @@ def test_a_range_ends_on_its_stop(start, step, steps):
     assert load_spec(spec(tau=written)).axes.tau == tuple(n / 1000 for n in thousandths)
 
 
+@pytest.mark.parametrize(
+    ("written", "values"),
+    [
+        (span(0.1, 0.4, (0.4 - 0.1) / 2), (0.1, 0.25, 0.4)),
+        (span(0.4, 0.1, (0.1 - 0.4) / 3), (0.1, 0.2, 0.3, 0.4)),
+        (span(0.1, 0.3, (0.3 - 0.1) / 2), (0.1, 0.2, 0.3)),
+        (span(0.1, 0.4, np.float32(0.1)), (0.1, 0.2, 0.3, 0.4)),
+        (span(0.1 * 3, 0.3, 0.1), (0.1 * 3,)),
+        (span(0.1, 0.3999999999, 0.15), (0.1, 0.25)),
+    ],
+)
+def test_a_step_that_lands_on_the_stop_but_for_round_off_includes_it(written, values):
+    assert load_spec(spec(tau=written)).axes.tau == values
+
+
+@settings(derandomize=True, max_examples=100, deadline=None)
+@given(st.floats(1e-9, 1e9), st.floats(1.001, 1e6), st.integers(1, 300))
+def test_a_computed_step_gives_both_ends(start, ratio, steps):
+    stop = start * ratio
+    tau = load_spec(spec(tau=span(start, stop, (stop - start) / steps))).axes.tau
+    assert (len(tau), tau[0], tau[-1]) == (steps + 1, start, stop)
+
+
+def test_enclose_is_recorded_only_if_it_is_on():
+    assert "enclose" not in load_spec(spec(enclose=False)).as_json()
+    assert Spec.from_record(load_spec(spec(enclose="true")).as_json()).enclose is True
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("form", ["toml", "json"])
 def test_a_spec_saved_on_windows_reads_the_same(tmp_path, encoding, form):
