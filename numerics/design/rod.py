@@ -32,17 +32,21 @@ class Rod:
     are the very ones that are written.
     """
 
+    state: InitialState
+    """θ₀: the temperature at t = 0, less the target."""
     c: Floats
     """The first cosine coefficients of θ₀."""
     c_error: Floats
     """A bound on the round-off in each."""
-    sup: float
-    """A bound on |θ₀|, and so on the ℓ² norm of all the other coefficients."""
     horizon: float
     time_unit: float = 1.0
     """What the equation's t = 1 is in the user's unit: L²/α."""
     flux_unit: float = 1.0
     """What the equation's u = 1 is in the user's unit: k/L."""
+    loss: float = 0.0
+    """β in θ_t = θ_xx − β (θ − ambient), in the equation's time."""
+    ambient: float = 0.0
+    """The surroundings' temperature, less the target."""
 
     @classmethod
     def of(
@@ -52,6 +56,8 @@ class Rod:
         shortest_wait: float,
         time_unit: float = 1.0,
         flux_unit: float = 1.0,
+        loss: float = 0.0,
+        ambient: float = 0.0,
     ) -> "Rod":
         """Keep the modes that are still alive after `shortest_wait`."""
         # A mode past the 256th dies out unaided within any horizon that can be designed for.
@@ -59,7 +65,12 @@ class Rod:
         # Mode n sums terms whose sizes add up to the largest level, at angles of up to nπ.
         error = 32 * EPS * np.arange(1, count + 1) * abs(state.levels).max(initial=0)
         c = cosine_coefficients(state, count)
-        return cls(c, error, state.sup, horizon, time_unit, flux_unit)
+        return cls(state, c, error, horizon, time_unit, flux_unit, loss, ambient)
+
+    @property
+    def sup(self) -> float:
+        """A bound on |θ₀|, and so on the ℓ² norm of the coefficients that `c` leaves out."""
+        return self.state.sup
 
     @property
     def duration(self) -> float:

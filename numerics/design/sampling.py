@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.numbers import Floats
+from .request import DesignRequest, Objective
 from .rod import Parameters, Rod
 from .schedule_residual import ScheduleResidual, residual
-from .search import Objective
 
 EVEN = (250, 500, 1000, 2000, 4000)
 GRADED = (4000, 8000, 16000, 32000)
@@ -67,13 +67,13 @@ def no_flux(rod: Rod) -> Schedule:
 
 
 def sample(
-    rod: Rod, p: Parameters, flux: Callable[[Floats], Floats], tol: float, graded: bool = True
+    request: DesignRequest, p: Parameters, flux: Callable[[Floats], Floats], graded: bool = True
 ) -> Schedule | None:
-    """The first schedule that meets `tol`, else the best; None if the flux overflows.
+    """The first schedule that meets the tolerance, else the best; None if the flux overflows.
 
     `flux` is the control, in the equation's units.
     """
-    best = None
+    rod, tol, best = request.rod, request.tol, None
     for t, u in _candidates(rod, p, flux, graded):
         schedule = Schedule(t, u, left := residual(rod, t, u))
         if best is None or left.bound < best.residual.bound:

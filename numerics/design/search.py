@@ -5,26 +5,20 @@ That leaves at most two unknowns: s, and the split of the horizon at τ.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
-from typing import Literal
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from flatheat.basics.digits import shortest_decimal
-
 from ..exact.contour import Contour
 from ..model.numbers import Floats
 from ..model.problem import Unresolved
+from .request import DesignRequest, Objective
 from .rod import Parameters, Rod
 
-Objective = Literal["l2", "peak"]
-
 S_RANGE = (1.2, 1.99)
-SHORTEST_WAIT = 0.002
-"""The least τ that is tried, as a share of the horizon."""
+"""The orders s that are searched."""
 
 SHORTEST_WINDOW = 0.02
 """In the equation's time. Even the best s then needs a flux of over 1e20 times the state."""
@@ -33,49 +27,7 @@ _HOPELESS = 100.0
 """ln of a flux, relative to the state at τ, that no samples could follow."""
 
 _NEAR = 0.004
-"""Nearer than this to the ends of the window, the usual probes are few."""
-
-_BELOW = 0.998
-"""R'/τ at most, where the paper's R' < τ is kept."""
-
-
-@dataclass(frozen=True)
-class Constraints:
-    """The horizon, the values that the user pinned, and whether R' < τ is required."""
-
-    horizon: float
-    s: float | None = None
-    tau: float | None = None
-    r_prime: float | None = None
-    paper: bool = False
-
-    def waits(self, time_unit: float) -> tuple[float, float]:
-        """The least and the largest τ worth trying."""
-        if self.tau is not None:
-            return self.tau, self.tau
-        if self.r_prime is not None:
-            high = remainder(self.horizon, self.r_prime)
-            low = self.r_prime / _BELOW if self.paper else SHORTEST_WAIT * self.horizon
-            return min(low, high), high
-        low = self.horizon * (1 / (1 + _BELOW) if self.paper else SHORTEST_WAIT)
-        # Under a tenth of the rod's own time, a window costs far more than any wait saves.
-        shortest = max(min(0.1 * time_unit, self.horizon / 4), 1e-9 * self.horizon)
-        return low, self.horizon - shortest
-
-    def window(self, tau: float) -> float:
-        """R' after a wait of τ."""
-        if self.r_prime is not None:
-            return self.r_prime
-        rest = remainder(self.horizon, tau)
-        return rest if rest < tau or not self.paper else float(f"{_BELOW * tau:.12g}")
-
-
-def remainder(whole: float, part: float) -> float:
-    """whole − part, as decimals, and never so that the float sum with `part` exceeds `whole`."""
-    rest = float(shortest_decimal(whole) - shortest_decimal(part))
-    while part + rest > whole:
-        rest -= math.ulp(max(rest, part))
-    return rest
+"""Nearer than this to the ends of the window, the usual probes are few. Tuned."""
 
 
 def probes(count: int) -> tuple[Floats, Floats]:
@@ -118,10 +70,11 @@ def effort(rod: Rod, p: Parameters, objective: Objective) -> float:
     return top * rod.flux_unit * float(np.max(middle[at] + lift, initial=1))
 
 
-def least_effort(rod: Rod, constraints: Constraints, objective: Objective) -> Parameters:
+def best_parameters(request: DesignRequest) -> Parameters:
     """A coarse scan, then Nelder–Mead from its best point. The result has few digits."""
-    horizon, (low, high) = constraints.horizon, constraints.waits(rod.time_unit)
-    s_range = S_RANGE if constraints.s is None else (constraints.s, constraints.s)
+    rod, pinned = request.rod, request.pins.s
+    horizon, (low, high) = rod.horizon, request.waits()
+    s_range = S_RANGE if pinned is None else (pinned, pinned)
     # The split is searched as ln(τ/(T − τ)), which resolves both a short wait and a short window.
     box = np.array([s_range, logit(np.array([low, high]) / horizon)])
     free = box[:, 0] < box[:, 1]
@@ -133,11 +86,11 @@ def least_effort(rod: Rod, constraints: Constraints, objective: Objective) -> Pa
         tau = min(max(round(tau, places), low), high)
         if tau == low < high:
             tau = min(round(low + 10.0**-places / 2.01, places), high)
-        return Parameters(s, tau, constraints.window(tau))
+        return Parameters(s, tau, request.window(tau))
 
     @cache
     def log_effort(p: Parameters) -> float:
-        size = effort(rod, p, objective)
+        size = effort(rod, p, request.objective)
         # A flux that underflows says nothing; the state's decay during the wait stands in for it.
         return math.log(min(size, 1e300)) if size else -(math.pi**2) * p.tau / rod.time_unit
 

@@ -7,7 +7,7 @@
 
 `api` checks a request (`checks`, `units`) and hands it to `methods`, which runs the numerics. What
 they find is a `findings.Findings`: `explain` words it, `figure` draws it, and `result.Design` adds
-its files. `refusals` words a request that was not met.
+its files.
 """
 
 import lazy_loader

@@ -8,7 +8,7 @@ from typing import get_args
 from flatheat.basics.errors import RequestError
 from flatheat.basics.values import as_number
 from flatheat.numerics import InitialState
-from flatheat.numerics.design.search import Constraints, Objective
+from flatheat.numerics.design.request import Objective, Pins
 from flatheat.numerics.model.states import KINDS, NAMED
 
 from ..readers import InputError, Profile, read_profile
@@ -81,9 +81,9 @@ def design(
     if minimize not in get_args(Objective):
         raise InputError(f"--minimize is {minimize!r}; it must be l2 or peak")
     heater = checked_heater(flux_min, flux_max, hold, end)
-    pins = Constraints(end or math.inf, s, tau, r_prime, paper)
+    pins = Pins(s, tau, r_prime, paper)
     method = chosen_method(method, pins, heater)
-    check_pins(pins)
+    check_pins(pins, end or math.inf)
     check_outputs(
         *(Path(p) if isinstance(p, str | PathLike) else None for p in (profile, out, plot))
     )
@@ -101,7 +101,9 @@ def design(
     level, notes = _target(target, state), unit_notes(units, profile, conductivity)
     brief = Brief(state.less(level), tol, level, target is None, minimize, units, profile, notes)
     result = (
-        directly(brief, end, heater) if method == "direct" else by_flatness(brief, pins, method)
+        directly(brief, end, heater)
+        if method == "direct" or end is None
+        else by_flatness(brief, end, pins, method)
     )
     if out is not None:
         result.write_csv(out)

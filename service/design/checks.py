@@ -5,8 +5,7 @@ import os
 from pathlib import Path
 from typing import get_args
 
-from flatheat.numerics.design.direct.request import MOST_HOLDS, Heater
-from flatheat.numerics.design.search import Constraints
+from flatheat.numerics.design.request import MOST_HOLDS, Heater, Pins
 
 from ..readers import InputError
 from .findings import Method
@@ -62,7 +61,7 @@ def checked_heater(
     return heater
 
 
-def chosen_method(method: Method | None, pins: Constraints, heater: Heater) -> Method:
+def chosen_method(method: Method | None, pins: Pins, heater: Heater) -> Method:
     """The method that was named, or else the one that the other options imply."""
     if method is not None and method not in get_args(Method):
         raise InputError(f"--method is {method!r}; it must be flat, shaped or direct")
@@ -87,8 +86,8 @@ def chosen_method(method: Method | None, pins: Constraints, heater: Heater) -> M
     return method
 
 
-def check_pins(pins: Constraints) -> None:
-    horizon, tau, r_prime = pins.horizon, pins.tau, pins.r_prime
+def check_pins(pins: Pins, horizon: float) -> None:
+    tau, r_prime = pins.tau, pins.r_prime
     if pins.s is not None and not 1 < pins.s < 2:
         raise InputError(f"--s is {pins.s:g}; it must lie strictly between 1 and 2")
     for option, value in (("--tau", tau), ("--r-prime", r_prime)):

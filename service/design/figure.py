@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
+from flatheat.numerics.design.modes import temperatures
+from flatheat.numerics.design.request import SHORTEST_WAIT
 from flatheat.numerics.design.rod import Rod, rounded_up
 from flatheat.numerics.design.sampling import corners
-from flatheat.numerics.design.search import SHORTEST_WAIT, trade_off
-from flatheat.numerics.design.temperature_field import temperatures
+from flatheat.numerics.design.search import trade_off
 
 from .findings import Findings
 from .units import quantity

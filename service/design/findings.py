@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from flatheat.numerics.design.request import Objective
 from flatheat.numerics.design.rod import Rod
-from flatheat.numerics.design.search import Objective
 from flatheat.numerics.model.numbers import Floats
 
 from ..readers import Profile

@@ -8,16 +8,22 @@ from typing import Any
 from flatheat.numerics import InitialState
 from flatheat.numerics.design.direct.boundary import longest_excluded, remedies, shortest_horizon
 from flatheat.numerics.design.direct.optimum import first_schedule, optimum
-from flatheat.numerics.design.direct.request import MOST_HOLDS, FluxRequest, Heater
+from flatheat.numerics.design.flat import Obstacle, Plan, longer_horizon, plan
 from flatheat.numerics.design.least_effort import least_l2
-from flatheat.numerics.design.plan import Obstacle, Plan, longer_horizon, plan
+from flatheat.numerics.design.request import (
+    MOST_HOLDS,
+    SHORTEST_WAIT,
+    DesignRequest,
+    Heater,
+    Objective,
+    Pins,
+)
 from flatheat.numerics.design.rod import Rod, rounded_up
 from flatheat.numerics.design.sampling import Schedule, no_flux
-from flatheat.numerics.design.search import SHORTEST_WAIT, Constraints, Objective
-from flatheat.numerics.design.shaping import shaped
+from flatheat.numerics.design.shaped import shaped
 
 from ..readers import InputError, Profile
-from . import explain, refusals
+from . import explain
 from .findings import Method
 from .result import Design, ToleranceNotMet
 from .units import Units
@@ -67,36 +73,39 @@ class Brief:
         )
 
 
-def by_flatness(brief: Brief, pins: Constraints, method: Method) -> Design:
+def by_flatness(brief: Brief, horizon: float, pins: Pins, method: Method) -> Design:
     """The methods `flat` and `shaped`."""
     tol, objective = brief.tol, brief.minimize
-    rod = brief.rod(pins.horizon, min(SHORTEST_WAIT * pins.horizon, pins.tau or math.inf))
-    found = plan(rod, pins, tol, objective)
+    rod = brief.rod(horizon, min(SHORTEST_WAIT * horizon, pins.tau or math.inf))
+    request = DesignRequest(rod, tol, objective, pins=pins)
+    found = plan(request)
     own: dict[str, Any] = {"method": method}
     if method == "shaped":
-        found = shaped(rod, pins, tol, objective, found)
+        found = shaped(request, found)
         own["terms"] = found.terms
     elif found.schedule.peak and not found.obstacle:
-        own["_compare"] = partial(_other_efforts, rod, pins, tol, objective, found)
+        own["_compare"] = partial(_other_efforts, request, found)
     result = brief.design(
         rod, found.schedule, [], orders=found.orders, **vars(found.parameters), **own
     )
     if not found.obstacle:
         return result
-    helps = pins == Constraints(pins.horizon) and found.obstacle is not Obstacle.ROUND_OFF
-    longer = longer_horizon(rod, tol) if helps else None
-    direct = first_schedule(FluxRequest(brief.rod(pins.horizon, 0), tol, objective, Heater()))
-    message = refusals.why_not_flat(found, rod, pins, brief.units, tol, longer, direct is not None)
+    helps = pins == Pins() and found.obstacle is not Obstacle.ROUND_OFF
+    longer = longer_horizon(request) if helps else None
+    direct = first_schedule(DesignRequest(brief.rod(horizon, 0), tol, objective, Heater()))
+    message = explain.why_not_flat(request, found, brief.units, longer, direct is not None)
     raise ToleranceNotMet(message, found.obstacle.value, result, rounded_up(result.residual))
 
 
-def _other_efforts(
-    rod: Rod, pins: Constraints, tol: float, objective: Objective, flat: Plan
-) -> dict[str, float]:
+def _other_efforts(request: DesignRequest, flat: Plan) -> dict[str, float]:
     """The efforts of the first schedules that the other methods find."""
-    quick = shaped(rod, replace(pins, paper=False), tol, objective, flat, search=False).schedule
-    found = {"shaped": quick, "direct": first_schedule(FluxRequest(rod, tol, objective, Heater()))}
-    return {name: schedule.effort(objective) for name, schedule in found.items() if schedule}
+    quick = shaped(
+        replace(request, pins=replace(request.pins, paper=False)), flat, search=False
+    ).schedule
+    found = {"shaped": quick, "direct": first_schedule(request)}
+    return {
+        name: schedule.effort(request.objective) for name, schedule in found.items() if schedule
+    }
 
 
 def directly(brief: Brief, horizon: float | None, heater: Heater) -> Design:
@@ -104,7 +113,7 @@ def directly(brief: Brief, horizon: float | None, heater: Heater) -> Design:
     ample = rounded_up(_AMPLE * brief.units.time)
     if heater.hold:
         ample = min(max(ample, heater.hold), MOST_HOLDS * heater.hold)
-    request = FluxRequest(brief.rod(horizon or ample, 0), brief.tol, brief.minimize, heater)
+    request = DesignRequest(brief.rod(horizon or ample, 0), brief.tol, brief.minimize, heater)
     own: dict[str, Any] = {"method": "direct", "hold": heater.hold}
     own |= dict.fromkeys(("s", "tau", "r_prime", "orders"))
     for name, limit in (("flux_min", heater.low), ("flux_max", heater.high)):
@@ -125,5 +134,5 @@ def directly(brief: Brief, horizon: float | None, heater: Heater) -> Design:
         return brief.design(request.rod, found.schedule, notes, dual_bound=found.dual_bound, **own)
 
     ways = remedies(request, horizon_is_free=horizon is None)
-    cause, message = refusals.why_not_direct(request, ways, brief.units, horizon is None)
+    cause, message = explain.why_not_direct(request, ways, brief.units, horizon is None)
     raise ToleranceNotMet(message, cause, brief.design(request.rod, ways.best, [], **own), ways.tol)

@@ -1,6 +1,5 @@
 """The flux of least effort that only meets the tolerance, found as a convex problem on its samples.
 
-request     what is asked: the rod, the tolerance, the heater's limits and its hold
 transfer    the times of the samples, and the linear map from them to the final temperatures
 program     one quadratic program, conditioned and handed to the solver Clarabel
 dual        what the solver's multipliers prove about every flux, on any grid

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..request import MOST_HOLDS, DesignRequest, Heater, multiples
 from ..rod import rounded_up
 from ..sampling import Schedule
 from .optimum import first_schedule, idle_schedule, is_impossible, looks_feasible
-from .request import MOST_HOLDS, SHORTEST_DURATION, FluxRequest, Heater, multiples
+from .transfer import SHORTEST_DURATION
 
 HORIZONS = (1.01 * SHORTEST_DURATION, 1e6)
 """The range that is searched, in the equation's time."""
@@ -34,7 +35,7 @@ class Remedies:
     """With wider limits, or else with a shorter hold."""
 
 
-def shortest_horizon(request: FluxRequest, step: float = 0.004) -> float | None:
+def shortest_horizon(request: DesignRequest, step: float = 0.004) -> float | None:
     """The least horizon that works, to the relative `step`; with a hold, a whole number of holds.
 
     The request's own horizon plays no part.
@@ -59,7 +60,7 @@ def shortest_horizon(request: FluxRequest, step: float = 0.004) -> float | None:
     return found and found[0]
 
 
-def longest_excluded(request: FluxRequest) -> float | None:
+def longest_excluded(request: DesignRequest) -> float | None:
     """A horizon a little under the request's, in which no flux within the limits can do it."""
     horizon, hold = request.rod.horizon, request.heater.hold
     for share in (0.99, 0.97, 0.9):
@@ -71,7 +72,7 @@ def longest_excluded(request: FluxRequest) -> float | None:
     return None
 
 
-def remedies(request: FluxRequest, horizon_is_free: bool = False) -> Remedies:
+def remedies(request: DesignRequest, horizon_is_free: bool = False) -> Remedies:
     """For a request that `optimum` does not meet."""
     idle = idle_schedule(request)
     at_rest = rounded_up(idle.residual.bound)
@@ -82,7 +83,7 @@ def remedies(request: FluxRequest, horizon_is_free: bool = False) -> Remedies:
     return Remedies(is_impossible(request), tol, best, horizon, heater)
 
 
-def _wider_limits(request: FluxRequest) -> Heater | None:
+def _wider_limits(request: DesignRequest) -> Heater | None:
     """The limits, moved as little as will do."""
     heater = request.heater
     if not heater.limited:
@@ -91,8 +92,8 @@ def _wider_limits(request: FluxRequest) -> Heater | None:
     if (free := first_schedule(unlimited)) is None:
         return None
 
-    def widened(low: bool, high: bool) -> Callable[[float], FluxRequest]:
-        def to(size: float) -> FluxRequest:
+    def widened(low: bool, high: bool) -> Callable[[float], DesignRequest]:
+        def to(size: float) -> DesignRequest:
             least = min(heater.low, 0 - size) if low else heater.low
             most = max(heater.high, size) if high else heater.high
             return replace(request, heater=Heater(least, most, heater.hold))
@@ -110,7 +111,7 @@ def _wider_limits(request: FluxRequest) -> Heater | None:
     return None
 
 
-def _shorter_hold(request: FluxRequest) -> Heater | None:
+def _shorter_hold(request: DesignRequest) -> Heater | None:
     """The longest hold that works, among 1, 2 and 5 times the powers of ten."""
     horizon, hold = request.rod.horizon, request.heater.hold
     if hold is None:
@@ -122,13 +123,13 @@ def _shorter_hold(request: FluxRequest) -> Heater | None:
     return found and replace(request.heater, hold=found[0])
 
 
-def _may_end_at(request: FluxRequest, horizon: float) -> bool:
+def _may_end_at(request: DesignRequest, horizon: float) -> bool:
     hold = request.heater.hold
     return not (hold and horizon > MOST_HOLDS * hold) and looks_feasible(request.by(horizon))
 
 
 def _first_met(
-    values: Sequence[float], vary: Callable[[float], FluxRequest]
+    values: Sequence[float], vary: Callable[[float], DesignRequest]
 ) -> tuple[float, Schedule] | None:
     """The first of ever easier requests that is met, and its schedule."""
     index = bisect_left(values, True, key=lambda value: looks_feasible(vary(value)))

@@ -23,18 +23,18 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import exprel, factorial
+from scipy.special import factorial
 
 from ...model.numbers import Floats
+from ..modes import DECAYED, free_amplitudes, gains, live_modes, mean_decay, parabola
+from ..request import DesignRequest, ticks
 from ..rod import EPS, Rod, rates
 from ..sampling import Schedule, corners
 from ..schedule_residual import free_tail
 from .program import Answer
-from .request import FluxRequest, ticks
-from .transfer import DECAYED, free_amplitudes, gains, live_modes, parabola
 
 _CHORD = 0.003
-"""The length of a chord, as a share of its age."""
+"""The length of a chord, as a share of its age. Tuned: longer ones weaken the bound."""
 
 _ORDER = 9
 """The derivative of g that is bounded with no regard to signs. Its term is under 1e-19 Σ|μ_n|."""
@@ -53,7 +53,7 @@ class DualInequality:
     For any convex F, ∫ F(g) dt is at most Σ weights·max(F(below), F(above)).
     """
 
-    request: FluxRequest
+    request: DesignRequest
     t: Floats
     """The time of each weight, in the user's unit, as in the flux that the multipliers are for."""
     weights: Floats
@@ -62,7 +62,7 @@ class DualInequality:
     demand: float
 
     @classmethod
-    def of(cls, request: FluxRequest, answer: Answer, pause: float) -> "DualInequality":
+    def of(cls, request: DesignRequest, answer: Answer, pause: float) -> "DualInequality":
         rod, hold = request.rod, request.heater.hold
         nu = answer.multipliers / (abs(answer.multipliers).sum() or 1)
         t = ticks(rod.horizon, hold) if hold else None
@@ -185,7 +185,7 @@ def _means(rod: Rod, t: Floats, mu: Floats, steady: float) -> tuple[Floats, Floa
     g, error = np.zeros((2, width.size))
     for run, live in _blocks(age, mu.size):
         exponent = np.outer(age[run], rate[:live])
-        means = np.exp(-exponent) * exprel(-np.outer(width[run], rate[:live]))
+        means = mean_decay(rate[:live], age[run, None], width[run, None])
         if not age[run.start]:  # The last hold's series falls slowly, but for its closed form.
             means[0, 1:] = -np.exp(-rate[1:] * width[0]) / (rate[1:] * width[0])
         g[run] = means @ (gain * mu)[:live]

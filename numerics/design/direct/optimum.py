@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.numbers import Floats
+from ..request import DesignRequest, ticks
 from ..sampling import Schedule, no_flux
 from .dual import DualInequality
 from .program import Answer, solve
-from .request import SHORTEST_DURATION, FluxRequest, ticks
-from .transfer import Transfer, split_times
+from .transfer import SHORTEST_DURATION, Transfer, split_times
 
 GAP = 0.02
 """The grid is refined until the effort is within this share of the dual bound."""
@@ -21,6 +21,8 @@ _PEAK_LEVELS = 5
 """The least peak calls for brief pulses. Samples are added only there, so a grid costs less."""
 
 _ATTEMPTS = 10
+"""The most programs that are solved on one grid. Tuned, as is `_MARGIN`."""
+
 _MARGIN = 0.01
 """The share of the tolerance that is first kept for what lies between the points x."""
 
@@ -33,7 +35,7 @@ class Optimum:
     """No flux that this heater can give meets the tolerance with less effort."""
 
 
-def optimum(request: FluxRequest) -> Optimum | None:
+def optimum(request: DesignRequest) -> Optimum | None:
     """None if no schedule was found. Refinement only improves on `first_schedule`."""
     if (idle := idle_schedule(request)).residual.bound <= request.tol:
         return Optimum(idle, idle.effort(request.objective))
@@ -59,7 +61,7 @@ def optimum(request: FluxRequest) -> Optimum | None:
     return Optimum(best, bound) if best else None
 
 
-def first_schedule(request: FluxRequest) -> Schedule | None:
+def first_schedule(request: DesignRequest) -> Schedule | None:
     """The schedule on the coarsest grid. If there is one, `optimum` succeeds too."""
     if (idle := idle_schedule(request)).residual.bound <= request.tol:
         return idle
@@ -68,7 +70,7 @@ def first_schedule(request: FluxRequest) -> Schedule | None:
     return _meet(request, Transfer.of(request, 0), _margin(request, idle))[0]
 
 
-def looks_feasible(request: FluxRequest) -> bool:
+def looks_feasible(request: DesignRequest) -> bool:
     """A forecast of `first_schedule`, from one program and no check."""
     if (idle := idle_schedule(request)).residual.bound <= request.tol:
         return True
@@ -78,7 +80,7 @@ def looks_feasible(request: FluxRequest) -> bool:
     return solve(request, transfer, transfer.first_points(), level).u is not None
 
 
-def is_impossible(request: FluxRequest) -> bool:
+def is_impossible(request: DesignRequest) -> bool:
     """Whether a dual bound shows that no flux within the limits meets the tolerance."""
     if request.rod.duration < SHORTEST_DURATION or not request.heater.limited:
         return False
@@ -87,13 +89,13 @@ def is_impossible(request: FluxRequest) -> bool:
     return DualInequality.of(request, answer, transfer.pause).excludes_all()
 
 
-def _is_near(request: FluxRequest, transfer: Transfer, answer: Answer) -> bool:
+def _is_near(request: DesignRequest, transfer: Transfer, answer: Answer) -> bool:
     """Whether the limits, though too tight for this grid, may do on a finer one."""
     inequality = DualInequality.of(request, answer, transfer.pause)
     return request.heater.limited and not inequality.excludes_all()
 
 
-def idle_schedule(request: FluxRequest) -> Schedule:
+def idle_schedule(request: DesignRequest) -> Schedule:
     """The heater at rest."""
     rod, heater = request.rod, request.heater
     t = ticks(rod.horizon, heater.hold or rod.horizon)
@@ -103,13 +105,13 @@ def idle_schedule(request: FluxRequest) -> Schedule:
     return replace(no_flux(rod), t=t, u=u, held=held)
 
 
-def _margin(request: FluxRequest, idle: Schedule) -> float:
+def _margin(request: DesignRequest, idle: Schedule) -> float:
     """Where the rod nearly gets there alone, the effort is in proportion to what is lacking."""
     return _MARGIN * min(request.tol, idle.residual.bound - request.tol)
 
 
 def _meet(
-    request: FluxRequest, transfer: Transfer, margin: float
+    request: DesignRequest, transfer: Transfer, margin: float
 ) -> tuple[Schedule | None, Answer]:
     """Solve until the check passes, adding the points x that the last flux overshot."""
     x, kept = transfer.first_points(), margin
@@ -133,7 +135,7 @@ def _meet(
     return None, answer
 
 
-def _written(request: FluxRequest, transfer: Transfer, values: Floats) -> Schedule:
+def _written(request: DesignRequest, transfer: Transfer, values: Floats) -> Schedule:
     """The samples in the user's units, exactly within the limits, and then checked."""
     rod, heater = request.rod, request.heater
     t, u = transfer.t, np.clip(values * rod.flux_unit, heater.low, heater.high) + 0.0

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from ...model.numbers import Floats
+from ..request import DesignRequest
 from ..rod import EPS
-from .request import FluxRequest
 from .transfer import Transfer
 
 _NEGLIGIBLE = 1e-6
@@ -30,7 +30,8 @@ _ROUNDINGS = 40
 """About what the residual's check allows for round-off, in units of EPS of the terms it sums."""
 
 _TIE_BREAK = 1e-3
-"""The weight of ‖u‖₂² beside the peak. It keeps the flux still where the peak does not care."""
+"""The weight of ‖u‖₂² beside the peak. It keeps the flux still where the peak does not care.
+Tuned."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Answer:
     """One for each point x, positive where the rod ends too cold. Their scale means nothing."""
 
 
-def solve(request: FluxRequest, transfer: Transfer, x: Floats, level: float) -> Answer:
+def solve(request: DesignRequest, transfer: Transfer, x: Floats, level: float) -> Answer:
     """The flux of least effort that ends within `level` of zero at the points x."""
     (low, high), rest = request.limits, request.heater.rest / request.rod.flux_unit
     free, matrix = transfer.at(x)

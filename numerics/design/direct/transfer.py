@@ -10,44 +10,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.fft import dct
-from scipy.special import exprel, gammainc
+from scipy.special import gammainc
 
 from ...model.numbers import Floats
-from ..rod import Rod, rates
-from .request import FluxRequest, ticks
+from ..modes import DECAYED, free_amplitudes, gains, live_modes, mean_decay, parabola
+from ..request import DesignRequest, ticks
+from ..rod import rates
 
-DECAYED = 42.0
-"""A mode is left out once it has fallen by e^−42, which is 6e-19."""
+SHORTEST_DURATION = 1e-4
+"""In the equation's time. In less, modes of θ₀ that a `Rod` does not list are still alive."""
 
 _INTERVALS = 300
-"""On the coarsest grid. A finer one doubles them, or adds about as many where they are needed."""
+"""On the coarsest grid. A finer one doubles them, or adds about as many where they are needed.
+Tuned, as is `_PAUSE`."""
 
 _PAUSE = 2e-4
 """On the coarsest grid, as a share of the horizon or of the rod's own time if that is shorter."""
 
 _LEAST_PAUSE = 5e-7
 """After a shorter pause, modes would be alive that the residual's check does not sum."""
-
-
-def live_modes(age: float) -> int:
-    """How many modes have not decayed at this age."""
-    return 2 + int(math.sqrt(DECAYED / age) / math.pi)
-
-
-def gains(count: int) -> Floats:
-    """w_n, by which the flux drives the amplitude of cos(nπx)."""
-    return np.r_[1.0, 2 * (-1.0) ** np.arange(1, count)]
-
-
-def free_amplitudes(rod: Rod, count: int) -> Floats:
-    """Those of cos(nπx) at the horizon, for n < count, in a rod that is left alone."""
-    free = np.sqrt(2) * rod.c * np.exp(-rates(rod.c.size) * rod.duration)
-    return np.r_[free, np.zeros(count)][:count]
-
-
-def parabola(x: Floats) -> Floats:
-    """Σ w_n cos(nπx)/λ_n over n ≥ 1: the shape that a steady unit flux gives the rod."""
-    return x * x / 2 - 1 / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +48,7 @@ class Transfer:
     """∫u² dt = duration · u @ mass @ u."""
 
     @classmethod
-    def of(cls, request: FluxRequest, level: int, earlier: Floats | None = None) -> "Transfer":
+    def of(cls, request: DesignRequest, level: int, earlier: Floats | None = None) -> "Transfer":
         """On this level's times, or on `earlier` ones as far as they reach."""
         rod, held = request.rod, request.heater.hold is not None
         t = _times(request, level, earlier)
@@ -79,7 +60,7 @@ class Transfer:
         whole, first = np.zeros((2, count, width.size))
         n, j = np.nonzero(np.outer(rate, age) < DECAYED)
         z, size = rate[n] * width[j], width[j] * np.exp(-rate[n] * age[j])
-        whole[n, j] = size * exprel(-z)
+        whole[n, j] = width[j] * mean_decay(rate[n], age[j], width[j])
         first[n, j] = size * np.divide(gammainc(2, z), z * z, out=np.full(z.size, 0.5), where=z > 0)
 
         share = width / rod.duration
@@ -118,7 +99,7 @@ class Transfer:
         return x[highest], size[highest]
 
 
-def _times(request: FluxRequest, level: int, earlier: Floats | None) -> Floats:
+def _times(request: DesignRequest, level: int, earlier: Floats | None) -> Floats:
     """Times that crowd toward the horizon, where the best flux swings ever faster.
 
     They crowd a little toward 0 too, where a heater with limits may want a brief pulse.

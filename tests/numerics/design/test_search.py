@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flatheat.numerics import fourier, step
+from flatheat.numerics.design.request import DesignRequest, Pins, remainder
 from flatheat.numerics.design.rod import Parameters, Rod
-from flatheat.numerics.design.search import Constraints, effort, least_effort, remainder
+from flatheat.numerics.design.search import best_parameters, effort
 
 STEP = Rod.of(step(), 0.5, 0.01)
 
@@ -29,7 +30,7 @@ def test_a_narrow_burst_never_passes_for_a_small_flux(s, r_prime):
 @pytest.mark.parametrize("objective", ["l2", "peak"])
 def test_no_point_of_a_grid_beats_the_search(objective):
     rod = Rod.of(fourier([0.05, 1, -2]), 0.45, 1e-3)
-    best = effort(rod, least_effort(rod, Constraints(0.45), objective), objective)
+    best = effort(rod, best_parameters(DesignRequest(rod, 1e-6, objective)), objective)
     grid = itertools.product((1.7, 1.8, 1.88, 1.96), (0.01, 0.06, 0.12, 0.2), (1, 0.85))
     assert best <= min(
         effort(rod, Parameters(s, tau, share * (0.45 - tau)), objective) for s, tau, share in grid
@@ -39,14 +40,14 @@ def test_no_point_of_a_grid_beats_the_search(objective):
 @pytest.mark.parametrize("paper", [False, True])
 @pytest.mark.parametrize("pins", [{"s": 1.7}, {"tau": 0.2}, {"r_prime": 0.21, "s": 1.7125}])
 def test_pins_and_limits_are_kept(pins, paper):
-    p = least_effort(STEP, Constraints(0.5, paper=paper, **pins), "l2")
+    p = best_parameters(DesignRequest(STEP, 1e-6, pins=Pins(paper=paper, **pins)))
     assert {name: getattr(p, name) for name in pins} == pins
     assert p.tau + p.r_prime <= 0.5
     assert p.r_prime < p.tau or not paper
 
 
 def test_a_long_horizon_is_spent_waiting_when_there_is_no_heat_to_remove():
-    p = least_effort(Rod.of(step(), 50, 0.1), Constraints(50), "l2")
+    p = best_parameters(DesignRequest(Rod.of(step(), 50, 0.1), 1e-6))
     assert p.r_prime == pytest.approx(0.344, abs=0.01)
 
 

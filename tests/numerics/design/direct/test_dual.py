@@ -9,13 +9,13 @@ from flatheat.numerics import fourier, ramp, step
 from flatheat.numerics.design.direct.dual import DualInequality, _chord_ages, _chords
 from flatheat.numerics.design.direct.optimum import is_impossible, optimum
 from flatheat.numerics.design.direct.program import Answer, solve
-from flatheat.numerics.design.direct.request import FluxRequest, Heater
 from flatheat.numerics.design.direct.transfer import Transfer
+from flatheat.numerics.design.request import DesignRequest, Heater
 from flatheat.numerics.design.rod import Rod
 
 
 def request(state, horizon, tol, objective="l2", **heater):
-    return FluxRequest(Rod.of(state, horizon, horizon), tol, objective, Heater(**heater))
+    return DesignRequest(Rod.of(state, horizon, horizon), tol, objective, Heater(**heater))
 
 
 def least_held_peak(horizon, holds, tol):

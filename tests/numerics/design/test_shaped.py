@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from flint import arb, arb_series, ctx
 
-from flatheat.numerics.design.bump import Bumps, at, flux_spectrum
+from flatheat.numerics.design.shaped import Bumps, at, flux_spectrum
 
 
 @pytest.mark.parametrize("sigma", [0.2, 0.55])

@@ -3,9 +3,9 @@ import pytest
 from rod_simulation import simulate
 
 from flatheat.numerics import ramp
+from flatheat.numerics.design.modes import temperatures
 from flatheat.numerics.design.rod import Rod
 from flatheat.numerics.design.sampling import corners
-from flatheat.numerics.design.temperature_field import temperatures
 
 
 @pytest.mark.parametrize("held", [False, True])
