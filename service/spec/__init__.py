@@ -1,8 +1,7 @@
 """What a sweep is asked to compute.
 
 Read `model` (the spec, over `axes` and `base`), then `load` (from a file or a dict) and `recorded`
-(back from a cube). On its way in, a spec's text passes `extent` (the limits) and `syntax` (TOML or
-JSON), and its table passes `spelling`.
+(back from a cube). On its way in, a spec's text passes `syntax`.
 """
 
 from .load import SpecSource, load_spec, parse_spec

@@ -10,8 +10,7 @@ from pydantic import BeforeValidator, ValidationInfo, field_validator, model_val
 from flatheat.basics.labels import slack
 
 from .. import limits
-from .base import SpecTable, finite, whole
-from .spelling import plain, with_plain_keys
+from .base import SpecTable, finite, plain, whole, with_plain_keys
 
 _RANGE = "{ start = 0.1, stop = 0.3, step = 0.05 }"
 
@@ -97,10 +96,10 @@ def _order(number: float) -> int:
 
 _RANGE_SCHEMA = dict[str, float]
 _Written = float | _RANGE_SCHEMA | list[float | _RANGE_SCHEMA]
-Reals = Annotated[
+_RealAxis = Annotated[
     tuple[float, ...], BeforeValidator(lambda a: _expand(a, False), json_schema_input_type=_Written)
 ]
-Orders = Annotated[
+_OrderAxis = Annotated[
     tuple[int, ...],
     BeforeValidator(lambda a: list(map(_order, _expand(a, True))), json_schema_input_type=_Written),
 ]
@@ -109,12 +108,12 @@ Orders = Annotated[
 class Axes(SpecTable):
     """Each axis is sorted, and has no repeats."""
 
-    s: Reals
-    r_prime: Reals
-    tau: Reals
-    i_bar: Orders
-    k_bar: Orders
-    n_bar: Orders
+    s: _RealAxis
+    r_prime: _RealAxis
+    tau: _RealAxis
+    i_bar: _OrderAxis
+    k_bar: _OrderAxis
+    n_bar: _OrderAxis
 
     @property
     def cells(self) -> int:

@@ -19,8 +19,8 @@ from flatheat.store.schema import GROUP_DIMS
 
 from .. import examples, limits, readers
 from ..errors import SpecError
+from .base import respelled
 from .model import Samples, Spec
-from .spelling import respelled
 from .syntax import BACKSLASH, read_table
 
 SpecSource: TypeAlias = Spec | Mapping[str, Any] | str | os.PathLike[str]
