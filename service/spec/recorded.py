@@ -7,20 +7,21 @@ import xarray as xr
 
 from flatheat.basics.errors import RequestError
 from flatheat.numerics.model.states import KINDS, InitialState
-from flatheat.store.cube import initial_subgroup
+from flatheat.store.cube import initial_subgroup, with_nested_attrs
 
 from .model import Spec, initial_of
 
 
 def recorded_spec(cube: xr.Dataset) -> Spec:
     """The spec of the whole sweep, even if `cube` is a selection from it."""
+    cube = with_nested_attrs(cube)
     initial = _initial_table(cube)
     return Spec.from_record(cube.attrs["spec"] | {"initial": initial})
 
 
 def recorded_state(cube: xr.Dataset) -> InitialState:
     """The initial state alone, whatever else the spec holds."""
-    return initial_of(_initial_table(cube)).state
+    return initial_of(_initial_table(with_nested_attrs(cube))).state
 
 
 def _initial_table(cube: xr.Dataset) -> dict[str, Any]:
