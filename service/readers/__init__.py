@@ -1,10 +1,8 @@
 """Files as people save them: the text of a spec, and temperature profiles.
 
-`text` decodes a file, and `profile` is the way in for a profile. `delimited` and `workbook` give
-rows of cells. `layout` finds where their data start, `header` the columns' names, and
-`column_choice` the two that matter. `table` takes the `points` from those, and `archives` from
-arrays.
-`numbers`, `unit_names`, `headings` and `remarks` say what a cell, a heading or a comment means.
+A profile passes through `text` (decoding), `cells` (rows of cells), `table` (the header and the
+rows that are points), `columns` (the two that matter) and `profile` (the points on the rod).
+`headings` says what a name, a unit or a remark means.
 """
 
 import lazy_loader

@@ -1,10 +1,82 @@
-"""What one column's heading says: the quantity that it names, and its unit."""
+"""What a file's words say: units, the headings of columns, and the remarks above them."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .unit_names import is_unit, metres_in, plain, scale_of
+from .text import InputError
+
+FAHRENHEIT_SIZED = ("°F", "°R")
+"""The scales whose degree is 5/9 of a kelvin."""
+
+_METRE = "met(?:re|er)s?"
+_LENGTHS = {
+    f"m|{_METRE}": 1.0,
+    f"dm|deci{_METRE}": 0.1,
+    f"cm|[cz]enti{_METRE}": 1e-2,
+    f"mm|milli{_METRE}": 1e-3,
+    rf"(?:u|μ|âμ|\\mu ?|\\g\(m\))m|microns?|mi[ck]ro{_METRE}": 1e-6,
+    f"nm|nano{_METRE}": 1e-9,
+    'in|inch|inches|"': 0.0254,
+    "ft|foot|feet": 0.3048,
+}
+_SCALES = {
+    "c|celsius|centigrade": "°C",
+    "k|kelvins?": "K",
+    "f|fahr|fah?renheit": "°F",
+    "ra?|rankine": "°R",
+}
+_DEGREE = "°|o|deg|degs|degrees?|degrés?|grad|grados"
+# Origin's and TeX's markup, HTML's entity, and what a wrong code page makes of the sign.
+_DEGREE_SIGNS = re.compile(
+    r"\\\+\(o\)|\$?\^?\{?\\(?:circ|degree)\}?\$?|\^\{?o\}?|&deg;|Â°|[º˚⁰\ufffd]"
+)
+_OTHERS = re.compile(
+    r"[mμuk]?[svwajn]|min|h|hz|[km]?pa|bar|ohms?|ω|mk|%|-|px|pixels?|counts?|a\.?u\.?"
+    r"|\w{1,2}/[\w^/·*()]{1,8}"
+)
+
+
+def plain(text: str) -> str:
+    """With single blanks, and one way of writing each sign."""
+    return " ".join(unicodedata.normalize("NFKC", _DEGREE_SIGNS.sub("°", text)).split())
+
+
+@lru_cache(256)
+def metres_in(unit: str) -> float | None:
+    """None if it is no unit of length."""
+    unit = _bare(unit)
+    return next((size for names, size in _LENGTHS.items() if re.fullmatch(names, unit)), None)
+
+
+@lru_cache(256)
+def scale_of(unit: str) -> str | None:
+    """°C, K, °F or °R; None if it is no unit of temperature."""
+    unit = re.sub(r"[\s._{}$*?-]", "", _bare(unit))
+    for names, scale in _SCALES.items():
+        if re.fullmatch(f"(?:{_DEGREE})?(?:{names})(?:°|deg)?", unit):
+            return scale
+    return None
+
+
+@lru_cache(256)
+def is_unit(text: str) -> bool:
+    """Whether the text is a unit, of any quantity, and nothing else."""
+    return bool(metres_in(text) or scale_of(text) or _OTHERS.fullmatch(_bare(text)))
+
+
+def temperature_scale(option: str) -> str:
+    """The scale that the user named."""
+    if scale := scale_of(option):
+        return scale
+    raise InputError(f"--temperature-unit is {option!r}; it must be C, K, F or R")
+
+
+def _bare(unit: str) -> str:
+    return plain(unit).lower().strip("()[] ").removeprefix("in ").removesuffix(".")
+
 
 POSITION_WORDS = {"position", "positions", "pos", "distance", "dist", "location", "depth"}
 POSITION_WORDS |= {"coordinate", "coord", "length", "arclength", "abstand", "posición"}
@@ -165,3 +237,57 @@ def _unit_among(words: tuple[str, ...], text: str) -> tuple[tuple[str, ...], str
     if ending != text and is_unit(ending) and (len(ending) > 1 or ending in "sVW"):
         return tuple(_WORDS.findall(text.removesuffix(ending))), ending
     return words, ""
+
+
+_POSITION = "|".join(sorted(POSITION_WORDS | {"x", "distances", "lengths", "coordinates"}))
+_LENGTH_STATED = re.compile(
+    rf"(?<![a-z])(?:(?:{_POSITION})[ _]?(?:units?(?:[ _]label)?|(?:is |are )?in |[(\[])|^units?\b)"
+    r"[\s:=,;\"(\[]*([^\W\d]+)",
+    re.I,
+)
+_SCALE_STATED = re.compile(r"\b(?:temp\w*|T)[ _]?(?:units?|scale)[\s:=,;\"]+([^,;\"]+)", re.I)
+_SCALE_NAMED = re.compile(
+    r"(\d ?)?((?:°|(?<![a-z])deg(?:rees?|\.)?)[ _]?[a-z]+|fah?renheit|celsius|kelvin|rankine"
+    r"|(?-i:(?<![\w=.-])o?[CFK](?![\w=.-])))",
+    re.I,
+)
+
+
+def stated_length_unit(lines: Sequence[str]) -> str:
+    """From "Length unit: mm" or "positions in cm". Empty unless the lines agree on one."""
+    units = [unit for line in lines for unit in _LENGTH_STATED.findall(plain(line))]
+    by_size = {metres_in(unit): unit for unit in units if metres_in(unit)}
+    return by_size.popitem()[1] if len(by_size) == 1 else ""
+
+
+def stated_temperature_unit(lines: Sequence[str]) -> str:
+    """From "Unit: °F" or "temperatures in Fahrenheit". Empty if there is none.
+
+    A line that only may mean Fahrenheit, such as "room at 70 °F", is returned whole. It is then a
+    unit that is not understood.
+    """
+    stated, unclear = {}, []
+    for line in map(plain, lines):
+        if match := _SCALE_STATED.search(line):
+            return match[1].strip()
+        on_topic = re.search(r"(?i:unit|temp)|\bT\b", line)
+        for number, unit in _SCALE_NAMED.findall(line):
+            if scale := scale_of(unit):
+                if not number and (len(unit) > 1 or on_topic) and "type" not in line.lower():
+                    stated[scale] = line
+                elif scale in FAHRENHEIT_SIZED:
+                    unclear.append(line)
+    if len(stated) == 1:
+        return next(iter(stated))
+    unclear += [line for scale, line in stated.items() if scale in FAHRENHEIT_SIZED]
+    return unclear[0][:80] if unclear else ""
+
+
+def lists_mesh_nodes(lines: Sequence[str]) -> bool:
+    """Whether the rows are a mesh's nodes, which come in no order."""
+    return any(re.match(r"nodes\s*[:=,]\s*\d", line, re.I) for line in lines)
+
+
+def is_packed_in_blocks(lines: Sequence[str]) -> bool:
+    """Whether all positions come first, and then all temperatures, as Tecplot can write them."""
+    return any(re.search(r"\b(f|datapacking)\s*=\s*block\b", line, re.I) for line in lines)

@@ -9,16 +9,28 @@ from numpy.typing import NDArray
 
 from flatheat.numerics.model.states import InitialState, piecewise
 
-from .archives import array_points, is_archive, is_matlab, variable_points
-from .column_choice import Choice
-from .delimited import text_table
-from .headings import heading
-from .points import Points, ascending
-from .remarks import lists_mesh_nodes, stated_length_unit, stated_temperature_unit
+from .cells import sheet_table, text_table
+from .columns import (
+    Choice,
+    Points,
+    array_points,
+    is_archive,
+    is_matlab,
+    is_monotonic,
+    variable_points,
+)
+from .headings import (
+    FAHRENHEIT_SIZED,
+    heading,
+    lists_mesh_nodes,
+    metres_in,
+    scale_of,
+    stated_length_unit,
+    stated_temperature_unit,
+    temperature_scale,
+)
 from .table import read_points
 from .text import InputError, decode, read_bytes
-from .unit_names import FAHRENHEIT_SIZED, metres_in, scale_of, temperature_scale
-from .workbook import sheet_table
 
 
 @dataclass(frozen=True)
@@ -139,3 +151,46 @@ def _scaled(x: NDArray[np.float64]) -> NDArray[np.float64]:
     round_off = 4e-16 * max(abs(x[0]), abs(x[-1])) / (x[-1] - x[0])
     rounded = np.where(abs(short - scaled) <= round_off, short, scaled)
     return rounded if np.array_equal(np.diff(rounded) > 0, np.diff(x) > 0) else scaled
+
+
+def _sorted(points: Points) -> Points:
+    points = points.taken(np.argsort(points.x, kind="stable"), "The rows were sorted by position.")
+    if (jump := np.flatnonzero((np.diff(points.x) == 0) & (np.diff(points.values) != 0))).size:
+        raise InputError(
+            f"{points.where(jump[0] + 1)}: a second temperature at x = {points.x[jump[0]]:.12g}, "
+            "in rows that are in no order; keep one, or put the rows in order for a jump"
+        )
+    return points
+
+
+def ascending(points: Points, name: str, sort: bool) -> Points:
+    """The points from the smallest x to the largest, without rows that repeat the one before."""
+    x, values, where = points.x, points.values, points.where
+    for role, column in (("position", x), ("temperature", values)):
+        if (bad := np.flatnonzero(~(np.abs(column) < 1e150))).size:
+            cause = "missing (NaN)" if np.isnan(column[bad[0]]) else "too large to be real"
+            raise InputError(f"{where(bad[0])}: the {role} is {cause}; correct it or delete it")
+    if x.size == 0:
+        raise InputError(f"{name}: no points; a profile needs at least two")
+    if x.min() == x.max():
+        found = "only one point" if x.size == 1 else f"every point is at x = {x[0]:g}"
+        raise InputError(f"{where(0)}: {found}; a profile needs at least two, one at each end")
+    if sort and not is_monotonic(x):
+        points = _sorted(points)
+        x, values, where = points.x, points.values, points.where
+    kept = np.flatnonzero(np.r_[True, (np.diff(x) != 0) | (np.diff(values) != 0)])
+    x, values = x[kept], values[kept]
+    steps = np.sign(np.diff(x))
+    direction = 1 if steps.sum() >= 0 else -1
+    if (back := np.flatnonzero(steps == -direction)).size:
+        i = back[0]
+        raise InputError(
+            f"{where(kept[i + 1])}: the position turns back, from {x[i]:.12g} to {x[i + 1]:.12g}; "
+            "correct it, or give --sort (`sort` in a spec) if the rows are just out of order"
+        )
+    if (triple := np.flatnonzero(x[2:] == x[:-2])).size:
+        raise InputError(
+            f"{where(kept[triple[0] + 2])}: a third temperature at x = {x[triple[0]]:.12g}; "
+            "keep one, or two for a jump"
+        )
+    return replace(points, x=x[::direction], values=values[::direction])

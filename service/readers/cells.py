@@ -1,0 +1,406 @@
+"""From delimited text or a workbook to rows of cells, and from cells to numbers."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .headings import is_unit, metres_in, scale_of
+from .text import InputError
+
+Cell = str | float
+"""A cell of a table: stripped text, or a number that a spreadsheet stored as one."""
+
+_TYPOGRAPHY = str.maketrans(
+    "−–‐‑dD’\xa0\u202f\u2009０１２３４５６７８９．，－", "----ee'   0123456789.,-"
+)
+_MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MEASURE = re.compile(r"(.{0,40}\d\.?)\s*([^\d\s.,-]\D{0,20})")
+_OTHER = {".": ",", ",": "."}
+
+
+def _grammar(decimal: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[decimal]} ']\d{{3}})+"
+    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[+-]?(?:{digits})(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
+_TO_PYTHON = {decimal: str.maketrans(decimal, ".", _OTHER[decimal] + " '") for decimal in ".,"}
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    if not isinstance(cell, str):
+        return True
+    text = cell.translate(_TYPOGRAPHY)
+    return any(grammar.fullmatch(text) for grammar in _GRAMMAR.values())
+
+
+def split_measure(cell: Cell) -> tuple[Cell, str]:
+    """("40", "mm") from "40 mm". Any other cell is returned whole, with no unit."""
+    match = _MEASURE.fullmatch(cell) if isinstance(cell, str) else None
+    if match and is_unit(match[2]) and is_number(match[1]):
+        return match[1], match[2]
+    return cell, ""
+
+
+def is_measure(cell: Cell) -> bool:
+    """Whether the cell is a number, with or without a unit."""
+    return is_number(cell) or bool(split_measure(cell)[1])
+
+
+def loose_number(cell: Cell) -> float:
+    """The cell's value to tell columns apart by, before the decimal mark is known; else NaN."""
+    number = split_measure(cell)[0]
+    if not isinstance(number, str):
+        return number
+    text = number.translate(_TYPOGRAPHY)
+    mark = next((mark for mark in ".," if _GRAMMAR[mark].fullmatch(text)), None)
+    return float(text.translate(_TO_PYTHON[mark])) if mark else np.nan
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, or holds one of the usual words for that."""
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def parse_columns(
+    columns: dict[str, list[Cell]],
+    where: Callable[[int], str],
+    decimal: str | None,
+    usual: str | None,
+) -> list[NDArray[np.float64]]:
+    """The numbers in columns keyed by their role. `where(i)` names the place of row i.
+
+    `decimal` is the mark that the user gave. Without it the cells must show theirs, as 0,5 does
+    and 1,500 does not; `usual` is the one that this kind of file has when they do not.
+    """
+    shown = {role: decimal or _shown_mark(cells) for role, cells in columns.items()}
+    elsewhere = next((mark for mark in shown.values() if mark), usual)
+    return [
+        _parse(role, cells, where, shown[role] or _unshown_mark(cells, where, elsewhere))
+        for role, cells in columns.items()
+    ]
+
+
+def _shown_mark(cells: Sequence[Cell]) -> str | None:
+    """The decimal mark of the first cell that can be read in one way only."""
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            text = cell.translate(_TYPOGRAPHY)
+            marks = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def _unshown_mark(cells: Sequence[Cell], where: Callable[[int], str], likely: str | None) -> str:
+    """The mark for a column in which every point or comma could also group thousands."""
+    for i, cell in enumerate(cells):
+        for mark in ".,":
+            if mark != likely and isinstance(cell, str) and mark in cell and is_number(cell):
+                raise InputError(
+                    f"{where(i)}: {cell!r} could be {cell.replace(mark, '.')} or "
+                    f"{cell.replace(mark, '')}; give the decimal mark with --decimal "
+                    "(`decimal` in a spec)"
+                )
+    return likely or "."
+
+
+def _parse(
+    role: str, cells: Sequence[Cell], where: Callable[[int], str], mark: str
+) -> NDArray[np.float64]:
+    with suppress(TypeError, ValueError):  # Most columns are plain text, and are read in one go.
+        text = "\n".join(cast(Sequence[str], cells))
+        if re.fullmatch(rf"[-+0-9eE{mark}\n]*", text):
+            return np.fromiter(map(float, text.replace(mark, ".").split("\n")), float, len(cells))
+    matches, to_python = _GRAMMAR[mark].fullmatch, _TO_PYTHON[mark]
+    numbers = np.empty(len(cells))
+    for i, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            numbers[i] = cell
+        elif matches(text := cell) or matches(text := cell.translate(_TYPOGRAPHY)):
+            numbers[i] = float(text.translate(to_python))
+        elif is_missing(cell):
+            found = f" ({cell!r})" if cell else ""
+            raise InputError(
+                f"{where(i)}: the {role} is missing{found}; fill it in or delete the row"
+            )
+        elif is_number(cell):
+            raise InputError(
+                f"{where(i)}: the {role} {cell!r} does not have the decimal mark {mark!r} "
+                "that its column is read with; use one mark throughout"
+            )
+        else:
+            raise InputError(
+                f"{where(i)}: the {role} {cell[:40]!r} is not a number; correct it, "
+                "or start the line with # if it is a note"
+            )
+    return numbers
+
+
+LOOK_AHEAD = 200
+"""How many rows are looked at to learn a table's layout."""
+
+# A spreadsheet's error values start with # too, and they are not comments.
+COMMENT = re.compile(r"(?!#(N/A|[A-Z/0]+[!?]|#{3,}\s*[,;\t]\s*-?\d))(#+|%+|//|!|```)\s*")
+_NUMBER_LIKE = re.compile(r"[-+−.,]*\d")
+
+
+class Row(NamedTuple):
+    number: int
+    cells: Sequence[Cell]
+    line: str = ""
+    """As it stands in a text file. A header need not be separated as the data are."""
+
+    @property
+    def text(self) -> str:
+        """Without the mark of a comment."""
+        text = self.line.strip() or "\t".join(map(str, self.cells)).strip()
+        return text[mark.end() :] if (mark := COMMENT.match(text)) else text
+
+
+@dataclass(frozen=True)
+class ProfileTable:
+    """The rows of a text file or of a sheet. They can be read once."""
+
+    place: str
+    """What precedes a row's number in a message: "rod.csv, line"."""
+    name: str
+    rows: Iterator[Row]
+    usual_decimal: str | None
+    separator: str | None = None
+
+    @property
+    def aligned(self) -> bool:
+        """Whether an empty cell keeps its place. Between blanks it does not."""
+        return self.separator != " "
+
+
+def is_comment(cell: Cell) -> bool:
+    """Whether a line that starts with this is a comment."""
+    return isinstance(cell, str) and COMMENT.match(cell) is not None
+
+
+def is_data(row: Row) -> bool:
+    """Whether a row holds enough numbers to be a point."""
+    return sum(map(is_measure, row.cells)) >= 2 and not is_comment(row.cells[0])
+
+
+def starts_like_number(cell: Cell) -> bool:
+    return is_number(cell) or _NUMBER_LIKE.match(str(cell)) is not None
+
+
+def filled_width(cells: Sequence[Cell]) -> int:
+    """The number of cells, without the empty ones at the end."""
+    return max((j + 1 for j, cell in enumerate(cells) if cell != ""), default=0)
+
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+"""In order of preference. The last stands for any run of blanks."""
+
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_LETTER = re.compile(r"[^-+.,\d\seE]")
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]{0,20}[)\]])?)')
+"""A cell between blanks. A unit in brackets belongs to the name before it."""
+
+
+def text_table(text: str, name: str) -> ProfileTable:
+    """The table in a text file."""
+    lines = re.sub("[\x85\u2028\u2029]", "\n", re.sub("[\ufeff\u200b]", "", text)).split("\n")
+    if declared := _DECLARED.fullmatch(lines[0].strip(" ")):  # Excel's convention
+        separator, lines[0] = declared[1], ""
+    else:
+        separator = _separator(lines)
+    return ProfileTable(
+        f"{name}, line",
+        name,
+        _rows(lines, separator, name),
+        usual_decimal=None if separator == ";" else ".",
+        separator=separator,
+    )
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that turns the largest share of the cells into numbers."""
+    lines = [line for line in lines if line[:1].isdigit() or _has_content(line.strip())]
+    sample = [line[:2000] for line in lines[:: max(1, len(lines) // LOOK_AHEAD)]]
+
+    def numeric_rows(separator: str) -> list[list[str]]:
+        rows = (_without_remark(_split(line, separator)) for line in sample)
+        return [cells for cells in rows if sum(map(is_measure, cells)) >= 2]
+
+    def score(separator: str) -> float:
+        rows = numeric_rows(separator)
+        return sum(sum(map(is_measure, cells)) / sum(map(bool, cells)) for cells in rows)
+
+    best = max(_SEPARATORS, key=score)
+    if not score(best):  # No row is whole. The right cells still give the better message.
+        return next((s for s in _SEPARATORS if sample and s in sample[-1]), ",")
+    if best == " " and _is_tabbed(sample):
+        best = "\t"
+    if best == "\t":  # Tabs typed to line the columns up come in runs of any length.
+        rows = numeric_rows(best)
+        if len(set(map(filled_width, rows))) > 1 and len({sum(map(bool, c)) for c in rows}) == 1:
+            return " "
+    return best
+
+
+def _is_tabbed(sample: list[str]) -> bool:
+    """Whether tabs separate the cells, though blanks inside a few bad cells give more numbers."""
+
+    def numbers(line: str, separator: str) -> int:
+        return sum(map(is_measure, _split(line, separator)))
+
+    lines = [line for line in sample if numbers(line, " ") >= 2]
+    agreeing = sum(numbers(line, "\t") == numbers(line, " ") for line in lines)
+    return all("\t" in line.strip() for line in lines) and 2 * agreeing >= len(lines)
+
+
+def _has_content(line: str) -> bool:
+    return bool(line) and not is_comment(line)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator != " ":
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return [cell.strip() for cell in cells]
+    if '"' in line or "(" in line or "[" in line:
+        return [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
+    if not _LETTER.search(line):
+        return line.split()
+    cells = []
+    for word in line.split():  # A unit belongs to the number before it, even "deg F".
+        number, _, start = (cells[-1] if cells else "").partition(" ")
+        unit = f"{start} {word}".strip()
+        if is_number(number) and (
+            metres_in(unit) or scale_of(unit) or unit.lower() in ("deg", "°")
+        ):
+            cells[-1] = f"{number} {unit}"
+        else:
+            cells.append(word)
+    return cells
+
+
+def _without_remark(cells: list[str]) -> list[str]:
+    """Drop a # remark that follows the numbers. A # in a label, as in "probe #3", stays."""
+    for j, cell in enumerate(cells):
+        if "#" in cell:
+            before, _, after = cell.partition("#")
+            kept = [*cells[:j], before.strip()] if before else cells[:j]
+            if is_comment("#" + after) and sum(map(is_number, kept)) >= 2 and is_number(kept[-1]):
+                return kept
+    return cells
+
+
+def _rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        try:
+            if not line[:1].isdigit() and is_comment(line.lstrip()):
+                yield Row(number, _split(line.strip(), separator), line)
+                continue
+            if separator != " " and '"' in line:
+                cells = _quoted_record(line, numbered, separator)
+            elif separator != " ":
+                cells = list(map(str.strip, line.split(separator)))
+            else:
+                cells = _split(line, separator)
+        except csv.Error as error:
+            raise InputError(f"{name}, line {number}: {error}") from None
+        yield Row(number, _without_remark(cells) if "#" in line else cells, line)
+
+
+def _quoted_record(line: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:
+    """A quoted cell may run over several lines, but a stray quote must not swallow data."""
+
+    def lines() -> Iterator[str]:
+        yield line + "\n"
+        for _, more in rest:
+            cells = more.split(separator)
+            if '"' not in more and sum(is_number(cell.strip()) for cell in cells) >= 2:
+                break
+            yield more + "\n"
+        raise csv.Error("a quotation mark is opened and not closed")
+
+    cells = next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
+    return [" ".join(cell.split()) for cell in cells]
+
+
+def sheet_table(data: bytes, name: str, sheet: str | None) -> ProfileTable:
+    """The table on the named sheet of an .xlsx file, or on the only one with numbers."""
+    book = _workbook(data, name, results=False)
+    titles = [page.title for page in book.worksheets]
+    if sheet is None:
+        filled = [
+            title
+            for title in titles
+            if any(map(is_data, islice(_sheet_rows(book, data, name, title), LOOK_AHEAD)))
+        ]
+        if len(filled) > 1:
+            raise InputError(
+                f"{name}: the sheets {', '.join(map(repr, filled))} all hold numbers; "
+                "choose one with --sheet (`sheet` in a spec)"
+            )
+        sheet = (filled or titles)[0]
+    elif sheet not in titles:
+        raise InputError(f"{name}: no sheet {sheet!r}; there are {', '.join(map(repr, titles))}")
+    place = f"{name}, sheet {sheet!r}"
+    return ProfileTable(
+        f"{place}, row", place, _sheet_rows(book, data, name, sheet), usual_decimal="."
+    )
+
+
+def _workbook(data: bytes, name: str, *, results: bool) -> Any:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
+    except Exception as error:  # openpyxl lets the errors of zip, zlib and XML through
+        raise _unreadable(name, error) from None
+
+
+def _values(book: Any, name: str, title: str) -> Iterator[tuple[Any, ...]]:
+    page = book[title]
+    page.reset_dimensions()  # Some programs declare too small a range.
+    try:
+        yield from page.iter_rows(values_only=True)
+    except Exception as error:
+        raise _unreadable(name, error) from None
+
+
+def _sheet_rows(book: Any, data: bytes, name: str, title: str) -> Iterator[Row]:
+    """Formulas give their stored results. One without a result stays text, and is refused."""
+    results = None
+    for i, row in enumerate(_values(book, name, title)):
+        if results is None and not all(map(_is_literal, row)):
+            results = islice(_values(_workbook(data, name, results=True), name, title), i, None)
+        if results is not None:
+            row = tuple(a if b is None else b for a, b in zip(row, next(results), strict=True))
+        yield Row(i + 1, [_cell(value) for value in row])
+
+
+def _is_literal(value: object) -> bool:
+    if isinstance(value, str):
+        return not value.startswith("=")
+    return value is None or isinstance(value, int | float)
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _unreadable(name: str, error: Exception) -> InputError:
+    return InputError(f"{name}: not a readable .xlsx workbook ({error}); save it as .xlsx or CSV")
