@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import bound, exporting, look, manage, read, run, serve, verify
+from . import bound, look, manage, read, run, serve, verify
 from .design import design_command
 from .failures import Command, reported
 
@@ -35,7 +35,7 @@ for command in (
     read.report,
     look.explore,
     look.plot,
-    exporting.export,
+    read.export,
     verify.verify,
     serve.serve,
 ):

@@ -3,6 +3,7 @@
 import functools
 import shlex
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -50,7 +51,9 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(status)
 
         try:
-            command(**options)
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                command(**options)
         except JobInterrupt as stop:
             job = stop.job
             if job.state.active:
@@ -67,9 +70,15 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
             if (status := _status(error)) is None:
                 raise
             message = "\n".join(f"error: {line}" for line in harmless(str(error)).splitlines())
-            fail(message, status, {"error": str(error)})
+            job = error.job.as_json() if isinstance(error, ServerError) and error.job else {}
+            fail(message, status, job | {"error": str(error)})
 
     return run
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Without the file and line, which mean nothing to the user of a command."""
+    print(f"warning: {message}", file=sys.stderr)
 
 
 def _status(error: Exception) -> int | None:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
@@ -11,22 +12,26 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
+from flatheat.basics.digits import shown
 from flatheat.basics.errors import RequestError
+from flatheat.basics.paths import as_path
 from flatheat.basics.values import jsonable
 from flatheat.store.job import Job
-from flatheat.store.schema import DIMS
+from flatheat.store.schema import DIMS, STATUSES
 
 from ..jobs.interface import Page
 from .options import Json, Sel, Server, Store, Token
-from .printing import print_json, print_table
+from .printing import count, print_json, print_table
 from .target import JobOrCube, find_cube
 
 if TYPE_CHECKING:
     import xarray as xr
 
 TABLE_ROWS = 1000
+MAIN_VARIABLES = ("theta_error", "theta_bound", "applied_error", "applied_bound", "u_max", "status")
+"""What a table shows unless it is asked for others."""
 
 
 class Format(StrEnum):
@@ -37,7 +42,10 @@ class Format(StrEnum):
 
 FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
 Variables = Annotated[
-    list[str] | None, Option("--vars", metavar="A,B", help="The variables. [default: all]")
+    list[str] | None,
+    Option(
+        "--vars", metavar="A,B", help="The variables. [default: all; in a table, the main ones]"
+    ),
 ]
 
 
@@ -67,18 +75,22 @@ def query(
     condition = (
         where[0] if where and len(where) == 1 else " and ".join(f"({w})" for w in where or ())
     )
+    names = parse_names(variables or ())
     cubes, found = find_cube(job, store, server, token)
     pages = cubes.pages(
         found,
         parse_selection(sel or ()),
         condition or None,
-        parse_names(variables or ()),
+        None if names == ["all"] else names,
         offset,
         TABLE_ROWS + 1 if capped else limit,
     )
     first = next(pages)
-    rows = _rows(chain([first], pages))
-    _print_rows(list(first), islice(rows, TABLE_ROWS) if capped else rows, form)
+    columns = _main_columns(first, condition) if form is Format.TABLE and not names else list(first)
+    rows = _rows(chain([first], pages), columns)
+    _print_rows(columns, islice(rows, TABLE_ROWS) if capped else rows, form)
+    if more := len(first) - len(columns):
+        print(f"{count(more, 'more variable')}: use --vars A,B or --vars all.", file=sys.stderr)
     if next(rows, None):
         print(f"More than {TABLE_ROWS:,} rows match; use --limit or --format csv.", file=sys.stderr)
 
@@ -86,7 +98,12 @@ def query(
 def cheapest(
     job: JobOrCube,
     tol: Annotated[float, Option(help="The largest error that will do.")],
-    variable: Annotated[str, Option("--var", help="An error, or its bound.")] = "theta_error",
+    variable: Annotated[
+        str,
+        Option(
+            "--var", help="An error, or a proved bound on it, such as applied_bound for the rod."
+        ),
+    ] = "theta_error",
     sel: Sel = None,
     form: FormatOption = Format.TABLE,
     store: Store = None,
@@ -100,7 +117,7 @@ def cheapest(
     cubes, found = find_cube(job, store, server, token)
     table = cubes.cheapest(found, tol, variable, parse_selection(sel or ()))
     rows = (tuple(record.values()) for record in table.to_dict("records"))
-    _print_rows(list(table), rows, Format.JSON if as_json else form)
+    _print_rows(list(table), rows, Format.JSON if as_json else form, variable)
     if "checks" not in cubes.open(found).attrs:
         print(
             "warning: this cube is from a release that could store a wrong value as ok, and its "
@@ -142,6 +159,28 @@ def report(
         print(path)
 
 
+def export(
+    job: JobOrCube,
+    dest: Annotated[
+        str,
+        Argument(metavar="DEST", help="A path or URL that ends in .zarr, .nc, .parquet or .csv."),
+    ],
+    sel: Sel = None,
+    variables: Variables = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace DEST if it exists.")] = False,
+    store: Store = None,
+    server: Server = None,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Write a cube, or a part of it, as zarr, netCDF, Parquet or CSV."""
+    from flatheat.store.queries.selection import parse_selection
+
+    cubes, found = find_cube(job, store, server, token)
+    written = cubes.export(found, dest, parse_selection(sel or ()), variables, overwrite=overwrite)
+    print_json({"export": written}) if as_json else print(written)
+
+
 def _reportable(cube: "xr.Dataset") -> "xr.Dataset":
     from flatheat.numerics.blocks import variables
 
@@ -156,16 +195,28 @@ def _reportable(cube: "xr.Dataset") -> "xr.Dataset":
 
 def make_folder(path: Path) -> None:
     try:
-        path.mkdir(parents=True, exist_ok=True)
+        as_path(path, "the folder to write").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise RequestError(f"cannot make the folder {path}: {error.strerror}") from None
 
 
-def _rows(pages: Iterable[Page]) -> Iterator[tuple]:
-    return chain.from_iterable(zip(*page.values(), strict=True) for page in pages)
+def _main_columns(page: Page, condition: str) -> list[str]:
+    """With those that the condition names. A cube of few variables is shown whole."""
+    if len(page) <= len(DIMS) + len(MAIN_VARIABLES):
+        return list(page)
+    wanted = dict.fromkeys([*DIMS, *MAIN_VARIABLES, *re.findall(r"\w+", condition)])
+    return [name for name in wanted if name in page]
 
 
-def _print_rows(columns: list[str], rows: Iterable[tuple], form: Format) -> None:
+def _rows(pages: Iterable[Page], columns: list[str]) -> Iterator[tuple]:
+    for page in pages:
+        yield from zip(*(page[name] for name in columns), strict=True)
+
+
+def _print_rows(
+    columns: list[str], rows: Iterable[tuple], form: Format, best: str = "best"
+) -> None:
+    """`best` names the variable whose values the column "best" holds."""
     if form is Format.CSV:
         csv.writer(sys.stdout, lineterminator="\n").writerows(chain([columns], rows))
     elif form is Format.JSON:
@@ -179,10 +230,13 @@ def _print_rows(columns: list[str], rows: Iterable[tuple], form: Format) -> None
             held.seek(0)
             shutil.copyfileobj(held, sys.stdout)
     else:
-        print_table(columns, ([_cell(*c) for c in zip(columns, row, strict=True)] for row in rows))
+        names = [best if name == "best" else name for name in columns]
+        print_table(columns, (list(map(_cell, names, row)) for row in rows))
 
 
 def _cell(column: str, value: Any) -> str:
     if value is None or isinstance(value, bool):
         return "-" if value is None else str(value).lower()
-    return f"{value:.4g}" if isinstance(value, float) and column not in DIMS else str(value)
+    if column == "status":
+        return STATUSES[value]
+    return shown(column, value) if isinstance(value, float) and column not in DIMS else str(value)

@@ -1,5 +1,6 @@
 """What the page shows of a cube. Each view reads only the chunks that it touches."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ import xarray as xr
 
 from flatheat.basics.errors import RequestError
 from flatheat.numerics import InitialState
-from flatheat.numerics.blocks import BOUNDS
+from flatheat.store.cube import with_nested_attrs
 from flatheat.store.queries.cheapest import cheapest_of
 from flatheat.store.queries.rows import Rows, chosen_variables
 from flatheat.store.queries.selection import Selection, positions
@@ -29,7 +30,53 @@ FLOORS = {
     "control_error": "float_control_error",
 }
 """Each error, and the round-off below which float64 cannot deliver it."""
-_BOUNDED = {bound: error for error, bound in BOUNDS.items()}
+
+MENU = {
+    "Errors of the truncation": {
+        "theta_error": "Temperature error of the series",
+        "applied_error": "Temperature error of the real rod",
+        "control_error": "Flux error",
+        "final_residual": "Temperature left at the end",
+        "worst_theta_error": "Series error, for the worst θ₀",
+        "worst_applied_error": "Rod error, for the worst θ₀",
+    },
+    "Proved bounds": {
+        "theta_bound": "Bound on the series error",
+        "applied_bound": "Bound on the rod error",
+        "control_bound": "Bound on the flux error",
+        "worst_theta_bound": "Series bound, for any θ₀",
+        "worst_applied_bound": "Rod bound, for any θ₀",
+    },
+    "Proved intervals": {
+        f"{error}_{end}": f"{subject} error is at {word}"
+        for error, subject in (("theta", "Series"), ("applied", "Rod"), ("control", "Flux"))
+        for end, word in (("upper", "most"), ("lower", "least"))
+    },
+    "Where the series error comes from": {
+        "delta_1": "Cutting the series in x at ī",
+        "delta_2": "Cutting the series in t at k̄",
+        "delta_3": "Cutting the modes at n̄",
+    },
+    "Round-off in float64": {
+        "float_error": "Round-off in the temperature",
+        "float_control_error": "Round-off in the flux",
+        "float_total_error": "Series error with its round-off",
+    },
+    "Size of the flux": {
+        "u_max": "Peak of the truncated flux",
+        "u_l2": "L² norm of the truncated flux",
+        "exact_u_max": "Peak of the exact flux",
+        "exact_u_l2": "L² norm of the exact flux",
+    },
+}
+"""Every variable that can be drawn, in words."""
+JUDGES = {
+    *MENU["Errors of the truncation"],
+    *MENU["Proved bounds"],
+    *(name for name in MENU["Proved intervals"] if name.endswith("_upper")),
+    "float_total_error",
+}
+"""The variables that can recommend a cell. Any other can be small where the control is useless."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +91,7 @@ class StoredCell:
 
 class CubeViews:
     def __init__(self, cube: xr.Dataset) -> None:
+        cube = with_nested_attrs(cube)
         self._cube, self._source = cube, Source.of(cube)
         self._reasons = {
             tuple(entry[axis] for axis in GROUP_DIMS): entry["reasons"]
@@ -64,9 +112,15 @@ class CubeViews:
                 for axis in DIMS
             },
             "variables": {
-                name: VARIABLES[name].long_name
-                for name in self._source.dims
-                if name not in ("status", "in_theorem")
+                name: {
+                    "group": group,
+                    "title": title,
+                    "meaning": VARIABLES[name].long_name,
+                    "judges": name in JUDGES,
+                }
+                for group, titles in MENU.items()
+                for name, title in titles.items()
+                if name in self._source.dims
             },
             "statuses": STATUSES,
         }
@@ -113,11 +167,14 @@ class CubeViews:
 
     def cheapest(self, variable: str, sel: Selection, tol: float) -> dict[str, Any] | None:
         """The one cheapest of the selected cells that meet the tolerance, with its round-off."""
+        floor = self._roles(variable).get("floor")
+        if variable not in JUDGES:
+            return None
         table = cheapest_of(self._source, tol, variable, sel)
         if not table["met"].any():
             return None
         row = table[table["met"]].sort_values(["terms", variable]).head(1).to_dict("records")[0]
-        at, floor = {axis: row[axis] for axis in DIMS}, self._roles(variable).get("floor")
+        at = {axis: row[axis] for axis in DIMS}
         return {
             "at": at,
             "terms": row["terms"],
@@ -134,11 +191,13 @@ class CubeViews:
         return StoredCell(at, values, self._reasons.get(group, []) if unresolved else [])
 
     def _roles(self, variable: str) -> dict[str, str]:
-        """The `value` or error, its `bound` and its `floor`, as far as the cube has them."""
+        """The `value` or error, its `bound`, `lower`, `upper` and `floor`, if the cube has them."""
         if chosen_variables(self._source, [variable]) != [variable]:
             raise RequestError(f"give one variable to show, not {variable!r}")
-        error = _BOUNDED.get(variable, variable)
-        roles = {"value": error, "bound": BOUNDS.get(error), "floor": FLOORS.get(error)}
+        error = re.sub("_(bound|lower|upper)$", "_error", variable)
+        stem = error.removesuffix("_error")
+        proved = {role: f"{stem}_{role}" for role in ("bound", "lower", "upper")}
+        roles = {"value": error, **proved, "floor": FLOORS.get(error)}
         return {role: name for role, name in roles.items() if name and name in self._source.dims}
 
     def _columns(self, variable: str) -> list[str]:

@@ -9,9 +9,11 @@ const $ = (id) => document.getElementById(id);
 export function cellPanel(outline, complain) {
   function showValues({ values, reasons }) {
     $("values").replaceChildren(...Object.entries(values).map(([name, value]) => {
-      const row = element("div", "", { title: outline.variables[name] ?? "" });
-      const text = name === "status" ? outline.statuses[value] : valueText(number(value));
-      row.append(element("dt", name), element("dd", text));
+      const { title = "", meaning = "" } = outline.variables[name] ?? {};
+      const row = element("div", "", { title: meaning }), term = element("dt", title);
+      const text = name === "status" ? outline.statuses[value] : valueText(number(value), name);
+      term.append(element("code", name));
+      row.append(term, element("dd", text));
       return row;
     }));
     $("cell-status").className = "warning";

@@ -12,6 +12,8 @@ const FONT = "12px system-ui, sans-serif";
 const ROLES = {
   value: { stroke: mark.BLUE, dash: [], text: (name) => name },
   bound: { stroke: mark.GREEN, dash: [7, 4], text: (name) => `proved bound (${name})` },
+  lower: { stroke: mark.PURPLE, dash: [2, 3], text: (name) => `proved at least (${name})` },
+  upper: { stroke: mark.PURPLE, dash: [4, 2], text: (name) => `proved at most (${name})` },
   floor: { stroke: mark.GREY, dash: [2, 3], text: (name) => `float64 floor (${name})` },
 };
 
@@ -103,7 +105,7 @@ export function curves(slice) {
       },
       axes: [
         axis(axisTitle(slice.along[0]), { size: 28, values: (_, ticks) => ticks.map(labelText), ...(whole && { incrs: WHOLE_STEPS }) }),
-        axis(slice.variable, { size: 62, splits: () => decadeTicks(low - margin, high + margin), values: (_, ticks) => ticks.map(decadeText) }),
+        axis(slice.title, { size: 62, splits: () => decadeTicks(low - margin, high + margin), values: (_, ticks) => ticks.map(decadeText) }),
       ],
       series: [{}, ...roles.map(([role]) => {
         const { stroke, dash } = ROLES[role];

@@ -34,8 +34,10 @@ function change(changes) {
 
 function update() {
   const { variable, along, at } = view, tol = tolerance(view);
+  const { meaning, judges } = outline.variables[variable];
   $("variable").value = variable;
-  $("meaning").textContent = outline.variables[variable] ?? "";
+  $("meaning").replaceChildren(element("code", variable), `: ${meaning}`);
+  $("no-judge").hidden = judges || !tol;
   [$("x").value, $("y").value] = [along[0], along[1] ?? ""];
   $("tol").ariaInvalid = Boolean(view.tol && !tol);
   for (const axis of AXES) {
@@ -57,8 +59,8 @@ function update() {
     describe(slice.selected());
     showVerdict();
   }
-  if (!tol) $("cheapest-of-group").replaceChildren();
-  loadGroupBest(tol ? address("cheapest", [["var", variable], ["tol", tol], ...selection(at, GROUP_AXES)]) : null);
+  if (!tol || !judges) $("cheapest-of-group").replaceChildren();
+  loadGroupBest(tol && judges ? address("cheapest", [["var", variable], ["tol", tol], ...selection(at, GROUP_AXES)]) : null);
   showCell(view.open ? at : null);
 }
 
@@ -74,6 +76,7 @@ function sliceOf(answer) {
   };
   return {
     variable, along, tol, values, labels, shown, cellOf,
+    title: outline.variables[variable].title,
     roles: answer.roles,
     best: answer.cheapest,
     reasons: new Map(answer.reasons.map(({ group, reasons }) => [String(group), reasons])),
@@ -129,7 +132,7 @@ function describe(cell) {
   const reasons = slice.reasons.get(String(GROUP_AXES.map((axis) => at[axis]))) ?? ["no reason is recorded"];
   $("readout").textContent = [
     cellText(at),
-    values.map(([name, list]) => `${name} ${valueText(list[cell])}`).join("  ·  "),
+    values.map(([name, list]) => `${name} ${valueText(list[cell], name)}`).join("  ·  "),
     slice.unresolved(cell) && `Unresolved: ${reasons.join("; ")}`,
     status === "float_overflow" && "float64 overflows in this cell.",
   ].filter(Boolean).join("\n");
@@ -153,7 +156,7 @@ function offer(place, introduction, { at, terms, floor }, axes) {
   const button = element("button", cellText(at, axes), { type: "button", className: "link", onclick: () => openCell(at) });
   place.replaceChildren(introduction, button, ` (${terms.toLocaleString("en")} terms).`);
   if (number(floor) > tolerance(view)) {
-    const warning = ` In float64 its round-off, ${valueText(number(floor))}, is above the tolerance.`;
+    const warning = ` In float64 its round-off, ${valueText(number(floor))}, is above the tolerance; its download is computed in higher precision.`;
     place.append(element("span", warning, { className: "warning" }));
   }
 }
@@ -176,7 +179,10 @@ function buildControls() {
   $("name").textContent = outline.name;
   document.title = `${outline.name} – flatheat`;
   $("about").textContent = `${cells.toLocaleString("en")} cells${outline.job ? `, job ${outline.job}` : ""}`;
-  $("variable").append(...Object.keys(outline.variables).map((name) => new Option(name)));
+  for (const [name, { group, title }] of Object.entries(outline.variables)) {
+    if ($("variable").lastChild?.label !== group) $("variable").append(element("optgroup", "", { label: group }));
+    $("variable").lastChild.append(new Option(title, name));
+  }
   $("y").append(new Option("none", ""));
   for (const axis of AXES) {
     const title = SYMBOLS[axis] === axis ? axis : `${SYMBOLS[axis]} (${axis})`;

@@ -1,7 +1,7 @@
 // The marks that charts and their keys share. Each draws into a box, in the canvas's own pixels.
 
 // Okabe and Ito's colours, which stay apart for colour-blind readers.
-export const BLUE = "#0072b2", GREEN = "#009e73", RED = "#d55e00", GREY = "#767d87";
+export const BLUE = "#0072b2", GREEN = "#009e73", RED = "#d55e00", PURPLE = "#cc79a7", GREY = "#767d87";
 export const ZERO = "#170b2b", INFINITE = "#fff6d6", MISSING = "#d9dce1";
 
 // Points along viridis.

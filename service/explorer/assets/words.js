@@ -8,12 +8,17 @@ export const ORDER_AXES = AXES.slice(3);
 /** JSON has neither NaN nor infinity, so the server sends null and "inf". */
 export const number = (value) => (value === null ? NaN : value === "inf" ? Infinity : value);
 
-export function valueText(value) {
+/** A variable's value to four digits. A proved one is rounded outward, so that it still holds. */
+export function valueText(value, variable = "") {
   if (typeof value === "boolean") return String(value);
   if (Number.isNaN(value)) return "unresolved";
   if (value === Infinity) return "∞";
   if (value === 0) return "0";
-  return value >= 0.01 && value < 1e4 ? value.toPrecision(4) : value.toExponential(3);
+  const [digits, exponent] = value.toExponential(/_(bound|upper|lower)$/.test(variable) ? 100 : 3).split("e");
+  const raised = /_(bound|upper)$/.test(variable) && /[1-9]/.test(digits.slice(5));
+  const [mantissa, carry] = (Number(digits.slice(0, 5)) + (raised ? 0.001 : 0)).toExponential(3).split("e");
+  const power = Number(exponent) + Number(carry), text = `${mantissa}e${power < 0 ? "" : "+"}${power}`;
+  return power >= -2 && power < 4 ? Number(text).toPrecision(4) : text;
 }
 
 /** An axis's label without the last digits, which may be round-off. */
