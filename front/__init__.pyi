@@ -15,6 +15,7 @@ from .service import Service as Service
 from .service import SpecError as SpecError
 from .service import bound as bound
 from .service import load_spec as load_spec
+from .service import sweep as sweep
 from .service.design import ToleranceNotMet as ToleranceNotMet
 from .service.design import design as design
 from .service.readers import InputError as InputError

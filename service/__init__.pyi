@@ -12,3 +12,4 @@ from .jobs.remote import RemoteService as RemoteService
 from .jobs.verification import Verification as Verification
 from .spec import Spec as Spec
 from .spec import load_spec as load_spec
+from .sweeping import sweep as sweep

@@ -23,6 +23,7 @@ IMPORTED_FOR_US = {
     "h5py": "by h5netcdf",
 }
 PINNED_BY_ANOTHER = {"pydantic-core"}
+ONLY_IF_RUNNING = {"ipython"}
 
 
 def sources(pattern):
@@ -44,7 +45,7 @@ def test_what_is_imported_is_declared_and_the_reverse():
     modules = set(imported_modules()) - sys.stdlib_module_names - {"flatheat"}
     imported = {canonicalize_name(homes.get(module, [module])[0]) for module in modules}
     declared = {canonicalize_name(requirement.name) for requirement in REQUIREMENTS}
-    assert (imported - PINNED_BY_ANOTHER) | IMPORTED_FOR_US.keys() == declared
+    assert (imported - PINNED_BY_ANOTHER - ONLY_IF_RUNNING) | IMPORTED_FOR_US.keys() == declared
 
 
 def test_every_dependency_has_a_floor():

@@ -14,8 +14,8 @@ export function valueText(value, variable = "") {
   if (Number.isNaN(value)) return "unresolved";
   if (value === Infinity) return "∞";
   if (value === 0) return "0";
-  const [digits, exponent] = value.toExponential(/_(bound|upper|lower)$/.test(variable) ? 100 : 3).split("e");
-  const raised = /_(bound|upper)$/.test(variable) && /[1-9]/.test(digits.slice(5));
+  const [digits, exponent] = value.toExponential(/_(bound|upper|lower)$/.test(variable) ? undefined : 3).split("e");
+  const raised = /_(bound|upper)$/.test(variable) && digits.length > 5;
   const [mantissa, carry] = (Number(digits.slice(0, 5)) + (raised ? 0.001 : 0)).toExponential(3).split("e");
   const power = Number(exponent) + Number(carry), text = `${mantissa}e${power < 0 ? "" : "+"}${power}`;
   return power >= -2 && power < 4 ? Number(text).toPrecision(4) : text;

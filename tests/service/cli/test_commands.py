@@ -6,11 +6,12 @@ import sys
 
 import pytest
 from bench import CELLS, invoke, spec
+from made_up import made_up
 from stand_in import HOPELESS_ORDER, label
 
 from flatheat.service import Service
 from flatheat.service.cli import read
-from flatheat.store import DamagedError
+from flatheat.store import DamagedError, export
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +75,30 @@ def test_the_three_formats_give_the_same_rows(flatheat):
     assert heading.split() == list(rows[0]) and len(lines) == 8
 
 
+def test_a_table_shows_the_main_variables_and_the_status_in_words(flatheat):
+    def table(*words):
+        lines = flatheat("query", *words, "--limit", 1).stdout.splitlines()
+        return dict(zip(*(line.split() for line in lines), strict=True))
+
+    everything = json.loads(flatheat("query", "rod", "--limit", 1, "--json").stdout)[0]
+    assert list(table("rod"))[6:] == list(read.MAIN_VARIABLES)
+    assert (table("rod")["status"], table("hard")["status"]) == ("ok", "unresolved")
+    assert list(table("rod", "--vars", "all")) == list(everything) and everything["status"] == 1
+    assert "delta_2" in table("rod", "--where", "delta_2>0")
+    assert "--vars all" in flatheat("query", "rod").stderr
+
+
+def test_tables_round_proved_figures_outward(tmp_path):
+    names = ["theta_error", "theta_bound", "theta_upper", "theta_lower"]
+    cube = made_up()
+    cube = cube.assign(dict.fromkeys(names, 0 * cube.theta_bound + 1.36624e-05))
+    path = export(cube.assign(theta_lower=cube.theta_lower + 5e-9), tmp_path / "cube.zarr")
+    row = invoke("query", path, "--vars", ",".join(names), "--limit", 1).stdout.split()[-4:]
+    assert row == ["1.366e-05", "1.367e-05", "1.367e-05", "1.366e-05"]
+    row = invoke("cheapest", path, "--tol", 1, "--var", "theta_bound").stdout.split()[-3:]
+    assert row == ["1.367e-05", "true", "1.367e-05"]
+
+
 def test_a_table_says_when_it_is_cut_short(flatheat, monkeypatch):
     monkeypatch.setattr(read, "TABLE_ROWS", 10)
     result = flatheat("query", "rod")
@@ -111,6 +136,7 @@ def test_cheapest_advises_higher_orders_only_where_there_are_values(flatheat):
         (["submit", "example:gone"], "choose from demo, million, paper"),
         (["submit", "example:demo", "--workers", "0"], "give 1 or more"),
         (["submit", "example:demo", "--detach", "--report", "out"], "leave out --detach"),
+        (["report", "rod", "--out", "s3://b/report"], "not the URL s3://b/report"),
         (["report", "rod", "--out", f"{__file__}/out"], "cannot make the folder"),
     ],
 )

@@ -116,3 +116,25 @@ def test_trouble_is_told_and_leaves_no_chart(page, url, folder):
     shows(page, "#trouble", "delta_1/c/0/0/0/0 is missing")
     expect(page.locator("#chart canvas")).to_have_count(0)
     (folder / "aside").rename(folder / "delta_1/c/0/0/0/0")
+
+
+def test_the_menu_is_in_words_and_proved_figures_round_outward(page, url):
+    page.goto(f"{url}?var=float_error&tol=1")
+    shows(page, "optgroup[label='Proved bounds']", "Bound on the series error")
+    shows(page, "#verdict", "No cell is recommended")
+    expect(page.locator("#no-judge")).to_be_visible()
+    expect(page.locator("#verdict button")).to_have_count(0)
+    cases = [
+        (1.36624e-05, "theta_bound", "1.367e-5"),
+        (1.36684e-05, "theta_lower", "1.366e-5"),
+        (1.36624e-05, "theta_error", "1.366e-5"),
+        (9999.1, "applied_upper", "1.000e+4"),
+        (0.099991, "applied_upper", "0.1000"),
+        (1.7976931e308, "theta_bound", "1.798e+308"),
+        (2.0, "theta_bound", "2.000"),
+    ]
+    script = """async (cases) => {
+        const { valueText } = await import("./explore/assets/words.js");
+        return cases.map(([value, name]) => valueText(value, name));
+    }"""
+    assert page.evaluate(script, cases) == [text for _, _, text in cases]

@@ -6,6 +6,7 @@ from flatheat.service.explorer import views
 from flatheat.service.explorer.views import CubeViews
 from flatheat.store import RequestError, export, open_cube, staging
 from flatheat.store.checksums import SealedCube
+from flatheat.store.schema import VARIABLES
 
 AT = {axis: values[-1] for axis, values in AXES.items()}
 
@@ -52,3 +53,16 @@ def test_a_slice_reads_only_its_own_chunks(tmp_path, monkeypatch):
 def test_a_bad_view_is_explained(variable, along, sel, words):
     with pytest.raises(RequestError, match=words):
         CubeViews(made_up()).slice(variable, along, sel, None)
+
+
+def test_the_menu_has_words_for_every_variable():
+    listed = [name for titles in views.MENU.values() for name in titles]
+    assert sorted([*listed, "in_theorem", "status"]) == sorted(VARIABLES)
+
+
+@pytest.mark.parametrize("name", ["u_max", "float_error", "theta_lower", "delta_3", "theta_upper"])
+def test_only_an_error_or_its_upper_bound_recommends_a_cell(name):
+    cube = made_up()
+    cube = CubeViews(cube.assign({name: cube.theta_bound}))
+    assert (cube.cheapest(name, {}, 1.0) is not None) == (name == "theta_upper")
+    assert (cube.slice(name, ["i_bar"], AT, 1.0)["cheapest"] is not None) == (name == "theta_upper")

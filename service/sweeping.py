@@ -1,0 +1,131 @@
+"""A sweep in one call, from Python or a notebook."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from flatheat.numerics.model.states import StateLike
+from flatheat.store.cube import with_text_attrs
+from flatheat.store.job import Job
+
+from .cli.progress import _line, progress_display
+from .jobs.interface import Progress
+from .jobs.local import Service
+from .spec import load_spec
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+
+def sweep(
+    initial: StateLike,
+    *,
+    s: ArrayLike,
+    r_prime: ArrayLike,
+    tau: ArrayLike,
+    i_bar: ArrayLike,
+    k_bar: ArrayLike,
+    n_bar: ArrayLike,
+    store: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> "xr.Dataset":
+    """The errors of the truncated control, for every combination of these parameters.
+
+    Each of the six axes is a number, a list, a `range` or an array. Times are in units of
+    L²/α, for a rod of length L and diffusivity α. Cells that the store already has are reused.
+
+    Parameters
+    ----------
+    initial
+        The temperature θ₀ at t = 0, in any form that `as_state` takes. Errors are in its unit.
+    s
+        The Gevrey order of the smooth step in the formula, strictly between 1 and 2.
+    r_prime
+        The time R' for which the flux acts.
+    tau
+        The time τ at which it starts. Until then the rod is left alone.
+    i_bar, k_bar, n_bar
+        The last term of the series in x, of the series in t, and of the cosine modes.
+    store
+        The store's folder. The default is $FLATHEAT_STORE, or else ./flatheat-store.
+    client, scheduler
+        A Dask client, which is left open, or a scheduler's address, to run on a cluster.
+    workers
+        Otherwise, the number of local processes. The default is one for each core.
+    progress
+        Whether to show progress, in a terminal or in Jupyter.
+    **options
+        A spec's options: `name`, `engine`, `audit`, `worst_case`, `bounds` and `enclose`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube, which is read from the store as it is used. Its nested attributes are JSON text,
+        so that `to_netcdf` works. If θ₀ was sampled, its attribute `note` says so.
+
+    Raises
+    ------
+    SpecError
+        If an argument is not valid. Nothing is stored.
+    JobError
+        If the job fails. The same call then goes on from where it stopped.
+
+    Examples
+    --------
+    >>> cube = sweep(
+    ...     "step", s=1.6, r_prime=0.2, tau=0.3, i_bar=[20, 50], k_bar=25, n_bar=4, audit=0
+    ... )
+    >>> print(f"{cube.theta_error.sel(i_bar=50).item():.1e}")
+    1.1e-09
+    """
+    axes = {"s": s, "r_prime": r_prime, "tau": tau, "i_bar": i_bar, "k_bar": k_bar, "n_bar": n_bar}
+    if "axes" in options:
+        raise TypeError("sweep takes each axis as an argument of its own, and has no `axes`")
+    spec, service = load_spec({"initial": initial, "axes": axes, **options}), Service(store)
+    display = _notebook_display if _in_notebook() else progress_display
+    with display() if progress else nullcontext() as show:
+        job = service.submit(
+            spec, workers=workers, scheduler=scheduler, client=client, progress=show
+        )
+    cube, note = with_text_attrs(service.open(job)), spec.initial.state.note
+    return cube.assign_attrs(note=note) if note else cube
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return hasattr(ipython and ipython.get_ipython(), "kernel")
+
+
+@contextmanager
+def _notebook_display() -> Iterator[Progress]:
+    """One line under the cell, redrawn in place. It needs no widgets."""
+    from IPython.display import display
+
+    def line(text: str, share: float | None) -> dict[str, str]:
+        value = "" if share is None else f' value="{share:.2f}"'
+        return {"text/plain": text, "text/html": f"<progress{value}></progress> {escape(text)}"}
+
+    latest = line("starting", None)
+    handle = display(latest, raw=True, display_id=True)
+
+    def show(job: Job) -> None:
+        nonlocal latest
+        if latest != (latest := line(_line(job), job.phase_progress)):
+            handle.update(latest, raw=True)
+
+    ending = line("stopped", 0)
+    try:
+        yield show
+        ending = line("done", 1)
+    finally:
+        handle.update(ending, raw=True)
