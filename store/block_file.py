@@ -1,17 +1,40 @@
-"""The file that holds the blocks of one task."""
+"""Boxes of cells, and the file that holds the blocks of one task."""
 
 import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .boxes import Group, Orders
 from .schema import GROUP_DIMS, VARIABLES
+
+Group: TypeAlias = tuple[float, float, float]
+"""(s, R', τ)"""
+Pair: TypeAlias = tuple[float, float]
+"""(s, R'): the groups that share it differ in τ alone."""
+Box: TypeAlias = tuple[tuple[int, ...], ...]
+"""The sorted values of ī, of k̄ and of n̄."""
+Positions: TypeAlias = tuple[np.ndarray, ...]
+
+
+def overlap(a: Box, b: Box) -> tuple[Positions, Positions] | None:
+    """The positions, on each axis of `a` and of `b`, of the orders that they share."""
+    if any(p[-1] < q[0] or q[-1] < p[0] for p, q in zip(a, b, strict=True)):
+        return None
+    shared = [
+        np.intersect1d(p, q, assume_unique=True, return_indices=True)
+        for p, q in zip(a, b, strict=True)
+    ]
+    values, in_a, in_b = zip(*shared, strict=True)
+    return (in_a, in_b) if all(map(len, values)) else None
+
+
+def within(inner: Box, outer: Box) -> bool:
+    return all(set(p) <= set(q) for p, q in zip(inner, outer, strict=True))
 
 
 @dataclass(frozen=True)
@@ -19,7 +42,7 @@ class FilledBlock:
     """A box of cells, with their values."""
 
     group: Group
-    orders: Orders
+    orders: Box
     arrays: Mapping[str, NDArray]
     """The variables and `status`, each over the orders that it depends on."""
     reasons: Sequence[str]

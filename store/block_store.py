@@ -11,8 +11,7 @@ from typing import Any
 
 from flatheat.basics.files import sha256, write_durably
 
-from .block_file import FilledBlock, pack, unpack
-from .boxes import Group, Orders, Pair
+from .block_file import Box, FilledBlock, Group, Pair, pack, unpack
 from .catalogue import Catalogue
 from .errors import DamagedError, explained
 from .schema import UNRESOLVED
@@ -32,7 +31,7 @@ class Entry:
     part: int
     """Its position in that file."""
     group: Group
-    orders: Orders
+    orders: Box
     unresolved: int
 
 
@@ -181,7 +180,7 @@ class BlockStore:
 
 
 @lru_cache(64)  # The groups of a sweep have the same orders.
-def _orders(text: str) -> Orders:
+def _orders(text: str) -> Box:
     return tuple(map(tuple, json.loads(text)))
 
 

@@ -18,8 +18,8 @@ from flatheat.basics.files import sync
 from flatheat.basics.labels import below
 from flatheat.basics.values import jsonable
 
+from .block_file import Box, Group, Positions, overlap
 from .block_store import BlockStore
-from .boxes import Group, Orders, Positions, overlap
 from .catalogue import Catalogue
 from .checksums import seal
 from .errors import StoreError, explained
@@ -153,7 +153,7 @@ class StagedCube:
         for name, array in self.arrays.items():
             array[tuple(region[: array.ndim])] = chunk[name]
 
-    def _fill(self, views: dict[str, NDArray], group: Group, orders: Orders) -> None:
+    def _fill(self, views: dict[str, NDArray], group: Group, orders: Box) -> None:
         """Copy a group's blocks in. Where two overlap, the first resolved value stands."""
         reasons: set[str] = set()
         entries = self._entries(group[:2]).get(group, [])

@@ -17,10 +17,9 @@ from distributed.versions import VersionMismatchWarning
 from flatheat.store.catalogue import Placement
 
 from . import version_check
-from .dask_settings import quiet_logs, without_warning
+from .children import default_workers
 from .errors import ClusterError
-from .local_cluster import LocalWorkers
-from .sizing import default_workers
+from .local_cluster import LocalWorkers, quiet_logs, without_warning
 
 cloudpickle.register_pickle_by_value(version_check)
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flatheat.numerics.blocks import Block
+from flatheat.store.block_file import Pair, overlap, within
 from flatheat.store.block_store import BlockStore, Entry
-from flatheat.store.boxes import Pair, overlap, within
 
 from .partition import Sweep, cover, orders_of
 

@@ -39,7 +39,7 @@ def main() -> None:
         sys.stdin.readline()
         raise
 
-    from .dask_settings import local_settings, quiet_logs
+    from .local_cluster import local_settings, quiet_logs
 
     for module in _LIKELY_MODULES:
         if not select.select([sys.stdin], [], [], 0)[0]:  # There is no scheduler yet.

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from flatheat.store.job import Job
+from flatheat.store.job import Job, Phase
 
 from ..jobs.interface import Progress
-from ..jobs.phases import Phase
 from .printing import pace
 from .terminal import filtered_streams, harmless
 

@@ -10,11 +10,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from flatheat.basics.errors import RequestError
-from flatheat.store.job import Job
-from flatheat.workers.launch import head_start
+from flatheat.store.job import Job, Phase
+from flatheat.workers.children import head_start
 
 from ..jobs.interface import Progress
-from ..jobs.phases import Phase
 from .options import Detach, JobName, Json, Scheduler, Server, Store, Token, Workers, connect
 from .printing import count, duration, print_facts, print_job, print_json, size
 from .progress import progress_display

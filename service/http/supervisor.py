@@ -17,7 +17,7 @@ from flatheat.basics.files import is_locked
 from flatheat.store import StoreError
 from flatheat.store.catalogue import Placement
 from flatheat.store.job import Job, State
-from flatheat.workers.sizing import default_workers
+from flatheat.workers.children import default_workers
 
 from ..jobs import queue
 from ..jobs.interface import JobRef

@@ -3,29 +3,32 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count, takewhile
+from math import prod
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from flatheat.basics.errors import RequestError
+from flatheat.numerics.blocks import Block, BlockResult
+from flatheat.numerics.engine import WARM_UP_STEPS
 from flatheat.store import StoreError
+from flatheat.store.block_file import FilledBlock
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue, timestamp
-from flatheat.store.job import Job, State
+from flatheat.store.job import Job, Phase, State
 from flatheat.store.staging import StagedCube
+from flatheat.workers import tasks
 from flatheat.workers.audit_sample import Audit, run_audit
+from flatheat.workers.children import default_workers
 from flatheat.workers.cube_check import CubeCheck, check_cube
 from flatheat.workers.errors import ClusterError
+from flatheat.workers.partition import Batch, Batches, Sweep, group_of, orders_of
 from flatheat.workers.pool import Pool
-from flatheat.workers.reuse import gather
-from flatheat.workers.sizing import default_workers
+from flatheat.workers.reuse import gather, missing_blocks
 
 from ..errors import JobInterrupt
-from .computing import compile_kernels, compute
-from .identity import sweep_of, versions
+from .identity import origin_of, sweep_of, versions
 from .interface import Progress
-from .origin import origin_of
-from .phases import Phase
-from .tracker import TICK_SECONDS, CancelledError, Tracker
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,6 +39,51 @@ INLINE_NUMBERS = 10_000
 
 class _WrongValuesError(Exception):
     """The cube has failed the check of every cell, or the audit."""
+
+
+TICK_SECONDS = 0.25
+
+
+class CancelledError(Exception):
+    """Someone has cancelled the job."""
+
+
+class Tracker:
+    """The job's phase and its progress, kept in the catalogue and passed to `progress`."""
+
+    def __init__(
+        self, catalogue: Catalogue, job: str, pool: Pool, local: bool, progress: Progress | None
+    ) -> None:
+        self._catalogue, self._job, self._pool, self._progress = catalogue, job, pool, progress
+        self._no_workers = Phase.STARTING if local else Phase.WAITING
+        self.phase: str | None = None
+        self._share: float | None = None
+        self._recorded: dict[str, Any] = {}
+        self._ticked = -TICK_SECONDS
+
+    def enter(self, phase: str, share: float | None = None) -> None:
+        """Begin a phase. It shows from the next tick, so one with nothing to do never does."""
+        self.phase, self._share = phase, share
+
+    def advance(self, share: float) -> None:
+        """This share of the phase is done."""
+        self._share = share
+        self.tick()
+
+    def tick(self) -> None:
+        """Heed a request to cancel, and let others see how far the job is."""
+        phase, share = (self._no_workers, None) if self._pool.waiting else (self.phase, self._share)
+        if phase == self._recorded.get("phase") and time.monotonic() < self._ticked + TICK_SECONDS:
+            return
+        self._ticked = time.monotonic()
+        if self._catalogue.cancel_requested(self._job):
+            raise CancelledError
+        news = {"phase": phase, "phase_progress": share, "failures": self._pool.failures}
+        if news != self._recorded:
+            self._catalogue.update(self._job, **news)
+            self._recorded = news
+        if self._progress:
+            self._progress(self._catalogue.find(self._job))
 
 
 def coordinate(
@@ -157,3 +205,42 @@ class _Run:
             "checks": checks.as_json(),
             "audit": audit.as_json(),
         }
+
+
+def compile_kernels(pool: Pool, tracker: Tracker) -> None:
+    """Workers that share a cache each compile a part, and later load the other parts."""
+    tracker.enter(Phase.COMPILING, 0)
+    calls = ((step, (step,)) for step in WARM_UP_STEPS)
+    for done, _ in enumerate(pool.run(tasks.warm_up, calls, tracker.tick), 1):
+        tracker.advance(done / len(WARM_UP_STEPS))
+
+
+def compute(
+    sweep: Sweep, block_store: BlockStore, cells: int, pool: Pool, tracker: Tracker
+) -> None:
+    """Compute and commit the `cells` cells that the job lacks."""
+    tracker.enter(Phase.COMPUTING, 0)
+    blocks = missing_blocks(sweep, block_store, tracker.tick)
+    batches = Batches(sweep, blocks, cells, lambda: pool.window)
+    computed, start = 0, time.monotonic()
+    while batches:
+        calls = map(partial(_call, sweep), batches)
+        for batch, results in pool.run(tasks.compute_batch, calls, tracker.tick):
+            batches.put_back(batch, len(results))
+            finished = batch.blocks[: len(results)]
+            computed += sum(prod(block.shape) for block in finished)
+            filled = list(map(partial(_filled, sweep.variables), finished, results))
+            block_store.commit(filled, rate=computed / (time.monotonic() - start))
+            tracker.advance(computed / cells)
+
+
+def _call(sweep: Sweep, batch: Batch) -> tuple[Batch, tuple]:
+    options = sweep.engine, sweep.worst_case, sweep.bounds
+    return batch, (sweep.state, batch.blocks, *options, batch.time_limit)
+
+
+def _filled(variables: list[str], block: Block, result: BlockResult) -> FilledBlock:
+    arrays = {name: result.values[name] for name in variables}
+    return FilledBlock(
+        group_of(block), orders_of(block), arrays | {"status": result.status}, result.reasons
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import prod
 
 from flatheat.store.schema import VARIABLES
-from flatheat.workers.sizing import default_workers
+from flatheat.workers.children import default_workers
 
 from ..spec import SpecSource, load_spec
 from .identity import sweep_of

@@ -87,7 +87,7 @@ class Service(Jobs):
             job = self.status(lock.enter_context(self._catalogue.claim(self.status(job).id)))
             if job.cube and not find_faults(Path(job.cube)):
                 return replace(job, computed=0, reused=job.cells)
-            from .origin import require_resumable
+            from .identity import require_resumable
 
             require_resumable(self._catalogue, job.id)
             if not (scheduler or client) and (

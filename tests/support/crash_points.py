@@ -25,7 +25,7 @@ import stand_in
 import zarr
 
 from flatheat.service import Service, State
-from flatheat.service.jobs import coordinator, tracker
+from flatheat.service.jobs import coordinator
 from flatheat.store.catalogue import Catalogue
 from flatheat.store.checksums import find_faults
 from flatheat.workers import partition, tasks
@@ -64,7 +64,7 @@ def use_stand_ins():
     tasks.compute, tasks.audit = stand_in.labelled_block, stand_in.labelled_audit
     tasks.warm_up = lambda step: None
     partition.Sweep.variables = VARIABLES
-    tracker.TICK_SECONDS = 1e9  # So that the commits do not depend on the clock.
+    coordinator.TICK_SECONDS = 1e9  # So that the commits do not depend on the clock.
 
 
 def call_before_changes(point):

@@ -1,5 +1,7 @@
+"""The cut of a sweep into blocks and batches."""
+
 from collections import Counter
-from itertools import product
+from itertools import groupby, product
 from math import prod
 
 import numpy as np
@@ -10,6 +12,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from flatheat.numerics.blocks import Block
 from flatheat.service import load_spec
 from flatheat.service.jobs.identity import sweep_of
+from flatheat.workers import partition
 from flatheat.workers.partition import BLOCK_CELLS, cover, orders_of
 
 
@@ -43,3 +46,33 @@ def test_blocks_stay_small_however_large_the_group():
 def test_a_cover_holds_exactly_the_wanted_cells(wanted):
     block = Block(1.6, 0.2, 0.3, *(tuple(range(side)) for side in wanted.shape))
     assert cells(cover(block, wanted)) == Counter(map(tuple, np.argwhere(wanted).tolist()))
+
+
+def blocks_of(sweep):
+    return [block for group in sweep.groups() for block in sweep.blocks(group)]
+
+
+def batches_of(example, workers):
+    sweep = sweep_of(load_spec(f"example:{example}"))
+    return sweep, partition.Batches(sweep, iter(blocks_of(sweep)), sweep.cells, lambda: workers)
+
+
+@pytest.mark.parametrize("workers", [1, 2, 100])
+@pytest.mark.parametrize("example", ["wide", "million", "demo"])
+def test_batches_hold_every_block_in_order_and_are_bounded(example, workers):
+    sweep, work = batches_of(example, workers)
+    taken = list(work)
+    assert [block for batch in taken for block in batch.blocks] == blocks_of(sweep)
+    for batch in taken:
+        assert sum(prod(block.shape) for block in batch.blocks) <= partition.BLOCK_CELLS
+        assert sum(map(sweep.seconds, batch.blocks[:-1])) < 2 * partition.BATCH_SECONDS
+
+
+def test_a_wide_sweep_has_few_batches_which_keep_pairs_whole_and_shrink(monkeypatch):
+    monkeypatch.setattr(partition.Sweep, "seconds", lambda self, block: 0.045)
+    taken = list(batches_of("wide", 2)[1])
+    assert len(taken) < 80
+    assert (len(taken[0].blocks), len(taken[-1].blocks)) == (90, 10)
+    for batch in taken:
+        runs = groupby(batch.blocks, lambda block: (block.s, block.r_prime))
+        assert {len(list(run)) for _, run in runs} == {10}

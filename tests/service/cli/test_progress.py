@@ -8,11 +8,11 @@ from bench import spec
 from flatheat.service import Job
 from flatheat.service.cli import progress
 from flatheat.service.cli.terminal import filtered_streams
-from flatheat.service.jobs.phases import Phase
+from flatheat.store.job import Phase
 
 
 def test_each_phase_is_named_once_and_has_its_own_progress(bench, monkeypatch):
-    monkeypatch.setattr("flatheat.service.jobs.tracker.TICK_SECONDS", 0)
+    monkeypatch.setattr("flatheat.service.jobs.coordinator.TICK_SECONDS", 0)
     seen = []
     bench.service.submit(spec(), workers=1, progress=seen.append)
     runs = [(phase, list(jobs)) for phase, jobs in groupby(seen, lambda job: job.phase)]

@@ -7,7 +7,7 @@ from bench import assert_labelled, spec
 
 from flatheat.service import JobError
 from flatheat.store.catalogue import Catalogue
-from flatheat.workers import batches
+from flatheat.workers import partition
 
 TAUS = [round(0.3 + 0.01 * j, 2) for j in range(20)]
 
@@ -36,7 +36,7 @@ def test_groups_share_files_and_are_still_reused_cell_by_cell(service, client, c
 
 
 def test_a_batch_that_overruns_hands_in_what_it_has(service, client, cluster, monkeypatch):
-    monkeypatch.setattr(batches.Batch, "time_limit", -1)
+    monkeypatch.setattr(partition.Batch, "time_limit", -1)
     job = service.submit(wide(s=1.5, r_prime=0.2), client=client)
     assert len(block_files(service, job)) == cells_started(cluster) == job.computed == 20
     assert_labelled(job.cube)

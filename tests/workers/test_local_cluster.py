@@ -5,15 +5,15 @@ import dask
 import pytest
 
 from flatheat.store.catalogue import Placement
-from flatheat.workers import dask_settings
+from flatheat.workers import local_cluster
 from flatheat.workers.errors import ClusterError
 from flatheat.workers.local_cluster import LocalWorkers
 from flatheat.workers.pool import Pool
 
 
 def test_overlapping_jobs_leave_the_callers_settings_as_they_were(monkeypatch):
-    monkeypatch.setattr(dask_settings, "_quiet_jobs", 0)  # The shared cluster may be running.
-    monkeypatch.setattr(dask_settings, "_log_levels", dask_settings.ExitStack())
+    monkeypatch.setattr(local_cluster, "_quiet_jobs", 0)  # The shared cluster may be running.
+    monkeypatch.setattr(local_cluster, "_log_levels", local_cluster.ExitStack())
     logger = logging.getLogger("distributed")
     monkeypatch.setattr(logger, "level", logging.INFO)
     before = copy.deepcopy(dask.config.config)
