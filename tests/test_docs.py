@@ -1,5 +1,6 @@
-"""The manual: its examples run, its links lead somewhere, and it lists every public name."""
+"""The manual: its examples print what it shows, its links lead somewhere, and it is complete."""
 
+import doctest
 import importlib
 import re
 import shlex
@@ -16,10 +17,12 @@ from flatheat.service.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SERVER = "http://127.0.0.1:8642"
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+"""In printed output, `...` stands for digits that are not stable, or for lines left out."""
 NOT_RUN = {
     r"\bJOB\b": "it is a synopsis",
     r"--scheduler|Cluster\(": "it needs a cluster; scripts/slurm runs the one for SLURM",
-    r"flatheat serve": "it never ends; the examples with --server talk to one",
+    r"^serve": "it never ends; the examples with --server talk to one",
     r"example:(paper|million|wide)": "it takes minutes; scripts/benchmark runs it",
 }
 
@@ -30,13 +33,18 @@ def blocks(page, *languages):
 
 
 def examples(page):
-    """Each command of flatheat's, as a list of words, and each piece of Python, in their order."""
-    for language, code in blocks(page, "sh", "console", "python"):
-        lines = code.replace("\\\n", " ").splitlines()
-        commands = [m[1] for line in lines if (m := re.match(r"(?:\$ )?(flatheat .*)", line))]
-        for example in [code] if language == "python" else commands:
-            if not any(re.search(pattern, example) for pattern in NOT_RUN):
-                yield example if language == "python" else shlex.split(example, comments=True)[1:]
+    """Each example in its order: its language, its text, and what it is shown to print."""
+    for language, code in blocks(page, "sh", "console", "python", "pycon"):
+        found = [(language, code, None)]
+        if language in ("sh", "console"):
+            pattern = r"^(?:\$ )?flatheat (.*)\n" + (
+                "((?:(?!\\$ ).*\n)*)" * (language == "console")
+            )
+            commands = re.finditer(pattern, code.replace("\\\n", " "), re.M)
+            found = [("sh", m[1], m[2] if language == "console" else None) for m in commands]
+        for example in found:
+            if not any(re.search(pattern, example[1]) for pattern in NOT_RUN):
+                yield example
 
 
 @pytest.fixture(scope="module")
@@ -73,14 +81,23 @@ def server(folder):
 def test_the_examples_run(page, folder, server, monkeypatch):
     monkeypatch.chdir(folder)
     names = {}
-    for example in examples(page):
-        text = example if isinstance(example, str) else shlex.join(example)
+    for language, text, printed in examples(page):
         text = text.replace(SERVER, server()) if SERVER in text else text
-        if isinstance(example, str):
+        if language == "python":
             exec(compile(text, str(page), "exec"), names)
+        elif language == "pycon":
+            session = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
+            failed, _ = doctest.DocTestRunner(optionflags=FLAGS).run(session, clear_globs=False)
+            assert not failed
+            names = session.globs
         else:
-            result = invoke(*shlex.split(text))
-            assert result.exit_code == 0, f"flatheat {text}\n{result.output}"
+            result = invoke(*shlex.split(text, comments=True))
+            refused = bool(printed) and printed.startswith("error:")
+            assert (result.exit_code != 0) == refused, f"flatheat {text}\n{result.output}"
+            assert not printed or any(
+                doctest.OutputChecker().check_output(printed, output, FLAGS)
+                for output in (result.stdout, result.output)
+            ), f"flatheat {text}\nprints\n{result.output}\nand not\n{printed}"
 
 
 def test_the_specs_in_the_manual_are_valid(tmp_path):
