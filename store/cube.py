@@ -24,7 +24,7 @@ from flatheat.basics.values import jsonable
 from .checksums import SealedCube
 from .errors import RequestError
 from .locations import Options
-from .queries.source import Source
+from .queries.source import Source, chunk_lengths
 from .schema import DIMS, VARIABLES
 
 if TYPE_CHECKING:
@@ -107,6 +107,8 @@ def open_cube(path: Location, storage_options: Options = None) -> "xr.Dataset":
     cube = xr.open_dataset(backend, engine=xr.backends.StoreBackendEntrypoint, cache=False)
     cube = cube[[*DIMS, *(name for name in VARIABLES if name in cube)]]
     cube.encoding["source"] = sealed.name  # as xarray's own readers record it
+    lengths = chunk_lengths(array.encoding["preferred_chunks"] for array in cube.values())
+    cube.encoding["chunk_starts"] = {axis: cube[axis].values[:: lengths[axis]] for axis in DIMS}
     cube.encoding["sealed"] = sealed  # It knows the credentials, which `source` must not show.
     return cube
 
@@ -114,10 +116,14 @@ def open_cube(path: Location, storage_options: Options = None) -> "xr.Dataset":
 def open_source(path: Location, storage_options: Options = None) -> Source:
     """The same checked reads without xarray and pandas, which take most of a second to import."""
     arrays = dict(_root(_sealed(path, storage_options)).arrays())
+    axes = {axis: np.asarray(arrays[axis][:]) for axis in DIMS}
+    dims = {name: variable.dims for name, variable in VARIABLES.items() if name in arrays}
+    lengths = chunk_lengths(dict(zip(dims[n], arrays[n].chunks, strict=True)) for n in dims)
     return Source(
-        {axis: np.asarray(arrays[axis][:]) for axis in DIMS},
-        {name: variable.dims for name, variable in VARIABLES.items() if name in arrays},
+        axes,
+        dims,
         lambda name, index: np.asarray(arrays[name].oindex[index]),
+        {axis: np.arange(len(axes[axis])) // lengths[axis] for axis in DIMS},
     )
 
 

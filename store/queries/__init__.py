@@ -1,5 +1,5 @@
 """Rows of a cube, without loading it whole.
 
-Read `source` (what a query needs of a cube), `selection` (`--sel`) and `where` (`--where`), and
+Read `source` (the loop over a cube's chunks), `selection` (`--sel`) and `where` (`--where`), and
 then the two queries: `rows` and `cheapest`.
 """

@@ -8,7 +8,7 @@ A comparison of axes and numbers alone holds to round-off, as a selection does.
 import ast
 import difflib
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from functools import reduce
 from itertools import pairwise
 
@@ -22,7 +22,7 @@ from ..schema import DIMS, GROUP_DIMS, STATUSES, VARIABLES
 
 MAX_LENGTH = 500
 
-Columns = Mapping[str, NDArray]
+Columns = dict[str, NDArray]
 Term = Callable[[Columns], NDArray]
 
 _CONSTANTS = {"inf": np.inf, "true": 1, "false": 0} | {s: i for i, s in enumerate(STATUSES)}

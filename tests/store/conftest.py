@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from flatheat.store.queries import rows
+from flatheat.store.queries import source
 from flatheat.store.schema import DIMS
 
 
 @pytest.fixture(params=[7, 10**6], ids=["small slabs", "one slab"])
 def cube(request, monkeypatch):
     """Random errors, a few of them unresolved."""
-    monkeypatch.setattr(rows, "SLAB_CELLS", request.param)
+    monkeypatch.setattr(source, "SLAB_CELLS", request.param)
     values = [[1.5, 1.6], [0.2, 0.3], [0.3], [10, 20, 30, 40], [1, 2, 3], [0, 1]]
     random = np.random.default_rng(1)
     error = 10 ** random.uniform(-12, 0, [len(axis) for axis in values])
