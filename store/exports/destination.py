@@ -1,15 +1,23 @@
-"""Putting a finished export in its place, whole or not at all.
+"""Putting a finished export in its place, so that one whole copy exists at every moment.
 
 It is written under a temporary name first. On this machine a rename then publishes it. An object
 store cannot rename a folder, so there the file `zarr.json`, without which no reader opens a cube,
-is the first to go and the last to come.
+is the first to go and the last to come; and before it goes, the new cube is whole under a hidden
+name.
+
+fsspec's `rm`, `mv`, `copy` and `put` expand `*`, `?` and `[…]`, and so can reach a neighbour.
+Only its calls for one file take a name as it is.
 """
 
+import glob
 import os
 import posixpath
 import re
 import secrets
-from collections.abc import Callable, Iterator
+import shutil
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -24,6 +32,9 @@ from ..locations import Options, file_system, reaching
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
+
+REQUESTS_AT_ONCE = 10
+"""As many as botocore keeps connections for."""
 
 _ROOT = "zarr.json"
 _SIGNS_OF_ZARR = (_ROOT, MANIFEST, ".zgroup")
@@ -40,18 +51,24 @@ def delivered(
     return _uploaded(str(dest), is_folder, overwrite, options)
 
 
-def _require_vacant(
+def _is_taken(
     name: str, system: "AbstractFileSystem", path: str, is_folder: bool, overwrite: bool
-) -> None:
+) -> bool:
+    """Whether there is something to replace. What may not be replaced is an error."""
     system.invalidate_cache()
     if not system.exists(path):
-        return
+        return False
     if not overwrite:
         raise RequestError(f"{name} exists; give --overwrite (overwrite=True) to replace it")
     if system.isdir(path):
         is_zarr = any(system.exists(f"{path}/{sign}") for sign in _SIGNS_OF_ZARR)
         if not is_folder or (not is_zarr and system.ls(path)):
             raise RequestError(f"{name} is a folder of other files; choose another name")
+    return True
+
+
+def _hidden_name() -> str:
+    return f".flatheat-{secrets.token_hex(4)}.partial"
 
 
 @contextmanager
@@ -59,82 +76,187 @@ def _renamed(dest: Path, is_folder: bool, overwrite: bool) -> Iterator[Path]:
     from fsspec.implementations.local import LocalFileSystem
 
     def check() -> None:
-        _require_vacant(str(dest), LocalFileSystem(), str(dest), is_folder, overwrite)
+        _is_taken(str(dest), LocalFileSystem(), str(dest), is_folder, overwrite)
 
     check()
+    hidden = dest.with_name(_hidden_name())
+    new, old = hidden / "new", hidden / "old"
     try:
-        dest.parent.mkdir(parents=True, exist_ok=True)
-        scratch = TemporaryDirectory(
-            ".partial", ".flatheat-", dest.parent, ignore_cleanup_errors=True
-        )
+        hidden.mkdir(parents=True)
     except OSError as error:
         raise RequestError(f"cannot write in {dest.parent}: {error.strerror}") from None
-    with scratch, _writing(str(dest)):
-        new, old = Path(scratch.name, "new"), Path(scratch.name, "old")
-        yield new
-        sync(new)
-        check()  # Something may have come meanwhile.
-        try:
-            if is_folder and os.path.lexists(dest):
-                dest.rename(old)
-            new.replace(dest)
-        finally:
-            if os.path.lexists(old) and not os.path.lexists(dest):
-                old.rename(dest)
-        sync(dest.parent)
+    is_needed = False
+    try:
+        with _writing(str(dest)):
+            yield new
+            sync(new)
+            check()  # Something may have come meanwhile.
+            try:
+                if is_folder and os.path.lexists(dest):
+                    dest.rename(old)
+                new.replace(dest)
+            except BaseException:
+                if is_needed := os.path.lexists(old) and os.path.lexists(new):
+                    old.rename(dest)
+                    is_needed = False
+                raise
+            sync(dest.parent)
+    except BaseException as error:
+        if is_needed:
+            _tell(error, f"the old cube is whole at {old}, and the new one at {new}")
+        else:
+            _discard(lambda: shutil.rmtree(hidden), str(hidden), error)
+        raise
+    _discard(lambda: shutil.rmtree(hidden), str(hidden))
 
 
 @contextmanager
 def _uploaded(url: str, is_folder: bool, overwrite: bool, options: Options) -> Iterator[Path]:
     name, (system, dest) = shown(url), file_system(url, options)
-    partial = posixpath.join(posixpath.dirname(dest), f".flatheat-{secrets.token_hex(4)}.partial")
-
-    def remove(path: str) -> None:
-        with suppress(FileNotFoundError):
-            system.rm(path, recursive=True)
-
-    def send(copy: Callable[[str, str], None], origin: str, target: str, keys: list[str]) -> None:
-        for key in keys:
-            if not _is_object_store(system):
-                system.makedirs(posixpath.dirname(target + key), exist_ok=True)
-            copy(origin + key, target + key)
-
+    folder, _, leaf = name.rpartition("/")
+    if posixpath.basename(dest) != leaf or "?versionId=" in dest:
+        raise RequestError(
+            f"the file system of {name} would take a part of that name for an option, and write "
+            "elsewhere; choose a name without ?, # or ::"
+        )
     with reaching(url):
-        _require_vacant(name, system, dest, is_folder, overwrite)
+        _is_taken(name, system, dest, is_folder, overwrite)
     with TemporaryDirectory(prefix="flatheat-") as scratch:
         new = Path(scratch, "new")
         with _writing(f"{name} by way of {scratch}"):
             yield new
-        keys = _keys_in_order(new) if is_folder else [""]
-        with reaching(url), _writing(name):
-            try:
-                send(system.put_file, str(new), partial, keys)
-                _require_vacant(name, system, dest, is_folder, overwrite)
-                try:
-                    if is_folder:
-                        remove(f"{dest}/{_ROOT}")
-                        remove(dest)
-                    send(system.mv, partial, dest, keys)
-                except BaseException:
-                    if is_folder:
-                        with suppress(Exception):  # The first failure is the one to report.
-                            remove(dest)
-                    raise
-            finally:
-                with suppress(Exception):
-                    remove(partial)
+        with reaching(url):
+            is_taken = _is_taken(name, system, dest, is_folder, overwrite)
+        target, spare = _Upload(system, dest, name, new), _hidden_name()
+        hidden = _Upload(system, dest.removesuffix(leaf) + spare, f"{folder}/{spare}", new)
+        if _is_object_store(system) and not is_folder:  # One object is replaced in one step.
+            with reaching(url), _writing(name):
+                system.put_file(str(new), dest)
+        elif is_folder and not is_taken:
+            target.create(name)
+        else:
+            hidden.create(name)
+            target.replace(hidden)
+
+
+class _Upload:
+    """A local file or folder, and its copy at one path of a file system."""
+
+    def __init__(self, system: "AbstractFileSystem", path: str, name: str, local: Path) -> None:
+        self._system, self._path, self._name, self._local = system, path, name, local
+
+    def create(self, purpose: str) -> None:
+        """Send it to a vacant path, and leave nothing there on failure."""
+        try:
+            with reaching(purpose), _writing(purpose):
+                self._send()
+        except BaseException as error:
+            _discard(self._remove, self._name, error)
+            raise
+
+    def replace(self, spare: "_Upload") -> None:
+        """Send it over what is there. `spare` is a whole copy, which goes only if this is whole."""
+        try:
+            with reaching(self._name), _writing(self._name):
+                if self._local.is_dir():
+                    self._close()
+                    self._send(stale=self._files())
+                elif glob.has_magic(self._path):
+                    self._send()
+                else:  # With no pattern in the name, a rename is safe, and may be one step.
+                    self._system.mv(spare._path, self._path)
+        except BaseException as error:
+            _tell(error, f"the new export is whole at {spare._name}; {self._name} may not be")
+            raise
+        _discard(spare._remove, spare._name)
+
+    def _send(self, stale: Iterable[str] = ()) -> None:
+        """The manifest goes first, so that what a killed export leaves is known for zarr's."""
+        if not self._local.is_dir():
+            return self._put("")
+        files = (path for path in self._local.rglob("*") if path.is_file())
+        keys = {f"/{path.relative_to(self._local).as_posix()}" for path in files}
+        self._put(f"/{MANIFEST}")
+        if stale := set(stale) - {self._path + key for key in keys}:
+            self._each(self._delete, stale)
+            self._prune()
+        self._each(self._put, keys - {f"/{MANIFEST}", f"/{_ROOT}"})
+        self._put(f"/{_ROOT}")
+
+    def _close(self) -> None:
+        """Delete the file by which a reader opens it."""
+        self._system.invalidate_cache()
+        self._delete(self._path if self._system.isfile(self._path) else f"{self._path}/{_ROOT}")
+
+    def _remove(self) -> None:
+        if files := self._files():
+            if (root := f"{self._path}/{_ROOT}") in files:
+                self._delete(root)
+            self._each(self._delete, files - {root})
+        self._prune()
+
+    def _files(self) -> set[str]:
+        """Some file systems list a path with a leading slash that it was not given."""
+        self._system.invalidate_cache()
+        with suppress(FileNotFoundError):
+            start = self._path.lstrip("/")
+            found = (path.lstrip("/") for path in self._system.find(self._path))
+            return {
+                self._path + path.removeprefix(start)
+                for path in found
+                if f"{path}/".startswith(f"{start}/")
+            }
+        return set()
+
+    def _prune(self) -> None:
+        """Remove the empty folders, innermost first."""
+        if not _is_object_store(self._system):
+            for folder, _, _ in reversed(list(self._system.walk(self._path))):
+                if not self._system.ls(folder):
+                    self._system.rmdir(folder)
+
+    def _put(self, key: str) -> None:
+        if not _is_object_store(self._system):
+            self._system.makedirs(posixpath.dirname(self._path + key), exist_ok=True)
+        self._system.put_file(f"{self._local}{key}", self._path + key)
+
+    def _delete(self, path: str) -> None:
+        with suppress(FileNotFoundError):
+            self._system.rm_file(path)
+
+    def _each(self, call: Callable[[str], None], items: Iterable[str]) -> None:
+        """After a failure no call starts, and those under way end before it is raised."""
+        # Only fsspec's asynchronous file systems may be used from several threads.
+        threads = ThreadPoolExecutor(REQUESTS_AT_ONCE if self._system.async_impl else 1)
+        try:
+            list(threads.map(call, sorted(items)))
+        finally:
+            threads.shutdown(cancel_futures=True)
 
 
 def _is_object_store(system: "AbstractFileSystem") -> bool:
     """These have no folders, and `makedirs` would create a bucket whose name is mistyped."""
+    system = getattr(system, "fs", system)  # What a cache in a chain of URLs stands before.
     protocols = [system.protocol] if isinstance(system.protocol, str) else system.protocol
     return not {"s3", "gs", "abfs"}.isdisjoint(protocols)
 
 
-def _keys_in_order(cube: Path) -> list[str]:
-    """The manifest comes first, so that what a killed export leaves is known for a zarr folder."""
-    keys = {path.relative_to(cube).as_posix() for path in cube.rglob("*") if path.is_file()}
-    return [f"/{key}" for key in [MANIFEST, *sorted(keys - {MANIFEST, _ROOT}), _ROOT]]
+def _discard(remove: Callable[[], None], name: str, failure: BaseException | None = None) -> None:
+    """Remove what is no longer needed, or say that it is left. `failure` is on its way up."""
+    try:
+        remove()
+    except BaseException as error:
+        _tell(failure, f"{name} could not be removed ({_cause(error)}); delete it when you can")
+        if not isinstance(error, Exception):
+            raise
+
+
+def _tell(failure: BaseException | None, text: str) -> None:
+    """Add to a failure's message. After a success, or Ctrl-C, it takes a warning."""
+    if isinstance(failure, StoreError | RequestError):
+        failure.args = (f"{failure}; {text}",)
+    else:
+        warnings.warn(text, stacklevel=2)
 
 
 @contextmanager
@@ -142,4 +264,8 @@ def _writing(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StoreError(f"cannot write {name}: {error.strerror or error}") from error
+        raise StoreError(f"cannot write {name}: {_cause(error)}") from error
+
+
+def _cause(error: BaseException) -> str:
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -6,13 +6,13 @@ Python raises in the main thread only.
 """
 
 import io
-import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..cube import text_attrs
 from ..schema import DIMS
 from .extract import Extract
 
@@ -57,7 +57,7 @@ def _write(extract: Extract, raw: _Unfailing) -> None:
     import h5netcdf
 
     with h5netcdf.File(raw, "w") as file:
-        file.attrs.update({k: _flat(value) for k, value in extract.attributes().items()})
+        _set_attributes(file, extract.attributes())
         file.dimensions = {axis: extract.layout(axis).shape[0] for axis in DIMS}
         for name in [*DIMS, *extract.variables]:
             dims, _, chunks, dtype, attributes = extract.layout(name)
@@ -74,9 +74,9 @@ def _write(extract: Extract, raw: _Unfailing) -> None:
                 shuffle=True,
                 fletcher32=True,
             )
-            for key, value in attributes.items():
-                is_flags = key == "flag_values"  # CF wants them in the variable's own type.
-                variable.attrs[key] = np.array(value, dtype) if is_flags else _flat(value)
+            if "flag_values" in attributes:  # CF wants them in the variable's own type.
+                attributes["flag_values"] = np.array(attributes["flag_values"], dtype)
+            _set_attributes(variable, attributes)
             for region, values in extract.chunks(name):
                 raw.check()
                 variable[region] = values.astype(dtype)
@@ -87,7 +87,12 @@ def _write(extract: Extract, raw: _Unfailing) -> None:
                 group.create_variable(name, ("point",), data=values, fletcher32=True)
 
 
-def _flat(value: Any) -> Any:
-    """A netCDF attribute is a number or text, so anything else becomes JSON text."""
-    nested = value is None or isinstance(value, bool | dict | list)
-    return json.dumps(value) if nested else value
+def _set_attributes(owner: Any, attributes: dict[str, Any]) -> None:
+    """Text of a fixed length is NC_CHAR. A `str` would be NC_STRING, which C and Fortran refuse."""
+    import h5py
+
+    for key, value in text_attrs(attributes).items():
+        if isinstance(value, str):
+            text = value.encode()
+            value = np.array(text, h5py.string_dtype("utf-8", max(1, len(text))))
+        owner.attrs[key] = value

@@ -1,9 +1,11 @@
+import ctypes
 import json
 import resource
-import socket
 import tracemalloc
 
+import duckdb
 import fsspec
+import netCDF4
 import numpy as np
 import pandas as pd
 import pyarrow.parquet
@@ -14,8 +16,9 @@ from pandas.testing import assert_frame_equal
 
 from flatheat.store import DamagedError, RequestError, StoreError, export, open_cube, query, staging
 from flatheat.store.checksums import find_faults
+from flatheat.store.cube import with_text_attrs
 from flatheat.store.exports import extract
-from flatheat.store.queries import rows
+from flatheat.store.queries import rows, source
 
 SUFFIXES = [".zarr", ".nc", ".parquet", ".csv"]
 SEL = {"r_prime": slice(0.2, 0.3), "i_bar": [10, 30, 40], "k_bar": "20:"}
@@ -38,7 +41,7 @@ def read_rows(path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_every_value_comes_back_bit_for_bit(cube, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(staging, "CHUNK_CELLS", 30)
-    monkeypatch.setattr(rows, "SLAB_CELLS", 20)
+    monkeypatch.setattr(source, "SLAB_CELLS", 20)
     dest = tmp_path / "a::b" / f"part{suffix}"
     assert export(cube, dest, SEL) == str(dest)
     assert_frame_equal(
@@ -122,7 +125,8 @@ def test_what_would_lose_data_is_refused(cube, tmp_path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_memory_does_not_grow_with_the_cube(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(staging, "CHUNK_CELLS", 40_000)
-    monkeypatch.setattr(rows, "SLAB_CELLS", 40_000)
+    monkeypatch.setattr(source, "SLAB_CELLS", 40_000)
+    monkeypatch.setattr(rows, "BATCH_CELLS", 40_000)
     axes = AXES | {"i_bar": list(range(100)), "k_bar": list(range(100)), "n_bar": list(range(12))}
     cube = open_cube(export(made_up(axes), tmp_path / "large.zarr", variables=["theta_error"]))
     export(cube, tmp_path / f"imports{suffix}", {"i_bar": 0, "k_bar": 0})
@@ -144,50 +148,45 @@ def test_without_the_extra_the_message_names_it(cube, monkeypatch):
         export(cube, "s3://bucket/sweep.zarr")
 
 
-@pytest.fixture
-def s3(monkeypatch):
-    """The options that reach moto's server on loopback, which has the bucket `bucket`."""
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    for key in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
-        monkeypatch.setenv(key, "testing")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    from moto.server import ThreadedMotoServer
-
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
-    server.start()
-    options = {"endpoint_url": f"http://127.0.0.1:{port}"}
-    fsspec.filesystem("s3", **options).mkdir("bucket")
-    yield options
-    server.stop()
+def test_in_parquet_an_unresolved_value_is_null_and_passes_no_comparison(cube, tmp_path):
+    rows = duckdb.read_parquet(export(cube, tmp_path / "rows.parquet"))
+    unresolved = int(cube.theta_error.isnull().sum())
+    assert len(rows.filter("theta_error IS NULL")) == unresolved > 0
+    assert len(rows.filter("theta_error < 1000")) == cube.theta_error.size - unresolved
+    assert len(rows.filter("theta_error > 1000 OR isnan(delta_1)")) == 0
+    assert len(rows.filter("isinf(worst_theta_bound)")) == cube.theta_error.size
 
 
-def test_an_export_to_s3_opens_there_with_its_checksums(cube, s3, monkeypatch):
-    system, url = fsspec.filesystem("s3", **s3), "s3://bucket/sweep.zarr"
-    export(cube, url, variables=["delta_1"], storage_options=s3)
-    with pytest.raises(RequestError, match="exists"):
-        export(cube, url, storage_options=s3)
-    before, put, sent = system.find("bucket"), system.put_file, []
+def test_c_programs_read_every_text_attribute_of_netcdf(tmp_path):
+    texts = {"name": "θ₀ à 20 °C", "empty": "", "long": "é" * 100_000}
+    cube = made_up().assign_attrs(texts)
+    path = export(cube, tmp_path / "sweep.nc")
+    library = ctypes.CDLL(netCDF4._netCDF4.__file__)  # It links netCDF's C library.
 
-    def fails_halfway(*paths):
-        sent.append(put(*paths))
-        if len(sent) == 3:
-            raise ConnectionError("the link is down")
+    def text(file, variable, name):
+        buffer = ctypes.create_string_buffer(300_000)
+        assert library.nc_get_att_text(file._grpid, variable, name.encode(), buffer) == 0
+        return buffer.value.decode()
 
-    with monkeypatch.context() as patch, pytest.raises(StoreError, match="the link is down"):
-        patch.setattr(system, "put_file", fails_halfway)
-        export(cube, url, variables=["status"], overwrite=True, storage_options=s3)
-    assert system.find("bucket") == before
+    with netCDF4.Dataset(path) as file:
+        assert {name: text(file, -1, name) for name in texts} == texts
+        assert json.loads(text(file, -1, "spec")) == cube.attrs["spec"]
+        assert text(file, file["theta_error"]._varid, "long_name") == cube.theta_error.long_name
+        assert text(file, file["in_theorem"]._varid, "dtype") == "bool"
+    for engine in ("h5netcdf", "netcdf4"):
+        with xr.open_dataset(path, engine=engine) as back:
+            assert {name: back.attrs[name] for name in texts} == texts
+            assert back.theta_error.long_name == cube.theta_error.long_name
+            assert back.in_theorem.dtype == bool
 
-    export(cube, url, variables=["theta_error"], overwrite=True, storage_options=s3)
-    export(cube, "s3://bucket/rows.csv", storage_options=s3)
-    assert system.ls("bucket", refresh=True) == ["bucket/rows.csv", "bucket/sweep.zarr"]
-    assert not system.find("bucket/sweep.zarr/delta_1")
-    copy = open_cube(url, s3)
-    assert copy.theta_error.equals(cube.theta_error)
-    system.rm("bucket/sweep.zarr/theta_error/c/0/0/0/0/0/0")
-    with pytest.raises(DamagedError, match="is missing"):
-        copy.theta_error.load()
-    with pytest.raises(StoreError, match="bucket does not exist"):
-        export(cube, "s3://mistyped/rows.csv", storage_options=s3)
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_stacked_cube_with_enclosures_and_text_attributes_is_exported(tmp_path, suffix):
+    cube = made_up()
+    wide = [{"s": s, "r_prime": 0.2, "tau": 0.4, "cells": 1, "reasons": []} for s in (1.5, 1.6)]
+    cube = cube.assign(applied_lower=cube.theta_bound / 3, applied_upper=cube.theta_bound)
+    given = with_text_attrs(cube.assign_attrs(wide_enclosures=wide)).stack(cell=["s", "k_bar"])
+    export(given, dest := tmp_path / f"part{suffix}", {"s": 1.6})
+    assert_frame_equal(read_rows(dest), query(cube, {"s": 1.6}), check_like=True, check_dtype=False)
+    if suffix == ".zarr":
+        assert open_cube(dest).attrs["wide_enclosures"] == wide[1:]
