@@ -1,18 +1,18 @@
+from fractions import Fraction
+from itertools import pairwise
+
 import mpmath
 import numpy as np
 import pytest
 
-from flatheat.numerics import fourier, step
-from flatheat.numerics.design.rod import Rod
-from flatheat.numerics.design.schedule_residual import residual
+from flatheat.numerics import ExactControl, fourier, piecewise, step
+from flatheat.numerics.design.schedule_residual import final_residual
 
-
-def rod(state, horizon, **units):
-    return Rod.of(state, horizon, horizon, **units)
+COLD = fourier([0])
 
 
 def test_a_rod_left_alone_decays_mode_by_mode():
-    left = residual(rod(step(), 0.5), np.array([0, 0.5]), np.zeros(2))
+    left = final_residual(step(), np.array([0, 0.5]), np.zeros(2))
     assert left.bound == pytest.approx(4 / np.pi * np.exp(-(np.pi**2) / 2), rel=1e-5)
 
 
@@ -21,14 +21,14 @@ def test_the_sup_is_found_between_the_grid_points():
     x, n = np.linspace(0, 1, 200_001), np.arange(4)[:, None]
     modes = np.sqrt(2) * np.exp(-((n * np.pi) ** 2) * 0.01) * np.cos(n * np.pi * x)
     theta = abs(state.values @ modes)
-    left = residual(rod(state, 0.01), np.array([0, 0.01]), np.zeros(2))
+    left = final_residual(state, np.array([0, 0.01]), np.zeros(2))
     assert 0 < theta.argmax() < x.size - 1
     assert left.found < theta.max() <= left.bound < 1.0001 * theta.max()
 
 
 def test_a_flux_that_does_not_end_at_zero():
     # A steady flux u leaves u·(t + x²/2 − 1/6), whose modes fall only like 1/n².
-    left = residual(rod(fourier([0]), 4), np.array([0, 1.5, 4]), np.full(3, 2.0))
+    left = final_residual(COLD, np.array([0, 1.5, 4]), np.full(3, 2.0))
     assert left.found == pytest.approx(2 * (4 + 1 / 3), rel=1e-14)
     assert 2 * (4 + 1 / 3) <= left.bound < 1.001 * left.found
 
@@ -38,13 +38,13 @@ def test_the_bound_covers_the_modes_that_are_not_summed(age):
     # A unit flux, switched on at this age, warms the end as it would a rod of no other end.
     t, u = np.array([0, 1 - age, 1 - age, 1]), np.array([0, 0, 1.0, 1])
     exact = 2 * np.sqrt((t[-1] - t[-2]) / np.pi)
-    assert exact <= residual(rod(fourier([0]), 1), t, u).bound < 1.001 * exact + 2e-4 * (age < 1e-7)
+    assert exact <= final_residual(COLD, t, u).bound < 1.001 * exact + 2e-4 * (age < 1e-7)
 
 
 def test_units_scale_time_and_flux():
     t, u = np.array([0, 0.1, 0.15, 0.3]), np.array([1, -2, 0, 0])
-    plain = residual(rod(step(), 0.3), t, u)
-    scaled = residual(rod(step(), 240, time_unit=800, flux_unit=50), 800 * t, 50 * u)
+    plain = final_residual(step(), t, u)
+    scaled = final_residual(step(), 800 * t, 50 * u, time_unit=800, flux_unit=50)
     assert scaled.bound == pytest.approx(plain.bound, rel=1e-10)
 
 
@@ -65,6 +65,85 @@ def test_round_off_covers_a_flux_that_cancels_to_twelve_digits():
                 ends[1] + (2 if n else 1) * total,
             ]
         truth = float(max(map(abs, ends)))
-    left = residual(rod(fourier([0]), 0.3), t, u)
+    left = final_residual(COLD, t, u)
     assert truth <= left.bound < 1e-6
     assert abs(left.found - truth) <= left.round_off
+    assert truth * 0.999 < left.lower <= truth <= left.bound < 1.001 * truth
+
+
+def step_rod(t, u, modes, loss=0, ambient=0, target=0):
+    """sup|θ − target| from the step, with each mode carried across one interval after another."""
+    with mpmath.workdps(80):
+        t, u, left = [*map(mpmath.mpf, t)], [*map(mpmath.mpf, u)], []
+        for n in range(modes):
+            rate = (n * mpmath.pi) ** 2 + mpmath.mpf(str(loss)) or mpmath.mpf("1e-28")
+            gain = 2 * (-1) ** n if n else 1
+            a = -4 * mpmath.sinpi(n / 2) / (n * mpmath.pi) if n else -mpmath.mpf(ambient)
+            for (t0, u0), (t1, u1) in pairwise(zip(t, u, strict=True)):
+                lag = (u1 - u0) / (t1 - t0) / rate if t1 > t0 else 0
+                if t1 > t0:
+                    a = (a - gain * (u0 - lag) / rate) * mpmath.exp(-rate * (t1 - t0))
+                    a += gain * (u1 - lag) / rate
+            left.append(float(a if n else a + ambient - target))
+    return abs(np.cos(np.pi * np.outer(np.linspace(0, 1, 2001), range(modes))) @ left).max()
+
+
+def test_a_residual_at_the_last_bits_of_the_samples_is_still_tight():
+    t = np.linspace(0.3, 0.5, 401)
+    u = ExactControl(step(), 1.6, 0.2, 0.3).u(t)
+    for n in 1, 2:  # Chords scale the flux's effect on each mode; this undoes it.
+        u[1:-1] -= np.diff(u, 2) / 12 if n == 1 else -np.diff(np.pad(u, 1), 4) / 240
+    t, u = np.r_[0, t, 0.75], np.r_[0, 0, u[1:-1], 0, 0]
+    left, truth = final_residual(step(), t, u), step_rod(t, u, 5)
+    assert truth * 0.999 < left.lower <= truth <= left.bound < 1.001 * truth < 1e-12
+
+
+@pytest.mark.parametrize("held", [False, True])
+@pytest.mark.parametrize(("loss", "ambient", "target"), [(0.7, 3, 0.25), (1e-20, 5, 0), (90, 2, 2)])
+def test_the_sides_lose_heat_to_an_ambient_that_is_not_the_target(held, loss, ambient, target):
+    t, u = np.array([0, 0.1, 0.15, 0.29, 0.3]), np.array([1.0, -20, 7, 0, 0])
+    rod = {"held": held, "ambient": ambient, "target": target}
+    left = final_residual(step(), t, u, loss_rate=loss, **rod)
+    corners = (np.repeat(t, 2)[1:], np.repeat(u, 2)[:-1]) if held else (t, u)
+    truth = step_rod(*corners, 30, loss, ambient, target)
+    assert left.lower <= truth <= left.bound < 1.001 * truth
+    slow = {"time_unit": Fraction(1024), "loss_rate": Fraction(str(loss)) / 1024}
+    assert final_residual(step(), 1024 * t, u, **slow, **rod).bound == pytest.approx(left.bound)
+
+
+def test_a_lossy_rod_settles_under_a_steady_flux():
+    left = final_residual(COLD, [0, 20], [3, 3], loss_rate=4, ambient=1)
+    settled = 1 + 3 / (2 * np.tanh(2))
+    assert left.lower <= settled <= left.bound < 1.001 * settled
+
+
+def test_the_horizon_may_fall_before_among_or_after_the_samples():
+    t, u = np.array([0.25, 0.5, 1]), np.array([2.0, 4, -4])
+    for horizon, times, fluxes in [
+        (0.125, [0, 0.125], [0, 0]),
+        (0.625, [0, 0.25, 0.25, 0.5, 0.625], [0, 0, 2, 4, 2]),
+        (1.5, [0, 0.25, *t, 1, 1.5], [0, 0, *u, 0, 0]),
+    ]:
+        whole = final_residual(step(), times, fluxes).found
+        assert final_residual(step(), t, u, horizon=horizon).found == pytest.approx(whole, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("state", "horizon", "truth"),
+    [
+        (fourier([0] * 6 + [1]), 1, 2**0.5 * np.exp(-36 * np.pi**2)),
+        (fourier([0] * 1026 + [1]), 2e-5, 2**0.5 * np.exp(-((1026 * np.pi) ** 2) * 2e-5)),
+        (piecewise([0, 0.3, 0.1 * 3, 1], [20, 20, 80, 80]), 9, 62),
+    ],
+)
+def test_high_modes_and_near_jumps_are_not_lost(state, horizon, truth):
+    left = final_residual(state, [0, horizon], [0, 0])
+    assert left.lower <= truth <= left.bound < 1.001 * truth
+
+
+@pytest.mark.parametrize("horizon", [0.002, 0.3, 4])
+def test_a_long_profile_is_the_same_rod_as_its_corners(horizon):
+    x = np.r_[np.arange(3001), np.arange(3000, 6001)] / 6000
+    long = final_residual(piecewise(x, np.repeat([-1, 1], 3001)), [0, horizon], [0, 0])
+    truth = step_rod([0, horizon], [0, 0], 60)
+    assert long.lower <= truth <= long.bound < 1.002 * truth
