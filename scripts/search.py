@@ -5,7 +5,8 @@ Each seed draws one group: a state, (s, R', τ) and a small box of orders. A fin
 - a cell that breaks an inequality, whether or not the engine caught it and left it unresolved;
 - an error above its proved bound;
 - a verdict of "violated";
-- a sampled cell that disagrees with mpmath;
+- a high mode that is missing from the error;
+- a sampled cell that disagrees with mpmath, or whose round-off is larger off the engine's grid;
 - or a crash, a floating-point warning, or a missing value without a reason.
 
     scripts/search --seeds 0 2000 --log search.jsonl     # run it again to resume
@@ -24,24 +25,30 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from flatheat.numerics import InitialState, fourier, piecewise, ramp, step
-from flatheat.numerics.audit import audit_cell
+from flatheat.numerics import Control, InitialState, Unresolved, fourier, piecewise, ramp, step
+from flatheat.numerics.audit import VARIABLE_SECONDS, audit_cell
 from flatheat.numerics.blocks import Block, BlockResult, Cell, Status
 from flatheat.numerics.cells.inequalities import INEQUALITIES, PROVED_BOUNDS, Cells, applicable
 from flatheat.numerics.engine import compute_block, warm_up
 from flatheat.numerics.rates import Verdict, judge
+from flatheat.numerics.reference import Truth
+from flatheat.numerics.reference.precision import time_limit
 
 S_RANGE = 1.03, 1.99
 TIME_RANGE = 1e-3, 30.0
 """For R' and τ. Half of the draws take all of it, and half the part where most cells resolve."""
 USUAL_TIMES = 0.05, 5.0
+NOISE_MARGIN = 30
+"""Tuned: sampled round-off is within a few times that elsewhere, unless a peak is missed."""
+EDGES = "short tau", "extreme times", "high modes", "high k_bar", "steep burst", "near jump"
+"""The kinds of draw at the edges of the range. Every third seed takes one of them, in turn."""
 
 
 @dataclass
@@ -70,7 +77,48 @@ def draw(seed: int) -> tuple[str, InitialState, Block, bool]:
         for top, count in zip(tops, counts, strict=True)
     )
     block = Block(round(float(s), 3), r_prime, tau, *axes)
-    return *draw_state(random), block, bool(random.random() < 0.08)
+    (name, state), worst_case = draw_state(random), bool(random.random() < 0.08)
+    if seed % 3 == 1:
+        name, state, block = to_edge(EDGES[seed // 3 % len(EDGES)], random, name, state, block)
+    return name, state, block, worst_case
+
+
+def to_edge(
+    kind: str, random: np.random.Generator, name: str, state: InitialState, block: Block
+) -> tuple[str, InitialState, Block]:
+    """A draw, with the part that `kind` names moved to an edge of the admitted range."""
+
+    def between(low: float, high: float) -> float:
+        return float(f"{10 ** random.uniform(math.log10(low), math.log10(high)):.2g}")
+
+    def orders(first: int, stop: int, count: int) -> tuple[int, ...]:
+        return tuple(sorted({*random.integers(first, stop, count).tolist()}))
+
+    def extreme() -> float:
+        return between(*[(1e-12, 1e12), (1e-32, 1e32), (5e-324, 1e308)][random.integers(3)])
+
+    if kind == "short tau":
+        tau = between(1e-7, 0.01)
+        block = replace(block, tau=tau, r_prime=random.choice([tau / 2, block.r_prime]).item())
+    elif kind == "extreme times":
+        names = [["r_prime"], ["tau"], ["r_prime", "tau"]][random.integers(3)]
+        block = replace(block, **{each: extreme() for each in names})
+    elif kind == "high modes":  # one that has fallen by up to e^−500 at τ, with or without a mean
+        n, mean = round(between(200, 6000)), random.choice([0, 0, 1e-30, 1]).item()
+        name, state = f"fourier([{mean}] + [0] * {n - 1} + [1])", fourier([mean, *[0] * (n - 1), 1])
+        block = replace(block, tau=between(0.1 / n**2, 50 / n**2), r_prime=between(0.05, 2))
+    elif kind == "high k_bar":
+        block = replace(
+            block, i_bar=orders(0, 6, 2), k_bar=orders(150, 2001, 2), n_bar=orders(1, 14, 1)
+        )
+        block = replace(block, r_prime=between(0.2, 3), tau=between(0.05, 1))
+    elif kind == "steep burst":  # θ holds hundreds of waves
+        block = replace(block, s=round(random.uniform(1.2, 1.45), 3), r_prime=between(0.02, 0.08))
+    else:
+        at = round(random.uniform(0.1, 0.9), 2)
+        x, values = [0, at, at + between(2e-16, 1e-9), 1], random.normal(size=4).round(2).tolist()
+        name, state = f"piecewise({x}, {values})", piecewise(x, values)
+    return name, state, block
 
 
 def draw_state(random: np.random.Generator) -> tuple[str, InitialState]:
@@ -129,10 +177,39 @@ def check_block(state: InitialState, block: Block, result: BlockResult, outcome:
     for inequality in applicable(INEQUALITIES + PROVED_BOUNDS, values):
         if inequality.broken(cells).any():
             findings.append(f"stored values break {inequality}")
+    check_start(state, block, values, outcome)
     judgement = judge(state, block, values)
     outcome.counts[f"verdicts: {judgement.verdict}"] += 1
     if judgement.verdict is Verdict.VIOLATED:
         findings.append(f"a true theorem is called violated: {judgement}")
+
+
+def check_start(
+    state: InitialState, block: Block, values: dict[str, np.ndarray], outcome: Outcome
+) -> None:
+    """At τ, a mode past n̄ is left whole beside a polynomial of degree 2ī, which hides little."""
+    for n in np.flatnonzero(state.cosines)[-1:].tolist():
+        log_size = math.log(abs(state.cosines[n])) - (math.pi * n) ** 2 * block.tau
+        if n > max(block.n_bar[-1], 2 * block.i_bar[-1] + 1) and abs(log_size) < 600:
+            outcome.counts["groups held to their highest mode"] += 1
+            if (values["theta_error"] < math.exp(log_size) / 2).any():
+                outcome.findings.append(f"theta_error is below the dropped mode {n}")
+
+
+def check_round_off(
+    state: InitialState, cell: Cell, stored: dict[str, float], outcome: Outcome
+) -> None:
+    """`Control` against mpmath where it is largest on a grid that owes nothing to the engine's."""
+    t = cell.tau + cell.r_prime * np.linspace(0, 1, 401)[:-1]
+    theta = Control(state, *astuple(cell)).theta(t, 1)
+    if not (np.isfinite(theta).all() and 0 < stored["float_error"] < math.inf):
+        return
+    at = np.abs(theta).argmax()
+    with suppress(Unresolved), time_limit(VARIABLE_SECONDS):
+        true, _ = Truth(state, *astuple(cell)).truncated(at / 400, [1], 20, abs(theta[at]))
+        outcome.counts["round-off compared off its grid"] += 1
+        if abs(theta[at] - true) > NOISE_MARGIN * stored["float_error"]:
+            outcome.findings.append(f"Control is off by {abs(theta[at] - true)} at {cell}")
 
 
 def check_one_cell(
@@ -142,6 +219,7 @@ def check_one_cell(
     orders = (axis[j] for axis, j in zip((block.i_bar, block.k_bar, block.n_bar), at, strict=True))
     cell = Cell(block.s, block.r_prime, block.tau, *orders)
     stored = {name: float(values[at[: values.ndim]]) for name, values in result.values.items()}
+    check_round_off(state, cell, stored, outcome)
     audit = audit_cell(state, cell, stored, outcome.seed)
     outcome.counts["cells audited"] += bool(audit.comparisons)
     outcome.counts["values compared with mpmath"] += len(audit.comparisons)
