@@ -19,7 +19,7 @@ from .blocks import ACCURACY, LARGEST, SMALLEST, Block, Cell, CellAudit, Compari
 from .cells.roundoff_grid import NOISE_PLACES
 from .fast.block import fast_block
 from .model.numbers import LOCK
-from .model.problem import Unresolved
+from .model.problem import Unresolved, check_window
 from .model.states import InitialState, fourier
 from .reference.applied import AppliedError
 from .reference.final_state import final_residual
@@ -27,7 +27,7 @@ from .reference.fit import time_edges
 from .reference.float_noise import FloatSamples
 from .reference.flux_norms import exact_l2, truncated_l2
 from .reference.peak_search import Candidate, candidates
-from .reference.precision import Accuracy
+from .reference.precision import Accuracy, time_limit
 from .reference.sweep import unit_modes
 from .reference.truth import Rows, Truth, entry
 
@@ -37,6 +37,8 @@ NOISE_UNSEEN = "long doubles have too few digits to find where round-off is larg
 TOTAL_ELSEWHERE = "it is within the sum of its two parts, but peaks where neither does"
 NO_POINT = "the engine does not say where this sup is"
 
+CELL_SECONDS, VARIABLE_SECONDS = 60, 15
+"""The CPU time after which what is left of a cell, or one variable, is skipped."""
 NOISE_FACTOR = 4
 """Sampled round-off may differ by this factor between machines."""
 _FLUX_BOUND_ORDER = 100
@@ -57,13 +59,15 @@ def audit_cell(
 ) -> CellAudit:
     """Compare each resolved variable with mpmath, or record why it was skipped."""
     comparisons, skipped = [], {}
-    with LOCK, mp.workprec(53):
+    with LOCK, mp.workprec(53), time_limit(CELL_SECONDS):
         auditor = _Auditor(state, cell, seed, any(name.startswith("worst_") for name in stored))
         for name, check in auditor.checks().items():
             if math.isnan(value := float(stored.get(name, math.nan))):
                 continue
             try:
-                comparison = _compare(name, value, check(mpf(_in_range(value))))
+                check_window(cell.r_prime)
+                with time_limit(VARIABLE_SECONDS):
+                    comparison = _compare(name, value, check(mpf(_in_range(value))))
                 if name in _ROUND_OFF:
                     auditor.allow_for_other_noise(comparison)
                 comparisons.append(comparison)

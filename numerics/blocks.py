@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .model.numbers import Floats
 
-NUMERICS_VERSION = 2
+NUMERICS_VERSION = 3
 """Raise this whenever a change can alter a stored value: it keys the reuse of cells."""
 
 Engine = Literal["fast", "mpmath"]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import ACCURACY, BOUNDS, LARGEST, SMALLEST, Block
-from ..model.coefficients import cosine_coefficients
+from ..model.coefficients import cosine_coefficients, decay_exponents
 from ..model.numbers import Floats
 from ..model.states import InitialState
 
@@ -56,13 +56,14 @@ class Cells:
 
 def coefficient_noise(state: InitialState) -> float:
     """How far a c_n integrated in float64 may be off: a share of θ₀'s size and its variation."""
-    return 1e-14 * (state.scale + float(np.abs(np.diff(state.levels)).sum()))
+    return 1e-14 * state.scale + float(np.abs(np.diff(1e-14 * state.levels)).sum())
 
 
 def _left_uncontrolled(cells: Cells) -> Floats:
     """At most the largest |∫ θ cos(nπx) dx| at τ + R' of a rod that gets no flux."""
-    rates = (np.pi * np.arange(_LOWEST_MODES)) ** 2
-    decay = np.exp(-np.multiply.outer(np.add(cells.tau, cells.r_prime), rates))
+    decay = np.exp(
+        -decay_exponents(range(_LOWEST_MODES), np.add(cells.tau, cells.r_prime)[..., None])
+    )
     return (_least_moments(cells.state) * decay).max(axis=-1)
 
 
@@ -70,7 +71,7 @@ def _left_uncontrolled(cells: Cells) -> Floats:
 def _least_moments(state: InitialState) -> Floats:
     """Below |∫ θ₀ cos(nπx) dx|, which is √2|c₀| for n = 0 and |c_n|/√2 otherwise."""
     sizes = np.abs(cosine_coefficients(state, _LOWEST_MODES)) - coefficient_noise(state)
-    return sizes.clip(0) * np.sqrt([2.0] + [0.5] * (_LOWEST_MODES - 1))
+    return sizes.clip(0, LARGEST) * np.sqrt([2.0] + [0.5] * (_LOWEST_MODES - 1))
 
 
 _GAIN, _SHORT_GAIN, _ROOT = "(R' + ⅓)", "(R' + 2√(R'/π))", "√R'"
@@ -106,7 +107,7 @@ class Inequality:
         """The least that the left side can be, and the most for the right. NaN if unresolved."""
         with np.errstate(over="ignore", invalid="ignore"):
             right = sum(prod(map(cells.most, names)) for names in self.products)
-        return np.asarray(cells.least(self.smaller)), np.asarray(right)
+            return np.asarray(cells.least(self.smaller)), np.asarray(right)
 
     def broken(self, cells: Cells) -> NDArray[np.bool_]:
         left, right = self.sides(cells)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..model.numbers import Floats
-from ..model.problem import Unresolved
+from ..model.problem import Unresolved, check_window
 from ..model.time_mesh import MAX_PANELS, Mesh, graded, too_many_panels
 
 LEAST_LOG_SCALE = -1500.0
@@ -46,6 +46,7 @@ class Contour:
     @staticmethod
     @lru_cache(maxsize=32)
     def of(s: float, r_prime: float) -> "Contour":
+        check_window(r_prime)
         k = 1 / (s - 1)
         pole = pole_height(k)
         height = pole * (1 - min(0.2, 16 * pole * r_prime))  # costs about a factor e²
@@ -112,7 +113,7 @@ class Contour:
         """Roughly how many panels θ needs on each half: its fastest phase, over its sharpness."""
         w, level = self._survey
         top = max(level.max(), 0)
-        height = np.min(w.imag, where=level > top - _PROMINENT, initial=self.corner.imag)
+        height = np.min(w.imag, where=level >= top - _PROMINENT, initial=self.corner.imag)
         return 1 / (4 * self.r_prime * height * math.sqrt(1 + top))
 
     @cached_property
@@ -123,7 +124,7 @@ class Contour:
         a/2Im w. That peak's width is (2 Im³w/a)^½, which can be a thousandth of a graded panel.
         """
         w, level = self._survey
-        w = w[level > max(level.max(), 0) - _PROMINENT]
+        w = w[level >= max(level.max(), 0) - _PROMINENT]
         widths = np.tile(np.sqrt(8 * self.r_prime * w.imag**3), 2)
         centres = np.concatenate([w.real - w.imag, w.real + w.imag])  # as δ, left and then right
         centres = np.minimum(centres, 1 - centres)

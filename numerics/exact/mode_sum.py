@@ -19,6 +19,8 @@ _LARGEST_FIELD = 1e4
 """What a mode that is left out is charged, in its own scale. Fields are usually 1 to 1,000."""
 _ACCURACY = 1e-6
 """The largest error of the flux that is accepted, relative to its peak."""
+_ROUGHNESS = 3e-6
+"""The same for what a panel may miss of the flux."""
 _STILL = 1e-30
 """Nothing moves this near an end of the window, so nearer points are taken there."""
 _VALUES_AT_ONCE = 2**18
@@ -106,7 +108,7 @@ class ModeSum:
             u = np.concatenate([left, mirrored[::-1]])
             if not np.isfinite(u).all():
                 raise Unresolved("the exact flux overflows within its contour integral")
-            rough = roughness(u) > 3e-6 * np.abs(u).max() + 10 * error
+            rough = roughness(u, _ROUGHNESS) > _ROUGHNESS * np.abs(u).max() + 10 * error
             if not rough.any():
                 return mesh, u, error
             mesh = mesh.bisected(rough, "the exact flux")

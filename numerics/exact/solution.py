@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..model.coefficients import decay_exponents
 from ..model.free_evolution import free_evolution, live_coefficients
 from ..model.gevrey import gevrey_step
 from ..model.numbers import Floats
@@ -79,5 +80,5 @@ class ExactControl(Problem):
     def _sum(self) -> ModeSum:
         c = live_coefficients(self.state, self.tau, self.tau + self.r_prime)
         n = np.flatnonzero(c)
-        log_sizes = np.log(np.abs(c[n])) + np.log(2) / 2 - (np.pi * n) ** 2 * self.tau
+        log_sizes = np.log(np.abs(c[n])) + np.log(2) / 2 - decay_exponents(n, self.tau)
         return ModeSum(Contour.of(self.s, self.r_prime), n, np.sign(c[n]), log_sizes)

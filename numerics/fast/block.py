@@ -6,7 +6,7 @@ from ..blocks import Block, stored
 from ..cells.builder import BlockBuilder
 from ..exact.contour import Contour
 from ..exact.mode_sum import ModeSum
-from ..model.problem import Unresolved
+from ..model.problem import Unresolved, check_window
 from ..model.states import InitialState
 from ..model.time_mesh import NODES
 from .columns import Columns
@@ -31,6 +31,7 @@ def fast_block(state: InitialState, block: Block, worst_case: bool) -> BlockBuil
     builder = BlockBuilder(block, worst_case)
     contour: Contour | None = None
     with builder.unless_unresolved():
+        check_window(block.r_prime)
         modes = state_modes(state, block)
         with builder.unless_unresolved():
             candidate = Contour.of(block.s, block.r_prime)

@@ -31,8 +31,9 @@ def _size(value: Any) -> int:
         return _OBJECT_BYTES + value.nbytes
     if isinstance(value, list) and value:  # of Arb balls
         return len(value) * (_OBJECT_BYTES + max(ball.bits() for ball in value[-2:]) // 8)
-    parts = value if isinstance(value, tuple) else getattr(value, "__dict__", {}).values()
-    return _OBJECT_BYTES + sum(map(_size, parts))
+    if not isinstance(value, tuple):
+        value = (value if isinstance(value, dict) else getattr(value, "__dict__", {})).values()
+    return _OBJECT_BYTES + sum(map(_size, value))
 
 
 def _charge(value: Any) -> float:

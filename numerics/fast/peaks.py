@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from ..blocks import SMALLEST, stored
 from ..model.compiled import helper, kernel
 from ..model.numbers import Exponents, Floats
-from ..model.time_mesh import NODES, TO_LEGENDRE, interpolation
+from ..model.time_mesh import NODES, interpolation, tail_rule
 from .arithmetic.from_arb import ldexp
 from .arithmetic.simd import fma, larger, largest, load, spread, store, total
 
 ROUNDING = 1e-3
 """The largest estimate of rounding and truncation that is accepted, relative to the sup."""
 ROUGHNESS = 2e-3
-"""The same for a panel's last two Legendre coefficients."""
+"""The same for what a panel misses, by `tail_rule`."""
 OVERSHOOT = 2e-3
 """The same for what a parabola in x suggests between grid points."""
 TALL = 0.7
@@ -25,8 +25,8 @@ TALL = 0.7
 _FINE = 64
 _ANGLES = np.linspace(0, np.pi, _FINE)
 _UPSAMPLE = interpolation((1 - np.cos(_ANGLES)) / 2).T.reshape(NODES, -1, NODES).copy()
-_TAIL = TO_LEGENDRE[-2:].copy()
-_SMOOTH = 1 / np.abs(_TAIL).sum()
+_TAIL = tail_rule(ROUGHNESS)
+_SMOOTH = 1 / np.abs(_TAIL).sum(axis=1).max()
 """Samples below this part of a tolerance cannot have last coefficients above it."""
 
 
@@ -104,8 +104,8 @@ def _search(
                 continue
             for row in range(first, stop):
                 samples = load(values, (o, p, row))
-                a, b = total(samples * load(tail, (0,))), total(samples * load(tail, (1,)))
-                rough[p] |= abs(a) + abs(b) > allowed
+                for j in range(len(tail)):
+                    rough[p] |= abs(total(samples * load(tail, (j,)))) > allowed
                 if tops[o, p] >= TALL * seen and largest(samples) >= TALL * seen:
                     peak, place = _between_points(values, o, p, row, upsample, fine, best)
                     if peak >= best or (peak >= 0.999 * best and size[o] == 0):

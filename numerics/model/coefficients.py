@@ -1,22 +1,23 @@
 """The coefficients c_n of θ₀ and ȳ_k of the flat output, in float64."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .gevrey import running_product, split_exp
 from .numbers import Floats
 from .states import InitialState
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
+_EXTINCT = 1e8
 
 
 def cosine_coefficients(state: InitialState, count: int) -> Floats:
     """c_0 … c_(count−1), each straight piece integrated in closed form about its middle."""
     c = np.zeros(count)
     c[: state.cosines.size] = state.cosines[:count]
-    x, v = state.nodes, state.levels
+    x, half = state.nodes, state.levels / 2  # whose sums cannot overflow
     width, middle = np.diff(x), (x[1:] + x[:-1]) / 2
-    level, tilt = width * (v[1:] + v[:-1]) / 2, width * np.diff(v) / 2
+    level, tilt = width * (half[1:] + half[:-1]), width * np.diff(half)
     for n in range(count if x.size else 0):
         j0, j1 = _spherical_bessel(n * np.pi * width / 2)
         turn = _half_turns(n * middle)
@@ -44,13 +45,18 @@ def _spherical_bessel(z: Floats) -> tuple[Floats, Floats]:
     return j0, j1
 
 
+def decay_exponents(modes: ArrayLike, t: ArrayLike) -> Floats:
+    """λ_n·t for the modes numbered n, held at a value that no other factor makes up for."""
+    return np.minimum((np.pi * np.asarray(modes)) ** 2 * np.minimum(t, _EXTINCT), _EXTINCT)
+
+
 def flat_coefficients(c: Floats, tau: float, ratios: Floats) -> Floats:
     """w_k ȳ_k = w_k √2 Σ_(n≤n̄) c_n e^(−λ_n τ) (−λ_n)^k, indexed [k, n̄].
 
     The weights are w_0 = 1 and w_k = w_(k−1)·ratios[k−1]; only the product has to fit in float64.
     """
     rate = (np.pi * np.arange(c.size)) ** 2
-    decay, decay_exponent = split_exp(-rate * tau)
-    power, exponent = running_product(-ratios[:, None] * rate)
+    decay, decay_exponent = split_exp(-decay_exponents(np.arange(c.size), tau))
     with np.errstate(over="ignore", invalid="ignore"):
+        power, exponent = running_product(-ratios[:, None] * rate)
         return np.ldexp(np.sqrt(2) * c * decay * power, exponent + decay_exponent).cumsum(axis=1)

@@ -1,9 +1,12 @@
 """The rod under zero flux, in float64."""
 
+import math
+
 import numpy as np
 
-from .coefficients import cosine_coefficients
+from .coefficients import cosine_coefficients, decay_exponents
 from .numbers import LOCK, Floats
+from .problem import too_many_modes
 from .states import InitialState
 
 EARLY = 1e-3
@@ -13,8 +16,16 @@ _FADED = 44.0
 """A mode is left out once it has fallen to e^−44, or 1e-19, of a lower one."""
 _CLEAR_OF_NOISE = 1e-4
 """A mode of this size, relative to θ₀, is 1e12 times the round-off in any coefficient."""
-_HIGHEST_LEADER = 1024
-"""The search for a mode that does not vanish ends here: by `EARLY`, it has fallen by e^−10000."""
+_GONE = 10_000.0
+"""The search for a mode that does not vanish ends at one that has fallen by e^−10000."""
+MAX_MODES = 2**15
+"""The budget for the modes of a piecewise state in float64."""
+_MAX_MODES_IN_ARB = 2**13
+_REACH = 7
+"""Nothing is felt from further than so many times 2√t: erfc(7) is 4e-23."""
+_NARROW = 0.02
+"""On a piece below this part of 2√t, three Gauss points give the mean of erfc to 1e-15."""
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def free_evolution(state: InitialState, t: Floats, x: Floats) -> Floats:
@@ -38,53 +49,76 @@ def live_coefficients(state: InitialState, start: float, end: float) -> Floats:
     """
     if not state.nodes.size:
         return state.cosines
+    if state.mode_count == 1:
+        return cosine_coefficients(state, 1)
     c = cosine_coefficients(state, modes_alive(start))
-    left = np.abs(c) * np.exp(-((np.pi * np.arange(c.size)) ** 2) * end)
+    left = np.abs(c) * np.exp(-decay_exponents(np.arange(c.size), end))
     if left.max() >= _CLEAR_OF_NOISE * state.scale:
         return c
     from .coefficient_balls import cosine_balls  # Arb is slow to import
 
-    count, limit = c.size, max(c.size, _HIGHEST_LEADER)
-    while True:
+    count = c.size
+    while count <= _MAX_MODES_IN_ARB:
         with LOCK:
             c = np.array([0 if b.contains(0) else float(b) for b in cosine_balls(state, count)])
         n = np.flatnonzero(c)
-        falls = np.log(state.scale) - np.log(np.abs(c[n])) + (np.pi * n) ** 2 * start
+        falls = np.log(state.scale) - np.log(np.abs(c[n])) + decay_exponents(n, start)
         # No |c_n| exceeds the scale, so that bounds the first mode that is left out.
-        if (np.pi * count) ** 2 * start > falls.min(initial=np.inf) + _FADED or count > limit:
+        if decay_exponents(count, start) > falls.min(initial=_GONE) + _FADED:
             return c
         count *= 2
+    raise too_many_modes(_MAX_MODES_IN_ARB)
 
 
 def modes_alive(t: float) -> int:
     """How many modes have not yet faded beside mode 1. See `live_coefficients` if that vanishes."""
-    return 1 + int(np.sqrt(1 + _FADED / (np.pi**2 * t)))
+    if t < _FADED / (np.pi * MAX_MODES) ** 2:
+        raise too_many_modes(MAX_MODES)
+    return 1 + int(np.sqrt(1 + _FADED / np.pi**2 / t))
 
 
 def _by_modes(c: Floats, t: Floats, x: Floats) -> Floats:
     theta = np.zeros(t.shape)
     for n in np.flatnonzero(c)[::-1]:
-        theta += np.sqrt(2) * c[n] * np.exp(-((n * np.pi) ** 2) * t) * np.cos(n * np.pi * x)
+        theta += np.sqrt(2) * c[n] * np.exp(-decay_exponents(n, t)) * np.cos(n * np.pi * x)
     return theta
 
 
 def _by_images(nodes: Floats, values: Floats, t: Floats, x: Floats) -> Floats:
-    """θ₀, mirrored in both ends, plus the smoothing of each of its jumps and kinks."""
-    from scipy.special import erfc  # slow to import, and sweeps never need it
+    """θ₀, mirrored in both ends, as a sum of its pieces' rises, each smoothed by the heat kernel.
 
+    No slope enters, so a piece may be as narrow as a jump.
+    """
     nodes = np.concatenate([-nodes[::-1], nodes, 2 - nodes[::-1]])
     values = np.concatenate([values[::-1], values, values[::-1]])
-    width, rise = np.diff(nodes), np.diff(values)
-    slope = np.divide(rise, width, out=np.zeros_like(rise), where=width > 0)
-    kink, jump = np.diff(slope, prepend=0), np.where(width > 0, 0, rise)
-    theta = np.interp(x, nodes, values)  # at a jump, the value on its right
+    theta = np.empty(t.shape)
     for j, (spread, here) in enumerate(zip(2 * np.sqrt(t), x, strict=True)):
-        near = slice(
-            np.searchsorted(nodes, here - 7 * spread, "left"),
-            np.searchsorted(nodes, here + 7 * spread, "right"),
-        )
-        z = (here - nodes[near]) / (spread or 1)
-        tail = erfc(np.abs(z))
-        rounding = spread * (np.exp(-z * z) / np.sqrt(np.pi) - np.abs(z) * tail)
-        theta[j] += (kink[near] @ rounding - jump[near] @ np.where(z < 0, -tail, tail)) / 2
+        first = np.searchsorted(nodes, here - _REACH * spread, "left") - 1
+        near = slice(first, np.searchsorted(nodes, here + _REACH * spread, "right") + 1)
+        distance, levels = here - nodes[near], values[near]
+        # Start from the last node before the point, so that a small θ keeps its digits.
+        last = np.count_nonzero(distance[1:] > 0)
+        ahead = np.diff(levels[last:]) @ _shares(distance[last:], spread)
+        behind = np.diff(levels[last::-1]) @ _shares(-distance[last::-1], spread)
+        theta[j] = levels[last] + ahead + behind
     return theta
+
+
+def _shares(distance: Floats, spread: float) -> Floats:
+    """How much of each piece's rise is felt at a point that is `distance` past each node.
+
+    That is the piece's mean of ½ erfc(−distance/spread): in closed form if the piece is wide, and
+    by Gauss's rule where the closed form would cancel.
+    """
+    from scipy.special import erfc  # slow to import, and sweeps never need it
+
+    unit = spread or math.ulp(0)
+    z = distance.clip(-30 * unit, 30 * unit) / unit  # erfc(30) underflows
+    width = -np.diff(distance)
+    shares, wide = np.empty(width.size), width > _NARROW * spread
+    ends = np.abs([z[:-1][wide], z[1:][wide]])
+    start, end = spread * (np.exp(-ends * ends) / np.sqrt(np.pi) - ends * erfc(ends)) / 2
+    shares[wide] = (distance[:-1][wide].clip(0, width[wide]) + (start - end)) / width[wide]
+    inside = z[:-1][~wide, None] + np.outer(np.diff(z)[~wide], (1 + _ROOTS) / 2)
+    shares[~wide] = erfc(-inside) @ _WEIGHTS / 4
+    return shares

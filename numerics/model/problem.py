@@ -15,6 +15,16 @@ class Unresolved(ArithmeticError):
     """A value cannot be had to the promised accuracy within the budget. The message says why."""
 
 
+def check_window(r_prime: float) -> None:
+    """Beyond this range, λ_n R' and its powers outgrow the exponents that the sums carry."""
+    if not 1e-30 <= r_prime <= 1e30:
+        raise Unresolved("R' is outside the range that can be computed, which is 1e-30 to 1e30")
+
+
+def too_many_modes(budget: int) -> Unresolved:
+    return Unresolved(f"θ₀ has more than the budget of {budget} live modes; try a longer τ")
+
+
 @dataclass(frozen=True)
 class Problem:
     """Leave the rod alone until τ, then steer it to zero by τ + R' with a step of order s."""
@@ -40,7 +50,8 @@ class Problem:
                 object.__setattr__(self, name, np.asarray(value).item())
 
     def _sigma(self, t: Floats) -> Floats:
-        return (t - self.tau) / self.r_prime
+        with np.errstate(over="ignore"):
+            return (t - self.tau) / self.r_prime
 
 
 def check_gevrey_order(s: float) -> None:

@@ -114,7 +114,19 @@ def spaced(mesh: Mesh, s: float, live: float, ruler: Callable[[Floats], Floats])
         mesh = mesh.bisected(np.concatenate([wide, wide[::-1]]), "the step")
 
 
-def roughness(values: Floats) -> Floats:
-    """The last two Legendre coefficients on each panel: an estimate of what the panel misses."""
+def tail_rule(tolerance: float) -> Floats:
+    """Six rows of weights on a panel's values. The largest |sum| estimates what the panel misses.
+
+    That is the sum of the sizes of its last two Legendre coefficients. Those two can be small by
+    luck on a panel that holds many waves, so the two pairs before them count as well, each reduced
+    by the steady fall that would lead from 1 to `tolerance` in three pairs.
+    """
+    falls = tolerance ** (np.array([[2], [1], [0]]) / 3)
+    even, odd = TO_LEGENDRE[-6::2] * falls, TO_LEGENDRE[-5::2] * falls
+    return np.concatenate([even + odd, even - odd])  # |a| + |b| is the larger of |a ± b|
+
+
+def roughness(values: Floats, tolerance: float) -> Floats:
+    """What each panel misses by `tail_rule`, to be held against `tolerance` times the sup."""
     panels = values.reshape(*values.shape[:-1], -1, NODES)
-    return np.abs(panels @ TO_LEGENDRE[-2:].T).sum(axis=-1)
+    return np.abs(panels @ tail_rule(tolerance).T).max(axis=-1)

@@ -17,7 +17,7 @@ from mpmath import mp, mpf
 from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from . import formulas, history
-from .fit import PanelFit, gauss_rule, time_edges
+from .fit import PanelFit, gauss_rule, roughness, time_edges
 from .history import Longs
 from .precision import Accuracy, accurately
 from .truth import Truth, entry
@@ -111,7 +111,9 @@ class AppliedError:
         before = sigma - q * q / r_prime
         values = source(before)[:, 0]
         panel = np.searchsorted(source.edges, before).clip(1, source.edges.size - 1) - 1
-        errors = np.abs(source.coefficients[panel, -2:, 0]).sum(axis=1) + _ROUNDING * np.abs(values)
+        errors = roughness(source.coefficients[panel, :, 0].T, _TOLERANCE) + _ROUNDING * np.abs(
+            values
+        )
         unit = source.unit * (power + 1) * (power + 2)
         return unit * float(weights @ values), unit * float(weights @ errors)
 

@@ -17,7 +17,7 @@ from . import formulas, history
 from .fit import gauss_rule, graded_edges
 from .formulas import decimal
 from .hankel import corner
-from .precision import Accuracy, accurately, add, integrate, to_tolerance
+from .precision import Accuracy, accurately, add, in_time, integrate, to_tolerance
 from .truth import Truth
 
 MAX_MODES = 4096
@@ -52,7 +52,7 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> li
         y = [formulas.y_k(kept, j) * (j <= cell.k_bar) for j in range(cell.i_bar)]
         weights = [1 / mp.factorial(2 * i - 1) for i in range(1, cell.i_bar + 1)]
         starts, amplitudes = _by_number(truth), []
-        for m in range(count):
+        for m in in_time(range(count)):
             rate, start = (m * mp.pi) ** 2, starts.get(m, 0)
             inner = boundary = mpf(0)
             for value, weight in zip(y, weights, strict=True):
@@ -66,7 +66,9 @@ def _amplitudes(truth: Truth, count: int, accuracy: Accuracy, quick: bool) -> li
         with mp.extraprec(16 + 5 * count + 2 * int(mp.log(mp.factorial(2 * cell.i_bar + 1), 2))):
             weights = [1 / mp.factorial(2 * i - 1) for i in range(cell.i_bar, 0, -1)]
             rates = [-((m * mp.pi) ** 2) for m in range(count)]
-            return [_sign(m) * rate * _horner(weights, rate) for m, rate in enumerate(rates)]
+            return [
+                _sign(m) * rate * _horner(weights, rate) for m, rate in enumerate(in_time(rates))
+            ]
 
     size = truth.state.scale
     fixed = accurately(finite_sums, accuracy, largest=size)

@@ -13,6 +13,7 @@ from ..blocks import Cell
 from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from .hankel import corner, still_distance
+from .precision import in_time
 
 MAX_PANELS = 1000
 FAINT = 0.1
@@ -62,7 +63,7 @@ class PanelFit:
             np.arange(-6, 7),
         )
         theta = np.zeros(len(sigma))
-        for j, now in enumerate(sigma):
+        for j, now in enumerate(in_time(sigma)):
             ends = np.sqrt(r_prime * np.append(now - self.edges[self.edges < now], 0))
             q = (ends[1:, None] + np.outer(-np.diff(ends), (1 + roots) / 2)).ravel()
             images = np.exp(-(np.outer(1 / q, n) ** 2)).sum(axis=1) * 2 / math.sqrt(math.pi)
@@ -70,6 +71,17 @@ class PanelFit:
             values = np.where(q < 0.6, images, modes) * flux(now - q * q / r_prime)[:, 0]
             theta[j] = values @ np.outer(-np.diff(ends), weights / 2).ravel()
         return theta
+
+
+def roughness(coefficients: Floats, tolerance: float) -> Floats:
+    """What a panel misses, from its Legendre coefficients along the first axis.
+
+    The last two can be small by luck, so the two pairs before them must fall steadily to the
+    `tolerance` as well. The fast engine has a like rule; this one is written apart, to check it.
+    """
+    pairs = np.abs(coefficients[-6::2]) + np.abs(coefficients[-5::2])
+    fall = tolerance ** (1 / 3)
+    return np.max([pairs[0] * fall**2, pairs[1] * fall, pairs[2]], axis=0)
 
 
 def dense(edges: Floats, count: int = 400) -> Floats:
@@ -118,7 +130,7 @@ def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | floa
         series = {p: ANALYSE @ (values / unit).astype(float) for p, values in panels.items()}
         pending = []
         for (low, high), coefficients in series.items():
-            tail = np.abs(coefficients[-2:]).sum(axis=0)
+            tail = roughness(coefficients, tolerance)
             if tail[:-1].max(initial=0) > limits[0] or tail[-1] > limits[1]:
                 pending += (low, (low + high) / 2), ((low + high) / 2, high)
                 del panels[low, high]

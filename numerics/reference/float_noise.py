@@ -23,8 +23,8 @@ class FloatSamples:
 
     def __init__(self, truth: Truth) -> None:
         cell = truth.cell
-        mesh = noise_grid(cell.s, cell.i_bar)
-        on = sampled_panels(mesh, cell.s, np.array([cell.i_bar]))[0].repeat(NODES)
+        mesh = noise_grid(cell.s, cell.i_bar, cell.k_bar)
+        on = sampled_panels(mesh, cell.s, [cell.i_bar], cell.k_bar)[0].repeat(NODES)
         self._truth, self._delta, self._right = truth, mesh.delta[on], mesh.right[on]
         self.sigma = mesh.sigma[on]
         control, t = Control(truth.state, *astuple(cell)), cell.tau + cell.r_prime * self.sigma

@@ -14,6 +14,7 @@ import numpy as np
 from mpmath import mp, mpf
 
 from ..model.states import InitialState
+from .precision import in_time
 
 Jet = list[mpf]
 Pairs = Sequence[tuple[mpf, mpf]]
@@ -48,8 +49,8 @@ def _cosine_integral(state: InitialState, n: int) -> tuple[mpf, mpf]:
     area, jumps, kinks, size = _pieces(state, mp.prec)
     if n == 0:
         return area, size
-    from_jumps = mp.fdot((jump, mp.sinpi(n * x)) for x, jump in jumps)
-    from_kinks = mp.fdot((kink, mp.cospi(n * x)) for x, kink in kinks)
+    from_jumps = mp.fdot((jump, mp.sinpi(n * x)) for x, jump in in_time(jumps))
+    from_kinks = mp.fdot((kink, mp.cospi(n * x)) for x, kink in in_time(kinks))
     return -(from_jumps + from_kinks / (n * mp.pi)) / (n * mp.pi), size
 
 
@@ -58,7 +59,7 @@ def _pieces(state: InitialState, bits: int) -> tuple[mpf, Pairs, Pairs, mpf]:
     """θ₀'s integral; where it jumps, and by how much; the same for its slope; and its size."""
     area, size, slope, jumps, kinks = mpf(0), mpf(state.scale), mpf(0), [], []
     nodes = zip(map(decimal, state.nodes), map(decimal, state.levels), strict=True)
-    for (a, left), (b, right) in pairwise(nodes):
+    for (a, left), (b, right) in in_time(pairwise(nodes)):
         if a == b:
             jumps.append((a, right - left))
         else:
@@ -95,7 +96,7 @@ def phi_jet(s: mpf, sigma: mpf) -> Iterator[mpf]:
     exp = [mp.exp(sign * (a - b))]
     jet = [exp[0] / (1 + exp[0])]
     yield jet[0] if sign > 0 else 1 - jet[0]
-    for j in count(1):
+    for j in in_time(count(1)):
         a, b = a * (1 - k - j) / (j * sigma), b * (k + j - 1) / (j * (1 - sigma))
         slope.append(sign * j * (a - b))
         exp.append(mp.fdot(slope, reversed(exp)) / j)
@@ -105,7 +106,7 @@ def phi_jet(s: mpf, sigma: mpf) -> Iterator[mpf]:
 
 def y_k(modes: Modes, k: int) -> mpf:
     """`eq:y`: y_k = √2 Σ c_n e^(−n²π²τ) n^2k (−π²)^k. With the modes n ≤ n̄, `eq:ykbar`: ȳ_k."""
-    return mp.fsum(a * (-rate) ** k for rate, a in modes)
+    return mp.fsum(a * (-rate) ** k for rate, a in in_time(modes))
 
 
 def whole_jet(modes: Modes, h: mpf, order: int) -> Jet:
@@ -115,7 +116,7 @@ def whole_jet(modes: Modes, h: mpf, order: int) -> Jet:
 
 def taylor_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
     """The jet of Σ_(k≤k̄) y_k h^k/k!, the sum in `eq:ybar`."""
-    partial_sums = [list(accumulate(_powers(-rate * h, k_bar)))[::-1] for rate, _ in modes]
+    partial_sums = [list(accumulate(_powers(-rate * h, k_bar)))[::-1] for rate, _ in in_time(modes)]
     return _mode_sum_jet(modes, partial_sums, min(order, k_bar))
 
 
@@ -125,7 +126,7 @@ def taylor_tail_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
     Summed mode by mode, it converges for any h.
     """
     tails = []
-    for rate, _ in modes:
+    for rate, _ in in_time(modes):
         *kept, first = _powers(-rate * h, k_bar + 1)
         tail = first * mp.hyp1f1(1, k_bar + 2, -rate * h)
         # Each derivative moves one more term into the tail, until it is the whole exponential.
@@ -136,10 +137,10 @@ def taylor_tail_jet(modes: Modes, h: mpf, k_bar: int, order: int) -> Jet:
 
 def _mode_sum_jet(modes: Modes, parts: list[list[mpf]], order: int) -> Jet:
     """The jet of Σ a_n f_n(h), where the m-th derivative of f_n is (−λ_n)^m parts[n][m]."""
-    jets = [_mode_jet(rate, a, order, mp.prec) for rate, a in modes]
+    jets = [_mode_jet(rate, a, order, mp.prec) for rate, a in in_time(modes)]
     return [
         mp.fdot((jet[m], part[m]) for jet, part in zip(jets, parts, strict=True))
-        for m in range(order + 1)
+        for m in in_time(range(order + 1))
     ]
 
 
@@ -147,7 +148,7 @@ def series_terms(step: Jet, r_prime: mpf, factor: Jet, orders: Iterable[int]) ->
     """y^(i)/(2i)! for i in `orders`, where y = φ_s((t−τ)/R') × factor as in `eq:ybar`."""
     scale = _powers_of(r_prime, len(factor), mp.prec)
     factor = [value * power for value, power in zip(factor, scale, strict=True)]
-    return [mp.fdot(factor, step[i::-1]) * _weight(i, r_prime, mp.prec) for i in orders]
+    return [mp.fdot(factor, step[i::-1]) * _weight(i, r_prime, mp.prec) for i in in_time(orders)]
 
 
 def theta(terms: list[mpf], orders: range, x: mpf) -> mpf:

@@ -15,8 +15,9 @@ from mpmath import mp, mpf
 from numpy.typing import NDArray
 
 from ..model.problem import Unresolved
-from .fit import ANALYSE, ROOTS, PanelFit
+from .fit import ANALYSE, ROOTS, PanelFit, roughness
 from .formulas import Modes, decimal
+from .precision import in_time
 from .truth import Truth
 
 Longs = NDArray[np.longdouble]
@@ -66,7 +67,7 @@ def flank_jets(s: float, sigma: Longs, order: int) -> Longs:
     slope, exp, jet = np.zeros((3, at.size, order + 1), dtype=np.longdouble)
     exp[:, 0] = np.exp(sign * (a - b))
     jet[:, 0] = exp[:, 0] / (1 + exp[:, 0])
-    for j in range(1, order + 1):
+    for j in in_time(range(1, order + 1)):
         a, b = a * (1 - k - j) / (j * at), b * (k + j - 1) / (j * (1 - at))
         slope[:, j] = sign * j * (a - b)
         exp[:, j] = np.vecdot(slope[:, 1 : j + 1], exp[:, j - 1 :: -1]) / j
@@ -87,7 +88,7 @@ def polynomial_jets(coefficients: Longs, sigma: Longs, order: int) -> Longs:
     size = coefficients.size
     powers = np.vander(sigma, size, increasing=True)
     jets = []
-    for m in range(min(order + 1, size)):
+    for m in in_time(range(min(order + 1, size))):
         jets.append(powers[:, : size - m] @ coefficients)
         coefficients = coefficients[1:] * np.arange(1, size - m) / (m + 1)
     return np.array(jets)
@@ -156,7 +157,7 @@ def fit_history(
         panels.update(zip(pending, values, strict=True))
         done = sorted(panels)
         series = (np.array([panels[p] for p in done]) / (peak or 1)).astype(float) @ ANALYSE.T
-        rough = np.flatnonzero(np.abs(series[:, -2:]).sum(axis=1) > tolerance)
+        rough = np.flatnonzero(roughness(series.T, tolerance) > tolerance)
         if not rough.size:
             return PanelFit(np.array([edges[0], *(b for _, b in done)]), series[..., None], unit)
         pending = []

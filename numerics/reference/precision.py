@@ -1,10 +1,14 @@
-"""How the reference decides that a value has converged."""
+"""How the reference decides that a value has converged, and when it gives up."""
 
-from collections.abc import Callable, Sequence
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from mpmath import mp, mpf
 
@@ -12,6 +16,29 @@ from ..model.problem import Unresolved
 
 MAX_BITS = 20_000
 MAX_PIECES = 20_000
+
+T = TypeVar("T")
+_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+"""This thread's CPU time at which to give up, and the limit that set it."""
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Make the enclosed work raise `Unresolved` after so much CPU time, or at an outer limit."""
+    token = _deadline.set(min(_deadline.get(), (time.thread_time() + seconds, seconds)))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def in_time(items: Iterable[T]) -> Iterator[T]:
+    """The items, until the `time_limit`. Every long loop of the reference runs over this."""
+    for item in items:
+        end, seconds = _deadline.get()
+        if end < math.inf and time.thread_time() > end:
+            raise Unresolved(f"mpmath needs more than its budget of {seconds:g} s")
+        yield item
 
 
 @dataclass(frozen=True)
@@ -93,7 +120,7 @@ def to_tolerance(compute: Callable[[mpf], list[mpf]], accuracy: Accuracy, guess:
 def _gauss(f: Callable[[Any], list[Any]], a: Any, b: Any, degree: int) -> tuple[list[Any], mpf]:
     """The rule's values, and the size of its largest term."""
     nodes, weights = _nodes(degree, mp.prec)
-    samples = [f((a + b + (b - a) * node) / 2) for node in nodes]
+    samples = [f((a + b + (b - a) * node) / 2) for node in in_time(nodes)]
     size = mp.ldexp(
         abs(b - a),
         max(max(map(mp.mag, sample)) for sample in samples) if any(map(any, samples)) else -(10**6),

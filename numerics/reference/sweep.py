@@ -13,14 +13,21 @@ from ..blocks import SMALLEST, Block, Cell, stored
 from ..cells.builder import BlockBuilder
 from ..cells.roundoff_grid import NOISE_PLACES
 from ..model.numbers import Floats
+from ..model.problem import Unresolved, check_window
 from ..model.states import InitialState, fourier
 from .final_state import final_residual
 from .fit import FAINT, PanelFit, dense, fit, time_edges
 from .float_noise import FloatSamples
 from .formulas import Modes
-from .precision import Accuracy
+from .precision import Accuracy, time_limit
 from .truth import ThetaAndFlux, Truth
 
+Index = tuple[int, ...]
+
+STEP_SECONDS = 600
+"""The budget of CPU time for one variable of a cell, or for those that are computed together."""
+MAX_INTERVALS = 4096
+"""The budget for the grid in x."""
 _TOLERANCE = 1e-3
 _HIDDEN = 5e-3
 """The most that waves may hide between the points in x, relative to the sup."""
@@ -31,36 +38,34 @@ _LONGEST_DECAY = 40
 @mp.workprec(53)  # whatever the caller has set; each sum raises it as it needs
 def reference_block(state: InitialState, block: Block, worst_case: bool) -> BlockBuilder:
     builder = BlockBuilder(block, worst_case)
-    values, unit_error = builder.values, cache(_unit_error)
+    unit_error = cache(_unit_error)
     for at in np.ndindex(block.shape):
-        i, k, n = at
-        cell = Cell(
-            block.s, block.r_prime, block.tau, block.i_bar[i], block.k_bar[k], block.n_bar[n]
-        )
-        truth = Truth(state, *astuple(cell))
-        if at == (0, 0, 0):
-            with builder.unless_unresolved():
-                flux = fit_over_time(truth, truth.exact, (), True, tolerance=1e-6)
-                values["exact_u_l2"][()] = _number(flux.l2(cell.r_prime))
-                values["exact_u_max"][()] = _number(flux.sup())
-        for term in 1, 2, 3:
-            if not any(at[term:]):
-                with builder.unless_unresolved():
-                    values[f"delta_{term}"][at[:term]] = _number(_delta_sup(truth, term))
-        with builder.unless_unresolved():
-            flux = fit_over_time(truth, truth.truncated, (), False)
-            values["u_l2"][at], values["u_max"][at] = map(
-                _number, (flux.l2(cell.r_prime), flux.sup())
-            )
-        with builder.unless_unresolved():
-            values["final_residual"][at] = _number(final_residual(truth, Accuracy(5)))
-        with builder.unless_unresolved():
-            _errors(truth, builder, at)
-        if worst_case:
-            with builder.unless_unresolved():
-                worst = _worst_case(cell, places(truth), unit_error)
-                values["worst_theta_error"][at], values["worst_applied_error"][at] = worst
+        orders = block.i_bar[at[0]], block.k_bar[at[1]], block.n_bar[at[2]]
+        truth = Truth(state, block.s, block.r_prime, block.tau, *orders)
+        steps = [_flux_norms, _residual, _errors]
+        steps += [partial(_delta, term) for term in (1, 2, 3) if not any(at[term:])]
+        steps += [_exact_norms] * (not any(at)) + [partial(_worst, unit_error)] * worst_case
+        for fill in steps:
+            with builder.unless_unresolved(), time_limit(STEP_SECONDS):
+                check_window(block.r_prime)
+                fill(truth, builder, at)
     return builder
+
+
+def _exact_norms(truth: Truth, builder: BlockBuilder, at: Index) -> None:
+    flux = fit_over_time(truth, truth.exact, (), True, tolerance=1e-6)
+    builder.values["exact_u_l2"][()] = _number(flux.l2(truth.cell.r_prime))
+    builder.values["exact_u_max"][()] = _number(flux.sup())
+
+
+def _flux_norms(truth: Truth, builder: BlockBuilder, at: Index) -> None:
+    flux = fit_over_time(truth, truth.truncated, (), False)
+    builder.values["u_l2"][at] = _number(flux.l2(truth.cell.r_prime))
+    builder.values["u_max"][at] = _number(flux.sup())
+
+
+def _residual(truth: Truth, builder: BlockBuilder, at: Index) -> None:
+    builder.values["final_residual"][at] = _number(final_residual(truth, Accuracy(5)))
 
 
 def _loud_dropped(truth: Truth) -> Modes:
@@ -76,10 +81,16 @@ def places(truth: Truth) -> tuple[float, ...]:
     """
     cell = truth.cell
     loud = [round(math.sqrt(rate) / math.pi) for rate, _ in _loud_dropped(truth)]
-    waves = max(2, min(cell.n_bar + 3, math.ceil(0.5 / cell.tau)), loud[-1] if loud[1:] else 0)
+    waves = max(2, min(cell.n_bar + 3, 0.5 / cell.tau), loud[-1] if loud[1:] else 0)
     if loud and cell.tau < 0.5 / loud[-1]:  # it may stand beside the error of a kept mode
         waves = max(waves, loud[-1])
-    return tuple(np.linspace(0, 1, 16 * waves + 1).tolist())
+    return _grid(16 * math.ceil(waves))
+
+
+def _grid(intervals: int) -> tuple[float, ...]:
+    if intervals > MAX_INTERVALS:
+        raise Unresolved(f"mpmath needs more than its budget of {MAX_INTERVALS} points in x")
+    return tuple((np.arange(intervals + 1) / intervals).tolist())
 
 
 def _waves(truth: Truth, term: int | None) -> Modes:
@@ -109,15 +120,16 @@ def _on_enough_places(
         intervals *= 2
     if intervals < len(xs):
         return xs, fits
-    xs = tuple((np.arange(intervals + 1) / intervals).tolist())
+    xs = _grid(intervals)
     return xs, measure(xs)
 
 
-def _delta_sup(truth: Truth, term: int) -> mpf:
+def _delta(term: int, truth: Truth, builder: BlockBuilder, at: Index) -> None:
     def measure(xs: tuple[float, ...]) -> list[PanelFit]:
         return [fit_over_time(truth, partial(truth.delta, term), xs, term == 1).rows(slice(-1))]
 
-    return _on_enough_places(truth, _waves(truth, term), measure)[1][0].sup()
+    _, (delta,) = _on_enough_places(truth, _waves(truth, term), measure)
+    builder.values[f"delta_{term}"][at[:term]] = _number(delta.sup())
 
 
 def unit_modes(cell: Cell, faded: Callable[[], bool]) -> Iterator[int]:
@@ -163,7 +175,7 @@ def _theta_and_flux(
     ]
 
 
-def _errors(truth: Truth, builder: BlockBuilder, at: tuple[int, ...]) -> None:
+def _errors(truth: Truth, builder: BlockBuilder, at: Index) -> None:
     """The errors of θ̄, with and without round-off."""
     cell, values = truth.cell, builder.values
     samples = FloatSamples(truth)
@@ -196,10 +208,11 @@ def _unit_error(cell: Cell, n: int, xs: tuple[float, ...]) -> list[PanelFit]:
     return [replace(each, unit=each.unit / state.l2) for each in fits]
 
 
-def _worst_case(
-    cell: Cell, xs: tuple[float, ...], unit_error: Callable[..., list[PanelFit]]
-) -> tuple[float, float]:
+def _worst(
+    unit_error: Callable[..., list[PanelFit]], truth: Truth, builder: BlockBuilder, at: Index
+) -> None:
     """The ℓ² norm over the modes, at each point; then the sup."""
+    cell, xs = truth.cell, places(truth)
     thetas: list[PanelFit] = []
     fluxes: list[PanelFit] = []
 
@@ -210,8 +223,9 @@ def _worst_case(
         theta, flux = unit_error(replace(cell, n_bar=min(n, cell.n_bar)), n, xs)
         thetas.append(theta)
         fluxes.append(flux)
-    return _norm(thetas, PanelFit.__call__), _norm(
-        fluxes, lambda f, at: f.response(cell.r_prime, at)
+    builder.values["worst_theta_error"][at] = _norm(thetas, PanelFit.__call__)
+    builder.values["worst_applied_error"][at] = _norm(
+        fluxes, lambda flux, sigma: flux.response(cell.r_prime, sigma)
     )
 
 

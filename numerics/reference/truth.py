@@ -1,19 +1,20 @@
 """One cell's solutions and errors at any point, with every sum checked for convergence."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count, islice
 
+import numpy as np
 from mpmath import mp, mpf
 
 from ..blocks import Cell
-from ..model.problem import Problem, Unresolved, check_order
+from ..model.problem import Problem, check_order, too_many_modes
 from ..model.states import InitialState
 from . import formulas
 from .formulas import Jet, Modes, decimal
 from .hankel import exact_rows, log_step_term, still_distance
-from .precision import Accuracy, accurately, add, to_tolerance
+from .precision import Accuracy, accurately, add, in_time, to_tolerance
 
 ThetaAndFlux = list[mpf]
 """θ at each x that was asked for, and then the flux."""
@@ -245,18 +246,18 @@ def _modes(
     state: InitialState, tau: float, first: int, last: int | None, degree: int, bits: int
 ) -> Modes:
     """No term has λ_n to a power above `degree`, so λ_n^degree e^(−λ_n τ) bounds its growth."""
-    found, largest, size = [], mpf("1e-900"), 2 * state.scale
-    for n in count(first):
+    found, largest, size = [], mpf("1e-900"), 2 * mpf(state.scale)
+    numbers: Iterable[int] = count(first)
+    if state.mode_count < math.inf:  # its zeros cost nothing, so its modes may be of any height
+        numbers = (first + np.flatnonzero(state.cosines[first:])).tolist()
+        numbers = range(first, 1) if state.nodes.size else numbers
+    for place, n in enumerate(in_time(numbers)):
         growth = (n * mp.pi) ** (2 * degree) * mp.exp(-((n * mp.pi) ** 2) * tau)
-        crested = (n * math.pi) ** 2 * tau > degree
-        if (crested and size * growth <= mp.ldexp(largest, -bits)) or (
-            last is not None and n > last
-        ):
+        faded = (n * math.pi) ** 2 * tau > degree and size * growth <= mp.ldexp(largest, -bits)
+        if faded or (last is not None and n > last):
             break
-        if n >= state.mode_count:
-            break
-        if n > MAX_MODES:
-            raise Unresolved(f"θ₀ has more live modes than mpmath's budget of {MAX_MODES}")
+        if place > MAX_MODES:
+            raise too_many_modes(MAX_MODES)
         if formulas.c(state, n):
             found.append(formulas.mode(state, decimal(tau), n))
             largest = max(largest, abs(formulas.c(state, n)) * growth)

@@ -138,3 +138,11 @@ def test_a_peak_between_the_engines_places_is_found():
     state = fourier([0, 1] + [0] * 14 + [-0.025])
     result = audit_cell(state, Cell(1.5, 3, 0.001, 5, 150, 1), {"theta_error": 0.002826}, seed=1)
     assert result.comparisons[0].truth == pytest.approx(0.00403, rel=0.02)
+
+
+@pytest.mark.parametrize("limit", ["CELL_SECONDS", "VARIABLE_SECONDS"])
+def test_what_takes_too_long_is_skipped_with_the_reason(limit, monkeypatch):
+    monkeypatch.setattr(f"flatheat.numerics.audit.{limit}", 0)
+    result = audit(step(), SMALL)
+    assert result.comparisons == ()
+    assert set(result.skipped.values()) == {"mpmath needs more than its budget of 0 s"}

@@ -41,7 +41,7 @@ class ModeTables:
 
     def __init__(self, modes: Modes, r_prime: float, k_max: int, order: int, limbs: int) -> None:
         self._mu = (np.pi * np.array(modes.numbers)) ** 2 * r_prime
-        self._turn, self._limbs = self._mu.astype(np.int64), limbs
+        self._turn, self._limbs = self._mu.clip(max=2**40).astype(np.int64), limbs
         self._starts: dict[int, Integers] = {}
         self._latest: dict[Hashable, tuple[ModeTerms, int]] = {}
         length = max(int(self._start(k_max + 1).max(initial=0)), k_max + 2, order + 2)

@@ -9,12 +9,13 @@ from itertools import count
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from ...blocks import SMALLEST, Block
 from ...exact.contour import Contour, pole_height
 from ...model.coefficient_balls import BITS, cosine_balls, decimal, precision
 from ...model.numbers import Floats
-from ...model.problem import Unresolved
+from ...model.problem import Unresolved, too_many_modes
 from ...model.states import InitialState
 from ..arithmetic.from_arb import NO_EXPONENT, split
 
@@ -47,10 +48,9 @@ class Modes:
 def state_modes(state: InitialState, block: Block) -> Modes:
     """The modes of θ₀ that are not negligible for any cell of the block."""
     size = math.log(state.scale or 1) + 1
-    last = _last_visible(block, size)
     if state.mode_count < math.inf:
-        c = cosine_balls(state, int(min(state.mode_count, last + 1)))
-        return _at_tau({n: ball for n, ball in enumerate(c) if not ball.is_zero()}, block.tau)
+        return _at_tau(_given_coefficients(state, block, size), block.tau)
+    last = _last_visible(block, size)
     wanted = _anchor(block) + 3
     while True:
         c = cosine_balls(state, _within_budget(min(wanted, last + 1)))
@@ -64,6 +64,17 @@ def state_modes(state: InitialState, block: Block) -> Modes:
         if min(needed, last + 1) <= len(c):
             return _at_tau({n: ball for n, ball in found.items() if n < needed}, block.tau)
         wanted = needed
+
+
+def _given_coefficients(state: InitialState, block: Block, log_size: float) -> dict[int, arb]:
+    """The visible c_n of a finite sum. The budget is on how many they are, however high."""
+    if state.nodes.size:  # a uniform rod
+        return {0: cosine_balls(state, 1)[0]} if state.scale else {}
+    numbers = np.flatnonzero(state.cosines)
+    numbers = numbers[_visible(block, log_size, numbers)].tolist()
+    _within_budget(len(numbers))
+    with precision(BITS):
+        return {n: arb(decimal(state.cosines[n])) for n in numbers}
 
 
 def unit_modes(block: Block) -> Modes:
@@ -104,15 +115,17 @@ def _outgrown(block: Block, anchor: int, handicap: float) -> int:
     )
 
 
-def _last_visible(block: Block, log_size: float) -> int:
-    """Past this mode nothing reaches 1e-300, however much the step multiplies it."""
-    stretch = max(1.0, block.r_prime)
+def _visible(block: Block, log_size: float, numbers: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Whether each mode can reach 1e-300, however much the step multiplies it."""
+    rate = (np.pi * numbers) ** 2
+    gain = _degree(block) * np.log1p(rate * max(1.0, block.r_prime))
     floor = math.log(SMALLEST) - _growth(block.s, block.r_prime, block.i_bar[-1])
-    for n in range(1, MAX_MODES + 1):
-        rate = (math.pi * n) ** 2
-        if log_size + _degree(block) * math.log(1 + rate * stretch) - rate * block.tau < floor:
-            return n
-    return MAX_MODES + 1
+    return (log_size + gain - floor) / max(block.tau, 1) >= rate * min(block.tau, 1)
+
+
+def _last_visible(block: Block, log_size: float) -> int:
+    """The first mode that is not visible, or one past the budget. No later one is."""
+    return int(_visible(block, log_size, np.arange(MAX_MODES + 1)).sum())
 
 
 @lru_cache(maxsize=64)
@@ -135,5 +148,5 @@ def _growth(s: float, r_prime: float, order: int) -> float:
 
 def _within_budget(modes: int) -> int:
     if modes > MAX_MODES:
-        raise Unresolved(f"θ₀ has more than the budget of {MAX_MODES} live modes; try a longer τ")
+        raise too_many_modes(MAX_MODES)
     return modes

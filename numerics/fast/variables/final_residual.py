@@ -19,7 +19,7 @@ from ...blocks import Block, stored
 from ...model.gevrey import flatness
 from ...model.numbers import Exponents, Floats
 from ...model.problem import Unresolved
-from ...model.time_mesh import GAUSS_WEIGHTS, NODES, TO_LEGENDRE, Mesh
+from ...model.time_mesh import GAUSS_WEIGHTS, NODES, Mesh, tail_rule
 from ..arithmetic.from_arb import NO_EXPONENT, ldexp
 from ..arithmetic.limbs import LADDER, unit_error
 from ..memory import shared
@@ -28,6 +28,7 @@ from ..series import kernels
 from ..series.grids import time_grid
 from ..series.mode_taylor import ModePoints, ModeTables, Part, extreme_points, magnitudes
 from ..series.modes import Modes
+from ..series.sums import MAX_VALUES
 from .residual_sums import FiniteSums
 
 MAX_MODES = 2**13
@@ -36,6 +37,9 @@ _TAIL = 3e-4
 """The most that the modes left out may add, relative to the largest one. It counts as error."""
 _NEGLECTED = 1e-200
 """Below this part of its largest value, the integrals' kernel is set to zero. That counts too."""
+_ROUGHNESS = 1e-4
+"""What a panel may miss of an integrand, relative to the integral of its magnitude."""
+_TAIL_RULE = tail_rule(_ROUGHNESS)
 
 
 class _Integrals(NamedTuple):
@@ -76,6 +80,8 @@ class Residual:
         self._set_mesh(mesh)
 
     def _set_mesh(self, mesh: Mesh) -> None:
+        if mesh.delta.size * self._count > MAX_VALUES:
+            raise Unresolved("the final residual's integrals need more than the budget of memory")
         block, modes, self._mesh = self._block, self._modes, mesh
         self._points = cache(lambda limbs: ModePoints(modes, block.r_prime, mesh, limbs))
         self._extremes = extreme_points(modes, block.r_prime, mesh)
@@ -92,15 +98,15 @@ class Residual:
         while True:
             points, mesh = self._points(limbs), self._mesh
             y = kernels.mode_sum(terms, points.sigma, points.decay(terms, band))
-            rules = [GAUSS_WEIGHTS * y, GAUSS_WEIGHTS * np.abs(y), *(TO_LEGENDRE[-2:, None] * y)]
+            rules = [GAUSS_WEIGHTS * y, GAUSS_WEIGHTS * np.abs(y), *(_TAIL_RULE[:, None] * y)]
             sums = np.stack(rules, axis=1) @ self._kernel  # [panel, rule, m]
             value, size = sums[:, :2].sum(axis=0)
             bound = kernels.mode_sum(magnitudes(terms), self._extremes[0], self._extremes[1][band])
             noise = bound.ravel()[: len(y)] @ self._by_panel * unit_error(limbs, k_bar + 16)
-            tail = np.abs(sums[:, 2]) + np.abs(sums[:, 3])
-            rough = (tail > 1e-4 * size + 10 * noise).any(axis=1)
+            tail = np.abs(sums[:, 2:]).max(axis=1)
+            rough = (tail > _ROUGHNESS * size + 10 * noise).any(axis=1)
             if not rough.any():  # Gauss's rule then errs by the square of that
-                error = noise + 1e-8 * size + _NEGLECTED * np.abs(y).max()
+                error = noise + _ROUGHNESS**2 * size + _NEGLECTED * np.abs(y).max()
                 return _Integrals(value, size, error, self._shift + exponent)
             self._set_mesh(mesh.bisected(rough, "the final residual's integrand"))
 
@@ -139,7 +145,7 @@ def _kernel(s: float, r_prime: float, mesh: Mesh, count: int) -> tuple[Floats, E
     log_step = -np.logaddexp(0, np.where(mesh.right, 1, -1) * flatness(s, mesh.delta))
     remaining = r_prime * np.where(mesh.right, mesh.delta, 1 - mesh.delta)
     level = log_step[:, None] - np.outer(remaining, (np.pi * np.arange(count)) ** 2)
-    shift = np.ceil(level.max(axis=0) / math.log(2)).astype(np.int64)
+    shift = np.ceil(level.max(axis=0) / math.log(2)).clip(NO_EXPONENT // 2).astype(np.int64)
     kernel = np.exp(level - shift * math.log(2)).reshape(-1, NODES, count)
     kernel[kernel < _NEGLECTED] = 0
     kernel *= mesh.widths[:, None, None]

@@ -44,7 +44,7 @@ class FloatPath:
 
     def __init__(self, state: InitialState, block: Block, modes: Modes) -> None:
         top = block.i_bar[-1]
-        self.mesh, self._sampled = _grid(block.s, block.i_bar)
+        self.mesh, self._sampled_by_k = _grid(block.s, block.i_bar, block.k_bar)
         c = _coefficients(state, block.n_bar[-1] + 1)
         table = scaled_coefficients(c, block.r_prime, block.tau, block.k_bar[-1])
         self.coefficients = np.ascontiguousarray(table[:, block.n_bar].T)
@@ -67,7 +67,7 @@ class FloatPath:
                     if n not in self._terms:
                         self._terms[n] = np.zeros(monomial.shape)
                     self._terms[n] += self.coefficients[n, k] * monomial
-        self._added = k_bar + 1
+        self._added, self._sampled = k_bar + 1, self._sampled_by_k[k_bar]
 
     def truth(self, count: int) -> tuple[Floats, int]:
         """θ̄ and ū of the first `count` modes at the present k̄, in two limbs."""
@@ -109,9 +109,12 @@ _coefficients = lru_cache(maxsize=4)(cosine_coefficients)
 
 
 @shared
-def _grid(s: float, orders: tuple[int, ...]) -> tuple[Mesh, np.ndarray]:
-    mesh = noise_grid(s, orders[-1])
-    return mesh, sampled_panels(mesh, s, np.array(orders))
+def _grid(
+    s: float, i_bar: tuple[int, ...], k_bar: tuple[int, ...]
+) -> tuple[Mesh, dict[int, np.ndarray]]:
+    """The mesh that serves every cell, and the panels that count at each k̄."""
+    mesh = noise_grid(s, i_bar[-1], k_bar[-1])
+    return mesh, {k: sampled_panels(mesh, s, i_bar, k) for k in k_bar}
 
 
 @shared

@@ -11,9 +11,13 @@ from flint import arb
 from ...blocks import Block
 from ...model.coefficient_balls import decimal, precision
 from ...model.numbers import Exponents
+from ...model.problem import Unresolved
 from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, split
 from ..memory import shared
 from ..series.modes import Modes
+
+MAX_BITS = 2e9
+"""The budget for a table of Arb's numbers that is held whole. Ten times as many may be made."""
 
 
 class FiniteSums:
@@ -23,10 +27,16 @@ class FiniteSums:
         self._modes, self._orders = modes, np.array(block.i_bar)
         self._cuts = np.unique(np.minimum.outer(block.i_bar, block.k_bar))
         self._tables = cache(self._build)
+        # In nats, the kept modes' terms exceed their sums by at most π·n, and 1/4τ; and the
+        # recurrence for X loses at most π·m, and 2ī. The factors are tuned, with room to spare.
+        top, kept = block.i_bar[-1], modes.numbers[: modes.upto(block.n_bar[-1])]
+        growth = min(1 / block.tau, 5 * max(kept, default=0))
         # Rounded up, so that neighbouring τ share their tables.
-        bits = self._bits = 128 * math.ceil((1200 + 5 * count + 1 / block.tau) / 128)
+        bits = self._bits = 128 * math.ceil((1200 + 5 * min(count, top) + growth) / 128)
         wave = np.pi * np.arange(count)  # past `near`, e^(−λR') puts the bracket below 1e-300
-        near = int(np.sum(wave**2 * block.r_prime < 1500 + 2 * wave + 1 / block.tau))
+        near = int(np.sum(wave**2 * block.r_prime < 1500 + 2 * wave + growth))
+        if max(near, count / 10) * (top + 1) * bits > MAX_BITS:
+            raise Unresolved("the final residual's sums need more digits than the budget allows")
         self._rod = [_rod_mode(m, block.i_bar[-1], bits) for m in range(near)]
         self._fades, self.source, self._boundary = _factors(
             block.r_prime, block.i_bar, count, near, bits
@@ -85,15 +95,18 @@ def _factors(
     r_prime: float, orders: tuple[int, ...], count: int, near: int, bits: int
 ) -> tuple[list[arb], Scaled, Scaled]:
     """e^(−λR') for m < near; R' X_(m,ī) (−λ)^(ī+1) for m < count; −e^(−λR') X_(m,ī) (−λ)^ī."""
-    rod = [_rod_mode(m, orders[-1], bits) for m in range(count)]
-    with precision(bits):
-        window = decimal(r_prime)
-        fades = [(rate * window).exp() for rate, _, _ in rod[:near]]
-    with precision(bits_for(1)):  # products do not cancel
-        rows = [[shape[i] * rate**i for rate, shape, _ in rod] for i in orders]
-        source = [row[m] * rod[m][0] * window for row in rows for m in range(count)]
-        boundary = [-row[m] * fades[m] for row in rows for m in range(near)]
-    return fades, split(source, 1).reshape(-1, count), split(boundary, 1).reshape(-1, near)
+    window, fades, source, boundary = decimal(r_prime), [], [], []
+    for m in range(count):
+        rate, shape, _ = _rod_mode(m, orders[-1], bits)
+        if m < near:
+            with precision(bits):
+                fades.append((rate * window).exp())
+        with precision(bits_for(1)):  # products do not cancel
+            column = [shape[i] * rate**i for i in orders]
+            source.append([value * rate * window for value in column])
+            if m < near:
+                boundary.append([-value * fades[m] for value in column])
+    return fades, _table(source), _table(boundary)
 
 
 def _table(columns: list[list[arb]]) -> Scaled:
@@ -102,7 +115,16 @@ def _table(columns: list[list[arb]]) -> Scaled:
 
 
 def _power_coefficients(m: int, rate: arb, top: int) -> list[arb]:
-    """X_(m,0) … X_(m,top), by the recurrence X_(m,i−1) = ±ν/(2i−1)! − λ X_(m,i)."""
+    """X_(m,0) … X_(m,top), by the recurrence X_(m,i−1) = ±ν/(2i−1)! − λ X_(m,i).
+
+    It is stable upward while 2i < mπ, and downward from there on.
+    """
+    if math.pi * m > 2 * top:
+        term, shapes = arb(2 * (-1) ** m), [arb(0)]
+        for i in range(1, top + 1):
+            shapes.append((shapes[-1] - term) / rate)
+            term /= 2 * i * (2 * i + 1)
+        return shapes
     term = (2 * (-1) ** m if m else 1) / arb.fac_ui(2 * top + 1)
     shapes = [term * (rate / 4).hypgeom([1], [top + 1, arb(top + 1.5)])]
     for i in range(top, 0, -1):

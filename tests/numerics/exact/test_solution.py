@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from cells import table
 
-from flatheat.numerics import Control, ExactControl, Unresolved, fourier, ramp, step
+from flatheat.numerics import Control, ExactControl, Unresolved, fourier, piecewise, ramp, step
 from flatheat.numerics.reference import Truth
 
 
@@ -49,3 +49,22 @@ def test_the_tiny_flux_of_a_high_mode_keeps_its_digits():
 def test_past_the_budget_it_says_so(s, cause):
     with pytest.raises(Unresolved, match=cause):
         ExactControl(step(), s, 0.15, 0.3).norms()
+
+
+def test_the_search_for_a_leading_mode_finds_it_or_says_that_it_stopped(monkeypatch):
+    teeth = piecewise(np.arange(101) / 100, (-1.0) ** np.arange(101))
+    leader = fourier([0] * 100 + [8 / np.pi**2 / np.sqrt(2)])
+    found, expected = (ExactControl(each, 1.6, 0.2, 5e-3).y(5e-3) for each in (teeth, leader))
+    assert found == pytest.approx(expected, rel=1e-9, abs=0) and found > 0
+    monkeypatch.setattr("flatheat.numerics.model.free_evolution._MAX_MODES_IN_ARB", 64)
+    with pytest.raises(Unresolved, match="live modes"):
+        ExactControl(teeth, 1.6, 0.2, 5e-3).norms()
+
+
+@pytest.mark.parametrize(
+    ("r_prime", "tau", "cause"),
+    [(1e-10, 0.3, "too fast"), (1e300, 0.3, "range"), (0.2, 1e-19, "live modes")],
+)
+def test_an_extreme_time_gives_a_reason(r_prime, tau, cause):
+    with pytest.raises(Unresolved, match=cause):
+        ExactControl(step(), 1.5, r_prime, tau).norms()

@@ -134,3 +134,19 @@ def test_a_parameter_may_be_an_array_of_one_element():
     assert {Control(step(), *map(np.array, plain))} == {Control(step(), *plain)}
     with pytest.raises(ValueError, match="s has 2 values"):
         Control(step(), np.array([1.5, 1.6]), *plain[1:])
+
+
+@pytest.mark.parametrize("width", [0, 0.1 * 3 - 0.3, 1e-13, 1e-9, 1e-5, 8e-4, 1e-3, 0.05])
+@pytest.mark.parametrize("start", [0, 0.3, 0.95])
+def test_a_piece_of_any_width_smooths_as_its_modes_say(start, width):
+    state = piecewise([0, start + 1e-300, start + width + 1e-300, 1], [20, 20, 80, 80])
+    x, n = np.linspace(0, 1, 101), np.arange(120)
+    amplitudes = np.sqrt(2) * cosine_coefficients(state, 120) * np.exp(-5e-4 * (np.pi * n) ** 2)
+    expected = np.cos(np.pi * np.outer(x, n)) @ amplitudes
+    np.testing.assert_allclose(Control(state, **PAPER).theta(5e-4, x), expected, rtol=0, atol=1e-12)
+
+
+def test_a_near_jump_is_a_jump_from_the_start():
+    control = Control(piecewise([0, 0.3, 0.1 * 3, 1], [20, 20, 80, 80]), **PAPER)
+    assert control.theta(5e-4, 0.341) == pytest.approx(50 + 30 * erf(0.041 / 2e-3**0.5), rel=1e-13)
+    assert control.theta([[0], [1e-300]], [0.29, 0.31]).tolist() == [[20, 80]] * 2

@@ -164,3 +164,10 @@ def test_terms_that_cancel_to_an_exact_zero_are_not_taken_for_converged():
     truth = Truth(step(), 1.3, 1.5, 0.1, 60, 120, 1)
     _, flux = truth.error(0.4832787529727441, [1.0], digits=5)
     assert float(flux) == pytest.approx(-3.9202e-31, rel=1e-4, abs=0)
+
+
+def test_past_its_time_the_engine_says_so(monkeypatch):
+    monkeypatch.setattr(sweep, "STEP_SECONDS", 0)
+    values = one_cell(ramp(), (1.6, 0.5, 0.4, 3, 2, 0), engine="mpmath")
+    assert values["status"] == 3
+    assert values["reasons"] == ("mpmath needs more than its budget of 0 s",)

@@ -56,7 +56,7 @@ def test_round_off_is_measured_on_the_very_numbers_that_users_get():
     for o, i_bar in enumerate(block.i_bar):
         control = Control(ramp(), 1.5, 0.15, 0.3, i_bar, 12, 4)
         rows = sums[o].swapaxes(0, 1).reshape(4, -1)
-        sampled = sampled_panels(path.mesh, 1.5, [i_bar])[0].repeat(16)
+        sampled = sampled_panels(path.mesh, 1.5, [i_bar], 12)[0].repeat(16)
         rows, t = rows[:, sampled], 0.3 + 0.15 * path.mesh.sigma[sampled]
         np.testing.assert_array_equal(rows[:3].T, control.theta(t[:, None], [0, 0.5, 1]))
         np.testing.assert_array_equal(rows[3], control.u(t))
