@@ -42,6 +42,12 @@ ORDER_AXES: dict[str, int] = {
     "applied_bound": 3,
     "worst_theta_bound": 3,
     "worst_applied_bound": 3,
+    "theta_lower": 3,
+    "theta_upper": 3,
+    "control_lower": 3,
+    "control_upper": 3,
+    "applied_lower": 3,
+    "applied_upper": 3,
 }
 """Each variable, and how many of (i_bar, k_bar, n_bar), from the left, it depends on."""
 
@@ -52,13 +58,22 @@ BOUNDS = {
 }
 """Each error that has a proved bound, and the variable that holds it. A bound is never NaN."""
 
+ENCLOSURES = {
+    f"{name}_error": (f"{name}_lower", f"{name}_upper") for name in ("theta", "control", "applied")
+}
+"""Each error that has a proved enclosure, and the variables that hold its ends. None is NaN."""
 
-def variables(worst_case: bool, bounds: bool) -> list[str]:
+ENCLOSURE_ENDS = tuple(name for ends in ENCLOSURES.values() for name in ends)
+
+
+def variables(worst_case: bool, bounds: bool, enclose: bool = False) -> list[str]:
     """The variables that a sweep with these options has."""
     return [
         name
         for name in ORDER_AXES
-        if (worst_case or not name.startswith("worst_")) and (bounds or name not in BOUNDS.values())
+        if (worst_case or not name.startswith("worst_"))
+        and (bounds or name not in BOUNDS.values())
+        and (enclose or name not in ENCLOSURE_ENDS)
     ]
 
 

@@ -12,7 +12,7 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks import ACCURACY, BOUNDS, LARGEST, SMALLEST, Block
+from ..blocks import ACCURACY, BOUNDS, ENCLOSURE_ENDS, ENCLOSURES, LARGEST, SMALLEST, Block
 from ..model.coefficients import cosine_coefficients, decay_exponents
 from ..model.numbers import Floats
 from ..model.states import InitialState
@@ -40,12 +40,14 @@ class Cells:
         """The least that a quantity can truly be."""
         if name in _KNOWN:
             return _KNOWN[name](self)
+        if name in ENCLOSURE_ENDS:  # rounded outward already
+            return self._padded(name)
         return np.minimum(self._padded(name), LARGEST) / (1 + ACCURACY)
 
     def most(self, name: str) -> Floats | float:
         if name in _KNOWN:
             return _KNOWN[name](self)
-        if name in BOUNDS.values():  # rounded up already
+        if name in BOUNDS.values() or name in ENCLOSURE_ENDS:
             return self._padded(name)
         return np.maximum(self._padded(name), SMALLEST) / (1 - ACCURACY)
 
@@ -152,8 +154,10 @@ INEQUALITIES = (
 PROVED_BOUNDS = (
     *(_at_most(error, bound) for error, bound in BOUNDS.items()),
     _at_most("final_residual", "applied_bound"),
+    *(_at_most(lower, error) for error, (lower, _) in ENCLOSURES.items()),
+    *(_at_most(error, upper) for error, (_, upper) in ENCLOSURES.items()),
 )
-"""Between those values and the proved bounds."""
+"""Between those values and the proved bounds or enclosures."""
 
 
 def applicable(

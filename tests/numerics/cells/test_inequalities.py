@@ -12,6 +12,7 @@ from flatheat.numerics.cells.inequalities import (
     PROVED_BOUNDS,
     TRIANGLE,
     Cells,
+    applicable,
 )
 from flatheat.numerics.engine import compute_block
 
@@ -100,3 +101,9 @@ def test_a_coefficient_that_is_only_round_off_demands_no_control():
     tent = piecewise([0, 0.3, 0.7, 1], [-0.7, 0.3, 0.3, -0.7])  # its mean is zero
     result = compute_block(tent, Block(1.6, 2, 3, (5,), (5,), (2,)))
     assert result.status.item() == 1, result.reasons
+
+
+@pytest.mark.parametrize(("error", "broken"), [(0.98, 1), (0.995, 0), (1.025, 0), (1.04, 1)])
+def test_an_estimate_may_leave_its_enclosure_by_its_one_percent_only(error, broken):
+    values = {"theta_lower": 1.0, "theta_error": error, "theta_upper": 1.02}
+    assert sum(breaks(each, **values) for each in applicable(PROVED_BOUNDS, values)) == broken
