@@ -301,14 +301,14 @@ def as_state(initial: StateLike) -> InitialState:
             f"{state.values.size:,} points; all figures are about the sampled state."
         )
         return replace(state, note=note)
-    return _through(*_points(initial))
+    return _through(*points_of(initial))
 
 
 def _is_file(name: str | os.PathLike[str]) -> bool:
     return os.path.exists(os.path.expanduser(as_path(name, "the initial state's file")))
 
 
-def _points(data: Any) -> tuple[Any, Any]:
+def points_of(data: Any) -> tuple[Any, Any]:
     """The positions, or None for an even grid, and the values."""
     if isinstance(data, tuple | list) and len(data) == 2 and all(map(np.iterable, data)):
         return data[0], data[1]
