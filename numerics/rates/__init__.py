@@ -3,14 +3,12 @@
 `judge` takes the variables of one (s, R', τ) and returns the fitted rates, the envelopes and
 float64's limits, each with a verdict. docs/verdicts.md states the method. Read in this order:
 
-    results     what is concluded
-    mode_sizes  the |c_n|, with exact zeros told from noise
-    shapes      how each term is expected to behave; `directions` gives the three one interface
-    profiles    one curve for each term; `fits` estimates its rate
-    faults      the ways for a term to be too slow; `rate` gives the verdict
-    envelope    constants from the lower orders; `holdout` tests them on the higher ones
-    roundoff    where float64 stops following the mathematics
-    group       all of these for one (s, R', τ)
+    results   what is concluded
+    shapes    how each term is expected to behave
+    fits      one curve for each term, and its rate
+    rate      the verdict on a rate, and the ways for a term to be too slow
+    envelope  constants from the lower orders, tested on the higher ones
+    group     all of these for one (s, R', τ), and float64's limits
 """
 
 from .group import judge

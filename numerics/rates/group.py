@@ -1,23 +1,20 @@
-"""Every verdict on one (s, R', τ)."""
+"""Every verdict on one (s, R', τ), and where float64 stops following the mathematics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..blocks import WORST_CASE, Block
 from ..cells.inequalities import HEAT_KERNEL, TRIANGLE, WORST_APPLIED, WORST_THETA, Cells
 from ..model.numbers import Floats
 from ..model.states import InitialState
-from .directions import SYMBOLS, Direction, modes_needed, orders_of
-from .envelope import ln_envelope
-from .holdout import Statement, judge_envelope
-from .mode_sizes import mode_sizes
-from .profiles import edge_profile, isolated_profile, sup_profile
+from .envelope import Statement, judge_envelope, ln_envelope
+from .fits import edge_profile, isolated_profile, sup_profile
 from .rate import judge_rate
-from .results import Judgement, Rate, Verdict, WorstCase
-from .roundoff import judge_round_off
-from .shapes import Shapes
+from .results import Judgement, Rate, RoundOff, Verdict, WorstCase
+from .shapes import SYMBOLS, Direction, Shapes, logarithm, mode_sizes, modes_needed, orders_of
 
 
 def judge(
@@ -111,3 +108,43 @@ def _worst_rate(direction: Direction, orders: list[Floats], error: Floats) -> Ra
 def _directions(block: Block, sizes: Floats, in_theorem: bool) -> list[Direction]:
     shapes = Shapes(block.s, block.r_prime, block.tau, sizes)
     return [Direction(axis, shapes, orders_of(block)[1], in_theorem) for axis in range(3)]
+
+
+def no_correct_digit(values: Mapping[str, Floats], norm: float) -> NDArray[np.bool_]:
+    """Cells whose round-off alone exceeds a tenth of ‖θ₀‖ in θ̄, or of max|u| in ū."""
+    peak = np.where(np.isnan(values["exact_u_max"]), values["u_max"], values["exact_u_max"])
+    return (values["float_error"] > norm / 10) | (values["float_control_error"] > peak / 10)
+
+
+def judge_round_off(
+    orders: Sequence[Floats], values: Mapping[str, Floats], norm: float, ln_bound: Floats | None
+) -> RoundOff:
+    """`ln_bound` is the logarithm of Theorem 4's envelope for this θ₀, if one was found."""
+    total, truncation = values["float_total_error"], values["theta_error"]
+
+    def lowest_i(cells: NDArray[np.bool_]) -> int | None:
+        return int(orders[0][np.argwhere(cells)[0, 0]]) if cells.any() else None
+
+    best, best_at = None, None
+    if np.isfinite(total).any():
+        best = float(np.nanmin(total))
+        index = np.argwhere(total <= 2 * best)[0]
+        i, k, n = (int(axis[j]) for axis, j in zip(orders, index, strict=True))
+        best_at = i, k, n
+
+    finest = np.where(np.isnan(truncation), np.inf, truncation).reshape(len(total), -1).argmin(1)
+    ahead = (values["float_error"] > truncation).reshape(len(total), -1)[range(len(total)), finest]
+    for_good = np.logical_and.accumulate(ahead[::-1])[::-1]
+    leaves = np.zeros(total.shape, dtype=bool)
+    if ln_bound is not None:
+        leaves = (logarithm(total) > ln_bound) & (logarithm(truncation) <= ln_bound)
+    lost = no_correct_digit(values, norm)
+    return RoundOff(
+        best_error=best,
+        best_at=best_at,
+        takes_over_at=lowest_i(for_good),
+        above_envelope=int(leaves.sum()),
+        leaves_envelope_at=lowest_i(leaves),
+        no_correct_digit=int(lost.sum()),
+        no_correct_digit_from=lowest_i(lost),
+    )

@@ -7,8 +7,8 @@ from matplotlib.patches import Patch
 
 from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.rates import Rate, Verdict
-from flatheat.numerics.rates.directions import exponent
-from flatheat.numerics.rates.roundoff import no_correct_digit
+from flatheat.numerics.rates.group import no_correct_digit
+from flatheat.numerics.rates.shapes import exponent
 from flatheat.store.schema import GROUP_DIMS
 
 from . import drawing as d

@@ -15,9 +15,9 @@ from flatheat.numerics.blocks import ORDER_AXES, Block
 from flatheat.numerics.bounds.rate_choice import Constants, proved_constants
 from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.rates import Judgement, Verdict, judge
-from flatheat.numerics.rates.directions import orders_of
 from flatheat.numerics.rates.envelope import ln_envelope
-from flatheat.numerics.rates.profiles import edge_profile, sup_profile
+from flatheat.numerics.rates.fits import edge_profile, sup_profile
+from flatheat.numerics.rates.shapes import orders_of
 from flatheat.store import cheapest
 from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS, UNRESOLVED
 

@@ -4,7 +4,7 @@ from collections import Counter
 from math import prod
 
 from flatheat.numerics.rates import Verdict
-from flatheat.numerics.rates.directions import SYMBOLS
+from flatheat.numerics.rates.shapes import SYMBOLS
 
 from .data_tables import evidence
 from .study import Group, Study

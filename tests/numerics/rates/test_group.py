@@ -10,7 +10,7 @@ from error_data import BLOCK, closed_form, computed
 from flatheat.numerics import fourier, piecewise, ramp, step
 from flatheat.numerics.blocks import Block
 from flatheat.numerics.engine import compute_block
-from flatheat.numerics.rates import Verdict, judge, mode_sizes
+from flatheat.numerics.rates import Verdict, judge, shapes
 
 
 def judged(state, block):
@@ -111,9 +111,9 @@ def test_zero_and_underflowed_modes_violate_nothing(state, group):
 
 
 def test_zeros_that_are_too_many_to_decide_violate_nothing(monkeypatch):
-    monkeypatch.setattr(mode_sizes, "_DECIDED_NODES", 0)
-    monkeypatch.setattr(mode_sizes, "_mode_sizes", mode_sizes._mode_sizes.__wrapped__)
-    assert len(mode_sizes.mode_sizes(TENT, 10)) == 2
+    monkeypatch.setattr(shapes, "_DECIDED_NODES", 0)
+    monkeypatch.setattr(shapes, "_mode_sizes", shapes._mode_sizes.__wrapped__)
+    assert len(shapes.mode_sizes(TENT, 10)) == 2
     block = Block(1.6, 1.4, 2, *AIMED)
     assert judge(TENT, block, computed(block, TENT, False)).verdict is not Verdict.VIOLATED
 
