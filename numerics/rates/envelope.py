@@ -20,6 +20,13 @@ from .fits import MIN_POINTS, edge_profile, sup_profile
 from .results import Envelope, Verdict
 from .shapes import SYMBOLS, Direction, exponent, logarithm
 
+MARGIN, SLACK = np.log(3), 0.05
+"""Tuned: a curve is raised threefold, and its continuation by 5% of its rise or fall."""
+_DIGITS = 3
+"""Constants are rounded the safe way, so that those in print are the ones that were tested."""
+STEEPEST = 0.95
+"""Tuned: the largest share of the paper's limit that an envelope may claim."""
+
 
 @dataclass(frozen=True)
 class Statement:
@@ -69,10 +76,8 @@ def judge_envelope(
     }
     verdict = Verdict.PRE_ASYMPTOTIC
     if reason := " ".join(f"{what}: {count:,}." for what, count in failures.items() if count):
-        # One or two lower ī cannot show how far Δ₂ and Δ₃ still grow with ī, so constants that
-        # fail beyond them are a poor fit, and say nothing against the theorem.
-        if 1 < orders[0].size < MIN_POINTS and not result.inconsistent:
-            reason += " " + _too_few_orders(SYMBOLS[0])
+        if excuse := "" if result.inconsistent else _poor_fit(directions, orders, box):
+            reason += " " + excuse
         else:
             verdict = Verdict.VIOLATED
     elif not (reason := result.reason or _reservation(directions, orders, held_out)):
@@ -89,6 +94,18 @@ def judge_envelope(
     )
     reason += f" The constants cover only {ranges}."
     return replace(result, verdict=verdict, reason=reason, covers=covers)
+
+
+def _poor_fit(
+    directions: Sequence[Direction], orders: Sequence[Floats], box: tuple[slice, ...]
+) -> str:
+    """Why constants that fail on the higher orders say nothing against the theorem, if so."""
+    if 1 < orders[0].size < MIN_POINTS:  # They cannot show how far Δ₂ and Δ₃ still grow with ī.
+        return _too_few_orders(SYMBOLS[0])
+    for direction, axis, lower in zip(directions, orders, box, strict=True):
+        if direction.cancelled(axis[lower]).any():
+            return "The modes of θ₀ cancel at the lower orders, which therefore fix no constants."
+    return ""
 
 
 def _underflow_hides(
@@ -162,14 +179,6 @@ def _reservation(
             f"ī ≈ {float(f'{peak:.2g}'):,.0f}: sweep beyond that."
         )
     return ""
-
-
-MARGIN, SLACK = np.log(3), 0.05
-"""A curve is raised threefold, and its continuation by 5% of the distance that it travels."""
-_DIGITS = 3
-"""Constants are rounded the safe way, so that those in print are the ones that were tested."""
-STEEPEST = 0.95
-"""The largest share of a proved rate that an envelope may claim."""
 
 
 @dataclass(frozen=True)
@@ -323,7 +332,7 @@ def _lowest_envelope(
         for direction, curve in zip(directions, curves, strict=True):
             moving = curve.exponents > 0
             allowed = (ln_c - curve.ln_error[moving]) / curve.exponents[moving]
-            rates.append(round_down(allowed.min(initial=STEEPEST * direction.proved), _DIGITS))
+            rates.append(round_down(allowed.min(initial=STEEPEST * direction.limit), _DIGITS))
         return np.array(rates)
 
     candidates = [(ln_c, steepest(ln_c)) for ln_c in least + np.geomspace(0.5, 90, 24)]

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
+from ..blocks import ACCURACY
 from ..model.numbers import Floats
 
+MIN_POINTS = 5
+"""Tuned: fewer orders than this never give a verdict of `consistent` or `violated`."""
 CLEAR_OF_FLOOR = 20
-"""How far a total error must stand above the other two terms to count as one term alone."""
+"""Tuned: how far a total error must stand above the other two terms to count as one term alone."""
 
 
 def sup_profile(term: Floats) -> Floats:
@@ -37,13 +40,6 @@ def isolated_profile(error: Floats, axis: int) -> Floats:
     """
     line = edge_profile(error, axis)
     return np.where(line / CLEAR_OF_FLOOR >= line[-1], line, np.nan)
-
-
-MIN_POINTS = 5
-"""Fewer orders than this never give a verdict of `consistent` or `violated`."""
-
-STORED_ERROR = 0.01
-"""The promised relative accuracy of a stored sup."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +85,7 @@ def fit_upper_line(orders: Floats, ln_error: Floats, power: int) -> Fit | None:
     probes = [np.quantile(x, 1 / 3), x.mean(), np.quantile(x, 2 / 3)]
     early, slope, late = slopes[np.searchsorted(x[hull[1:-1]], probes)]
     gaps = (y - slope * x).max() - (y - slope * x)
-    scatter = (2 * STORED_ERROR + np.median(gaps)) / np.ptp(x)
+    scatter = (2 * ACCURACY + np.median(gaps)) / np.ptp(x)
     return Fit(float(0 - slope), float(np.hypot(scatter, (early - late) / 2)), orders)
 
 
@@ -98,7 +94,7 @@ def least_squares_rate(orders: Floats, ln_error: Floats) -> tuple[float, float]:
     bend, y = bend_of(orders), _without_line(orders, ln_error)
     rate = -(bend @ y) / (bend @ bend)
     scatter = np.linalg.norm(y + rate * bend) / np.sqrt(max(orders.size - 3, 1))
-    return float(rate), float(max(scatter, STORED_ERROR / 2) / np.linalg.norm(bend))
+    return float(rate), float(max(scatter, ACCURACY / 2) / np.linalg.norm(bend))
 
 
 def bend_of(orders: Floats) -> Floats:

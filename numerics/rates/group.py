@@ -14,7 +14,16 @@ from .envelope import Statement, judge_envelope, ln_envelope
 from .fits import edge_profile, isolated_profile, sup_profile
 from .rate import judge_rate
 from .results import Judgement, Rate, RoundOff, Verdict, WorstCase
-from .shapes import SYMBOLS, Direction, Shapes, logarithm, mode_sizes, modes_needed, orders_of
+from .shapes import (
+    SYMBOLS,
+    Direction,
+    Shapes,
+    coefficient_readings,
+    logarithm,
+    modes_needed,
+    orders_of,
+    paper_limits,
+)
 
 
 def judge(
@@ -24,14 +33,47 @@ def judge(
     *,
     in_theorem: bool = True,
 ) -> Judgement:
-    """Judge Theorem 4 and Corollary 3 on a block's variables, shaped as in `BlockResult`.
+    """Judge whether one group's errors fall as Theorem 4 and Corollary 3 say.
 
-    R' ≥ τ is outside the theorem. So is any block with `in_theorem` false, as for an R' that is
-    below τ by round-off alone.
+    Parameters
+    ----------
+    state
+        The initial temperature θ₀ for which the errors were computed.
+    block
+        The group's s, its times R' and τ (in units of the rod's diffusion time), and the
+        increasing orders ī, k̄ and n̄.
+    values
+        A cube's variables by name, each an array over the orders on which it depends. The errors,
+        the three Δ, the round-off and the control's peaks are needed; `worst_theta_error` and
+        `worst_applied_error` are judged if they are there. NaN marks an unresolved value.
+    in_theorem
+        False puts the block outside the theorem, as for an R' that is below τ by round-off alone.
+        R' ≥ τ always is.
+
+    Returns
+    -------
+    Judgement
+        The three rates, the two fitted envelopes and float64's limits. All are estimates.
+
+    Raises
+    ------
+    KeyError
+        If `values` lacks a variable that is needed.
+
+    Examples
+    --------
+    >>> from flatheat import step
+    >>> from flatheat.numerics.engine import compute_block
+    >>> block = Block(1.6, 0.2, 0.3, (30, 45, 60, 75, 90), (20,), (3,))
+    >>> judgement = judge(step(), block, compute_block(step(), block).values)
+    >>> print(judgement.c1.verdict, round(judgement.c1.fitted, 1))
+    consistent 0.4
+    >>> print(judgement.verdict)  # One k̄ and one n̄ cannot show their rates.
+    pre-asymptotic
     """
     in_theorem = in_theorem and block.r_prime < block.tau
-    for sizes in mode_sizes(state, modes_needed(block)):
-        judgement = _judge(state, block, values, _directions(block, sizes, in_theorem))
+    for coefficients in coefficient_readings(state, block):
+        judgement = _judge(state, block, values, _directions(block, coefficients, in_theorem))
         if judgement.verdict is not Verdict.VIOLATED:  # It takes every reading to show a violation.
             break
     return judgement
@@ -105,9 +147,12 @@ def _worst_rate(direction: Direction, orders: list[Floats], error: Floats) -> Ra
     return replace(rate, reason=reason, suggested_range=None)
 
 
-def _directions(block: Block, sizes: Floats, in_theorem: bool) -> list[Direction]:
-    shapes = Shapes(block.s, block.r_prime, block.tau, sizes)
-    return [Direction(axis, shapes, orders_of(block)[1], in_theorem) for axis in range(3)]
+def _directions(block: Block, coefficients: Floats, in_theorem: bool) -> list[Direction]:
+    # The shapes would overflow beyond these times, far outside the range that resolves.
+    r_prime, tau = (min(max(time, 1e-30), 1e30) for time in (block.r_prime, block.tau))
+    shapes, k_bar = Shapes(block.s, r_prime, tau, coefficients), orders_of(block)[1]
+    limits = paper_limits(block.s, block.r_prime, block.tau)
+    return [Direction(axis, shapes, k_bar, limit, in_theorem) for axis, limit in enumerate(limits)]
 
 
 def no_correct_digit(values: Mapping[str, Floats], norm: float) -> NDArray[np.bool_]:

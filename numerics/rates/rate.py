@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..blocks import ACCURACY
 from ..model.numbers import Floats
 from .fits import (
     MIN_POINTS,
-    STORED_ERROR,
     Fit,
     bend_of,
     fit_upper_line,
@@ -18,7 +18,13 @@ from .results import Rate, Verdict
 from .shapes import Direction, exponent, logarithm
 
 ENOUGH = 0.9
-"""The share of the proved rate that a fit must reach. The proof allows any rate below its own."""
+"""Tuned: the share of the paper's limit that a measured rate must reach."""
+LAG_SHARE, LAG_ALLOWED = 0.8, np.log(100)
+"""Tuned: a term lags if it ends 100 times higher than 80% of the due fall would leave it."""
+FLOOR_ALLOWED = np.log(10)
+"""Tuned: a term may stand still while its expected shape falls by no more than this."""
+VISIBLE = 0.5, 2.0
+"""Tuned: how much of ln Δ₁, and of ln Δ₂, a steady shortfall must amount to across its window."""
 
 
 def judge_rate(direction: Direction, orders: Floats, error: Floats, *, advise: bool = True) -> Rate:
@@ -30,7 +36,7 @@ def judge_rate(direction: Direction, orders: Floats, error: Floats, *, advise: b
     usable = np.isfinite(ln_error)
     x, y = orders[usable], ln_error[usable]
     fit = direction.fit(x, y)
-    rate = Rate(Verdict.PRE_ASYMPTOTIC, "", direction.proved)
+    rate = Rate(Verdict.PRE_ASYMPTOTIC, "", direction.limit)
     if fit:
         window = int(fit.orders[0]), int(fit.orders[-1])
         rate = replace(
@@ -51,7 +57,7 @@ def judge_rate(direction: Direction, orders: Floats, error: Floats, *, advise: b
             return replace(rate, verdict=Verdict.VIOLATED, reason=fault)
         reservation = _reservation(direction, fit, y)
         if reservation is None and not np.isposinf(ln_error[orders > x[-1]]).any():
-            return replace(rate, verdict=Verdict.CONSISTENT, reason="It reaches the proved rate.")
+            return replace(rate, verdict=Verdict.CONSISTENT, reason="It reaches the paper's limit.")
         reservation = reservation or "The term exceeds 1e300."
     else:
         reservation = f"A verdict needs {MIN_POINTS} orders, and this has {x.size}"
@@ -87,14 +93,14 @@ def _vanishes_from(direction: Direction, orders: Floats, ln_error: Floats) -> in
 
 
 def _reservation(direction: Direction, fit: Fit, ln_error: Floats) -> str | None:
-    """Why the fit does not yet show the proved rate, or None if it does."""
+    """Why the fit does not yet show the paper's limit, or None if it does."""
     if ln_error[-1] > ln_error.max() - np.log(10):
         return "The term has not fallen tenfold from its peak."
     if fit.orders.size < 3:
         return "The staircase has too few steps."
-    if fit.rate < ENOUGH * direction.proved:
-        return "The rate is below the proved one, by no more than a transient can explain."
-    if fit.rate - fit.uncertainty < direction.proved / 2:
+    if fit.rate < ENOUGH * direction.limit:
+        return "The rate is below the paper's limit, by no more than a transient can explain."
+    if fit.rate - fit.uncertainty < direction.limit / 2:
         return "The rate is too uncertain."
     return None
 
@@ -116,21 +122,13 @@ def _range_to_sweep(direction: Direction, orders: Floats, ln_error: Floats) -> t
     return (int(float(f"{top / 3:.1g}")) if direction.axis == 0 else 0), top
 
 
-LAG_SHARE, LAG_ALLOWED = 0.8, np.log(100)
-"""A term lags if it ends over 100 times higher than 80% of the fall that is due would leave it."""
-FLOOR_ALLOWED = np.log(10)
-"""A term may stand still while its expected shape falls by no more than this."""
-VISIBLE = 0.5, 2.0
-"""How much of ln Δ₁, and of ln Δ₂, a steady shortfall must amount to across its window."""
-
-
 def find_fault(direction: Direction, orders: Floats, ln_error: Floats) -> str | None:
     """What is wrong with these finite values, or None if a transient can account for them."""
     top = orders[-1]
     ahead = direction.expected(np.append(top, direction.onward(top))).max()
     expected_fall = np.full(orders.shape, np.inf)
     if ahead > -np.inf:  # A hump that is still to come counts against the fall.
-        expected_fall = direction.expected(orders, least=True) - ahead
+        expected_fall = direction.expected(orders, least=True) + direction.cancelled(orders) - ahead
     return (
         _floor(direction, orders, ln_error, expected_fall)
         or _lag(direction, orders, ln_error, expected_fall)
@@ -139,7 +137,7 @@ def find_fault(direction: Direction, orders: Floats, ln_error: Floats) -> str | 
 
 
 def _floor(direction: Direction, orders: Floats, y: Floats, expected_fall: Floats) -> str | None:
-    level = np.abs(y - y[-1]) < 5 * STORED_ERROR
+    level = np.abs(y - y[-1]) < 5 * ACCURACY
     length = int(np.logical_and.accumulate(level[::-1]).sum())
     if length < 3 or expected_fall[-length] <= FLOOR_ALLOWED:
         return None
@@ -150,12 +148,12 @@ def _floor(direction: Direction, orders: Floats, y: Floats, expected_fall: Float
 
 
 def _lag(direction: Direction, orders: Floats, y: Floats, expected_fall: Floats) -> str | None:
-    """The fall that is due from an order to the last is the lesser of the proved and the expected.
+    """The fall that is due from an order to the last is the lesser of the paper's and the shape's.
 
     Two neighbouring orders must agree, since one may sit in a dip.
     """
     x = exponent(direction.axis, orders)
-    due, fall = np.minimum(direction.proved * (x[-1] - x), expected_fall), y - y[-1]
+    due, fall = np.minimum(direction.limit * (x[-1] - x), expected_fall), y - y[-1]
     lag = np.where(due > 0, LAG_SHARE * due - fall, -np.inf)
     agreed = np.minimum(lag[:-1], lag[1:])
     if agreed.max() <= LAG_ALLOWED:
@@ -168,7 +166,7 @@ def _lag(direction: Direction, orders: Floats, y: Floats, expected_fall: Floats)
 
 
 def _steady_shortfall(direction: Direction, orders: Floats, y: Floats) -> str | None:
-    """A well-determined rate below both the proof's and the one that the shape gives there.
+    """A well-determined rate below both the paper's limit and the one that the shape gives there.
 
     In ī the rate is a curvature, which can be wrong while Δ₁ still falls fast. In n̄ the steps are
     so large that any shortfall is a lag.
@@ -187,8 +185,10 @@ def _steady_shortfall(direction: Direction, orders: Floats, y: Floats) -> str | 
         assert measured and expected
         trials = [(measured, expected.rate, measured.orders)]
     for fit, expected_rate, lever in trials:
-        due = min(direction.proved, expected_rate)
-        least = direction.proved / 4, 4 * fit.uncertainty, VISIBLE[direction.axis] / np.ptp(lever)
+        # Modes that cancel less and less as the order rises make the fall look slower.
+        hidden = direction.cancelled(fit.orders).min() / np.ptp(lever)
+        due = min(direction.limit, expected_rate + hidden)
+        least = direction.limit / 4, 4 * fit.uncertainty, VISIBLE[direction.axis] / np.ptp(lever)
         if due - fit.rate > max(least):
             return (
                 f"From {direction.symbol} = {fit.orders[0]:.0f} to {fit.orders[-1]:.0f} the rate "

@@ -6,24 +6,45 @@ estimates, not bounds. They never supply a reported rate: they say whether a slo
 expected, where it ends, and how steep an envelope may be.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import gammaln, xlogy
 
-from ..blocks import SMALLEST, Block
+from ..blocks import LARGEST, SMALLEST, Block
 from ..cells.inequalities import coefficient_noise
+from ..exact.contour import pole_height
 from ..model.coefficients import cosine_coefficients
 from ..model.numbers import LOCK, Floats
+from ..model.problem import Unresolved
 from ..model.states import InitialState
 from ..reference.formulas import c
 from .fits import Fit, fit_superlinear, fit_upper_line
 
+SYMBOLS = ("ī", "k̄", "n̄")
+
+_NOISE = 1e-9
+"""Tuned: a sum of modes that cancels to this share of their sizes may be their round-off."""
+_NEIGHBOURS = np.arange(3)
+"""A sum that cancels at one order alone is a dip. It counts only if the next two cancel too."""
+_SLIGHT = math.log(3)
+"""Tuned: two modes cancel by less than this as one overtakes the other, which the tests allow."""
+_DECIDED_NODES = 40_000
+"""mpmath's budget, a few seconds: the state's nodes times the coefficients that it decides."""
+_LONGEST_GAP = 1024
+"""How far the search for a broken line's next mode goes, before it assumes the worst."""
+_FADED = 20_000
+"""A mode with λτ above this is far past its bump at every admitted order."""
+_COUNT_STEP = 16
+"""Counts are rounded up to a multiple of this, so that the groups of a sweep share the c_n."""
+
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
+    """The three Δ with the modes' sizes added up, and how much of that the modes' signs cancel."""
+
     s: float
     r_prime: float
     tau: float
@@ -57,7 +78,7 @@ class Shapes:
         ln_omega = s * np.log(j * s / c)
         saddle = np.exp((np.log(k) - ln_omega) / (k + 1)) * np.cos(np.pi / (2 * k + 2))
         total = np.log(2 * np.e) + j * (ln_omega - s) + ln_y(np.minimum(saddle, 0.5))
-        if (height := _pole_height(k)) is not None:
+        if (height := _pole(k)) is not None:
             pole = gammaln(j + 1) - j * np.log(height) + ln_y(np.array([0.5]))
             total = np.logaddexp(total, pole)
         free = np.logaddexp.reduce(size[1:] + np.multiply.outer(j, np.log(lam[1:])), axis=-1)
@@ -76,30 +97,56 @@ class Shapes:
         However good its Taylor sum, the series in i may or may not have `amplified` a mode to
         cosh(nπx), depending on ī and on whether the derivatives of φ_s are larger still.
         """
+        tails = _tails(self._omitted_modes(k_bar, amplified))
+        return tails[np.minimum(n_bar.astype(int) + 1, tails.size - 1)]
+
+    def _omitted_modes(self, k_bar: Floats | None, amplified: bool) -> Floats:
         lam, size = self._modes
         z = np.maximum(lam * self.r_prime, SMALLEST)
         k = np.floor(z) if k_bar is None else k_bar[:, None]
         taylor = np.atleast_2d(k * np.log(z) - gammaln(k + 1)).max(axis=0)
-        terms = size + np.maximum(taylor, np.sqrt(lam) * amplified)
-        tails = np.append(np.logaddexp.accumulate(terms[::-1])[::-1], -np.inf)
-        return tails[np.minimum(n_bar.astype(int) + 1, lam.size)]
+        return size + np.maximum(taylor, np.sqrt(lam) * amplified)
+
+    def cancelled_in_derivative(self, k: Floats) -> Floats:
+        """ln of the share of its modes' sizes that is left in the k-th derivative of Y at τ.
+
+        Heat that starts far from x = 0 has not arrived by a short τ, so that very little is left.
+        """
+        lam, size = self._modes
+        terms = size + xlogy(k[..., None], lam)
+        left = _share_left(*(np.logaddexp.reduce(t, axis=-1) for t in self._by_sign(terms)))
+        goes_on = self.coefficients[-_COUNT_STEP:].any()
+        return np.where(goes_on & (lam[-1] * self.tau < 2 * k + 40), -np.inf, left)
+
+    def cancelled_in_tail(self, n_bar: Floats, k_bar: Floats | None) -> Floats:
+        """The same for the sum of the modes past n̄."""
+        left = _share_left(*map(_tails, self._by_sign(self._omitted_modes(k_bar, False))))
+        return left[np.minimum(n_bar.astype(int) + 1, left.size - 1)]
+
+    def _by_sign(self, terms: Floats) -> list[Floats]:
+        return [np.where(sign * self.coefficients > 0, terms, -np.inf) for sign in (1, -1)]
 
 
-@lru_cache(maxsize=256)
-def _pole_height(k: float) -> float | None:
+def _tails(ln_terms: Floats) -> Floats:
+    """ln of the sums from each term on, and of the empty sum."""
+    return np.append(np.logaddexp.accumulate(ln_terms[::-1])[::-1], -np.inf)
+
+
+def _share_left(ln_a: Floats, ln_b: Floats) -> Floats:
+    """ln(|a − b|/(a + b)): 0 if both are zero, and −inf where it cannot be told from noise."""
+    with np.errstate(invalid="ignore"):
+        share = np.nan_to_num(np.tanh(np.abs(ln_a - ln_b) / 2), nan=1)
+    return logarithm(np.where(share > _NOISE, share, 0))
+
+
+def _pole(k: float) -> float | None:
     """The least η for which ½ + iη is a pole of φ_s, if there is one."""
-
-    def gap(angle: float) -> float:
-        return float(k * np.log(2 * np.cos(angle)) + np.log(2 * np.sin(k * angle) / np.pi))
-
-    top = np.pi / (2 * k + 2)
-    if gap(top) <= 0:
-        return None
-    ln_angle = brentq(lambda v: gap(np.exp(v)), -700, np.log(top)) if k < 900 else -700
-    return float(np.tan(np.exp(ln_angle)) / 2)
-
-
-SYMBOLS = ("ī", "k̄", "n̄")
+    try:
+        height = pole_height(k)
+    except Unresolved:  # It is too near the real axis to be located.
+        return SMALLEST
+    apex = np.tan(np.pi / (2 * k + 2)) / 2
+    return height if height < apex * (1 - 1e-12) else None
 
 
 def exponent(axis: int, orders: Floats) -> Floats:
@@ -116,6 +163,13 @@ def logarithm(values: Floats) -> Floats:
         return np.log(values)
 
 
+def paper_limits(s: float, r_prime: float, tau: float) -> tuple[float, float, float]:
+    """The paper's proof allows any C₁, C₂ and C₃ below these."""
+    ratio = tau / r_prime
+    ln_ratio = math.log(ratio) if 0 < ratio < math.inf else math.log(tau) - math.log(r_prime)
+    return round(2 - s, 15), ln_ratio, min(math.pi**2 * (tau - r_prime), LARGEST)
+
+
 @dataclass(frozen=True, eq=False)
 class Direction:
     """Axis 0, 1 or 2 (ī, k̄ or n̄) for one (s, R', τ) and one initial state."""
@@ -124,17 +178,13 @@ class Direction:
     shapes: Shapes
     k_bar: Floats | None
     """The Taylor orders over which the sup in the direction n̄ is taken; None for all."""
+    limit: float
+    """The paper's limit on this rate."""
     in_theorem: bool
 
     @property
     def symbol(self) -> str:
         return SYMBOLS[self.axis]
-
-    @property
-    def proved(self) -> float:
-        s, r_prime, tau = self.shapes.s, self.shapes.r_prime, self.shapes.tau
-        rates = round(2 - s, 15), np.log(tau / r_prime), np.pi**2 * (tau - r_prime)
-        return float(rates[self.axis])
 
     def fit(self, orders: Floats, ln_error: Floats) -> Fit | None:
         if self.axis == 0:
@@ -147,6 +197,17 @@ class Direction:
         if self.axis == 2:
             return shapes.delta_3(orders, self.k_bar, amplified=not least)
         return shapes.delta_2(orders) if self.axis else shapes.delta_1(orders)
+
+    def cancelled(self, orders: Floats) -> Floats:
+        """How far below `expected` the modes' signs may put ln Δ: 0 or less, and maybe −inf."""
+        shapes, near = self.shapes, orders[:, None] + _NEIGHBOURS
+        if self.axis == 2:
+            left = shapes.cancelled_in_tail(near, self.k_bar).max(axis=1)
+        else:
+            left = shapes.cancelled_in_derivative(near + 1).max(axis=1)
+        if self.axis == 0:  # Δ₁ is built on Y itself, as well as on its derivatives.
+            left = np.minimum(left, shapes.cancelled_in_derivative(np.zeros(1)))
+        return np.where(left < -_SLIGHT, left, 0)
 
     def onward(self, top: float) -> Floats:
         """Orders above `top`, as far as a later hump has to be looked for."""
@@ -164,45 +225,45 @@ class Direction:
 
 def modes_needed(block: Block) -> int:
     """How many c_n the shapes need, for every order that `Direction.onward` can name."""
-    last_bump = np.sqrt((2 * block.k_bar[-1] + 50) / block.tau) / np.pi
+    last_bump = math.sqrt((2 * block.k_bar[-1] + 50) / block.tau) / math.pi
     return int(max(block.n_bar[-1] + 10, min(last_bump, 500) + 5))
 
 
-_DECIDED_NODES = 40_000
-"""mpmath's budget, a few seconds: the state's nodes times the coefficients that it decides."""
-_MOST_MODES = 1024
-_BATCH = 16
-"""Counts are rounded up to a multiple of this, so that the groups of a sweep share the result."""
+def coefficient_readings(state: InitialState, block: Block) -> list[Floats]:
+    """c_0, c_1, …, as many as the shapes need. They end in zeros only if θ₀ has no more modes.
 
-
-def mode_sizes(state: InitialState, count: int) -> list[Floats]:
-    """|c_0|, |c_1|, …, at least `count` of them. They end in zeros only if θ₀ has no more modes.
-
+    A coefficient that is exactly zero comes out of float64 as noise, and a low mode of that size
+    would outweigh every true one. So mpmath decides each c_n that float64 cannot tell from zero.
     If some stay undecided there are two readings: with those as zero, and as large as the noise.
     """
-    return _mode_sizes(state, -(-count // _BATCH) * _BATCH)
+    count = -(-modes_needed(block) // _COUNT_STEP) * _COUNT_STEP
+    if state.mode_count == math.inf:
+        return _broken_line_readings(state, count)
+    given = cosine_coefficients(state, int(state.mode_count))
+    alive = int(max(count, min(math.sqrt(_FADED / block.tau) / math.pi, given.size)))
+    if given[alive:].any():  # One mode stands for all that have faded.
+        return [np.append(given[:alive], np.abs(given[alive:]).max())]
+    given = given[:alive]
+    return [np.pad(given, (0, max(count - given.size, _COUNT_STEP)))]
 
 
 @lru_cache(maxsize=16)
-def _mode_sizes(state: InitialState, count: int) -> list[Floats]:
-    if state.mode_count < np.inf:
-        sizes = np.abs(cosine_coefficients(state, max(count, int(state.mode_count))))
-        sizes[int(state.mode_count) :] = 0
-        return [sizes]
-    noise, length = coefficient_noise(state), count + _BATCH
+def _broken_line_readings(state: InitialState, count: int) -> list[Floats]:
+    noise, length = coefficient_noise(state), count + _COUNT_STEP
     # A periodic state has long gaps, and the next mode after one is what Δ₃ consists of.
-    while (sizes := np.abs(cosine_coefficients(state, length)))[count:].max() <= noise:
-        if length >= _MOST_MODES or length * state.nodes.size > _DECIDED_NODES:
-            sizes[-1] = state.scale  # which no later mode exceeds
+    while np.abs((found := cosine_coefficients(state, length))[count:]).max() <= noise:
+        if length >= _LONGEST_GAP or length * state.nodes.size > _DECIDED_NODES:
+            found[-1] = state.scale  # which no later mode exceeds
             break
         length *= 2
-    doubtful = np.flatnonzero(sizes <= 100 * noise).tolist()
+    doubtful = np.flatnonzero(np.abs(found) <= 100 * noise).tolist()
     affordable = _DECIDED_NODES // state.nodes.size
     with LOCK:
         for n in doubtful[:affordable]:
-            sizes[n] = max(abs(float(c(state, n))), SMALLEST) if c(state, n) else 0
-    if not (undecided := [n for n in doubtful[affordable:] if sizes[n] <= noise]):
-        return [sizes]
-    least, most = sizes.copy(), sizes.copy()
+            true = c(state, n)
+            found[n] = math.copysign(max(abs(float(true)), SMALLEST), true) if true else 0
+    if not (undecided := [n for n in doubtful[affordable:] if abs(found[n]) <= noise]):
+        return [found]
+    least, most = found.copy(), found.copy()
     least[undecided], most[undecided] = 0, noise
     return [least, most]

@@ -112,10 +112,56 @@ def test_zero_and_underflowed_modes_violate_nothing(state, group):
 
 def test_zeros_that_are_too_many_to_decide_violate_nothing(monkeypatch):
     monkeypatch.setattr(shapes, "_DECIDED_NODES", 0)
-    monkeypatch.setattr(shapes, "_mode_sizes", shapes._mode_sizes.__wrapped__)
-    assert len(shapes.mode_sizes(TENT, 10)) == 2
+    monkeypatch.setattr(shapes, "_broken_line_readings", shapes._broken_line_readings.__wrapped__)
     block = Block(1.6, 1.4, 2, *AIMED)
+    assert len(shapes.coefficient_readings(TENT, block)) == 2
     assert judge(TENT, block, computed(block, TENT, False)).verdict is not Verdict.VIOLATED
+
+
+FAR_END = piecewise([0, 0.9, 1], [0, 0, 1])
+SHORT_TAU = Block(1.95, 0.0025, 0.005, (20,), (*range(1, 11), 14, 18, 22, 26, 30), (3,))
+
+
+@pytest.mark.parametrize("top", [5, 7, 10])
+def test_modes_that_cancel_leave_a_short_sweep_undecided(top):
+    values = computed(SHORT_TAU, FAR_END, worst_case=False)
+    part = replace(SHORT_TAU, k_bar=SHORT_TAU.k_bar[:top])
+    judgement = judge(
+        FAR_END, part, {n: v[:, :top] if v.ndim > 1 else v for n, v in values.items()}
+    )
+    assert judgement.c2.fitted < judgement.c2.proved / 2
+    assert judgement.verdict is judgement.c2.verdict is Verdict.PRE_ASYMPTOTIC
+
+
+def test_a_floor_is_still_caught_once_the_modes_cancel_less():
+    block = replace(SHORT_TAU, k_bar=tuple(range(10, 91, 10)))
+    values = closed_form(block)
+    values["delta_2"] = np.maximum(0.5 ** np.array([block.k_bar]), 1e-12)
+    assert judge(FAR_END, block, values).c2.verdict is Verdict.VIOLATED
+
+
+@pytest.mark.parametrize(("mode", "tau"), [(1026, 2e-5), (5000, 1e-6), (100_000, 0.3)])
+def test_a_high_mode_is_never_taken_for_no_mode(mode, tau):
+    block = replace(BLOCK, r_prime=tau / 2, tau=tau)
+    zeros = {name: np.zeros(v.shape) for name, v in closed_form(BLOCK).items()}
+    judgement = judge(fourier([0] * mode + [1]), block, zeros)
+    assert {part.verdict for part in judgement.rates} == {Verdict.PRE_ASYMPTOTIC}
+
+
+@pytest.mark.parametrize(
+    ("s", "r_prime", "tau"),
+    [
+        (1 + 1e-12, 5e-324, 1e-300),
+        (1.5, 1e-300, 1e300),
+        (2 - 1e-12, 1e300, 1.7e308),
+        (1.5, 1e308, 5e-324),
+    ],
+)
+def test_every_admitted_time_is_judged(s, r_prime, tau):
+    block = replace(BLOCK, s=s, r_prime=r_prime, tau=tau)
+    for value in np.nan, 0.0, np.inf:
+        values = {name: np.full(v.shape, value) for name, v in closed_form(BLOCK).items()}
+        assert judge(step(), block, values).verdict in ("pre-asymptotic", "outside-theorem")
 
 
 def test_stored_zeros_do_not_make_the_rate_in_i_exact():
