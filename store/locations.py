@@ -1,11 +1,9 @@
 """Where a cube's files are: in a folder, on a web server, or on any file system of fsspec's."""
 
-import os
 import posixpath
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -18,7 +16,7 @@ if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
 
 Options: TypeAlias = Mapping[str, Any] | None
-"""fsspec's `storage_options`. For HTTP they are `headers` alone."""
+"""fsspec's `storage_options`. For HTTP they are `headers` and `token`."""
 
 HTTP_SECONDS = 60
 """How long a web server may stay silent."""
@@ -82,24 +80,20 @@ class WebFolder:
     """Unlike fsspec's HTTP, this passes on a flatheat server's own account of a failure."""
 
     def __init__(self, url: str, options: Options) -> None:
+        from flatheat.basics.web import Site
+
         self.name, self._url = shown(url), url.rstrip("/")
-        if unknown := set(options or ()) - {"headers"}:
-            raise RequestError(f"an HTTP URL takes the option `headers`, not `{min(unknown)}`")
-        self._headers = {k.lower(): v for k, v in (options or {}).get("headers", {}).items()}
+        if unknown := set(options or ()) - {"headers", "token"}:
+            raise RequestError(
+                f"an HTTP URL takes the options `headers` and `token`, not `{min(unknown)}`"
+            )
+        self._site = Site(url, **(options or {}), is_stranger=True)
         self.is_flatheat = False
         """Whether the latest answer was a flatheat server's."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_client"}
 
     def read(self, key: str) -> bytes:
         response = self._get(key)
         self.is_flatheat = ours = "flatheat-version" in response.headers
-        # $FLATHEAT_TOKEN is not for any web server, so it waits until a flatheat server asks.
-        token = os.environ.get("FLATHEAT_TOKEN")
-        if response.status_code == 401 and ours and token and "authorization" not in self._headers:
-            self._headers["authorization"] = f"Bearer {token.strip()}"
-            response = self._get(key)
         if response.status_code == 200:
             return response.content
         detail, cause = f"status {response.status_code}", None
@@ -111,22 +105,17 @@ class WebFolder:
         if cause == "DamagedError":
             raise DamagedError(detail)
         kind = RequestError if response.is_client_error else UnreachableError
-        raise kind(f"cannot read {self.name}: {detail}")
+        raise kind(f"cannot read {self.name}: {detail}{self._site.why_no_token(response)}")
 
     def _get(self, key: str) -> "httpx.Response":
         import httpx
 
+        url = f"{self._url}/{key}"
         with reaching(self.name):
             try:
-                return self._client.get(f"{self._url}/{key}", headers=self._headers)
+                return self._site.request("GET", url, follow=True, timeout=HTTP_SECONDS)
             except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError) as error:
                 raise RequestError(f"cannot use the URL {self.name}: {error}") from None
-
-    @cached_property
-    def _client(self) -> "httpx.Client":
-        from flatheat.basics.web import web_client
-
-        return web_client(self._url, timeout=HTTP_SECONDS, follow_redirects=True)
 
 
 def folder_at(location: Location, options: Options = None) -> Folder | FsspecFolder | WebFolder:

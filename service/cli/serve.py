@@ -1,6 +1,9 @@
 """The command that runs the HTTP service."""
 
 import os
+import re
+import socket
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -23,12 +26,27 @@ def serve(
     store: Store = None,
     as_json: Json = False,
 ) -> None:
-    """Run the HTTP service and its page, and work through the queue."""
+    """Run the HTTP service and its page, and work through the queue.
+
+    If it has a token, its clients should set both FLATHEAT_TOKEN and FLATHEAT_TOKEN_ORIGIN.
+    """
     from ..http.server import run_server
 
     def announce(url: str) -> None:
         print_json({"url": url}) if as_json else print(f"Serving on {url} (Ctrl-C stops it)")
-        print(end="", flush=True)
+        sys.stdout.flush()
+        if token:
+            print(
+                "On each client, set FLATHEAT_TOKEN to the token and "
+                f"FLATHEAT_TOKEN_ORIGIN={_for_clients(url)} (or the URL by which "
+                "it reaches this server), so that the token goes nowhere else.",
+                file=sys.stderr,
+            )
 
     token = token or os.environ.get("FLATHEAT_TOKEN") or None
     run_server(store, host, port, token, allow_host or [], workers, scheduler, announce)
+
+
+def _for_clients(url: str) -> str:
+    """A server that listens on every address is reached by its machine's name."""
+    return re.sub(r"//(0\.0\.0\.0|\[::\]|):", f"//{socket.gethostname()}:", url)

@@ -40,7 +40,7 @@ class LooseCubes(Cubes):
 
     def _options(self, job: JobRef) -> "Options":
         if self._token and reference(job).lower().startswith(("http://", "https://")):
-            return {"headers": {"Authorization": f"Bearer {self._token.strip()}"}}
+            return {"token": self._token}
         return None
 
 

@@ -40,7 +40,7 @@ _STATUS = {
     QueueFullError: 429,
     StoreError: 500,
     ServerError: 500,
-    ClusterError: 500,
+    ClusterError: 503,
 }
 _SPEC_BODY = {
     "required": True,

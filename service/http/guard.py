@@ -12,6 +12,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from flatheat.basics.release import __version__
 
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
+_NO_TOKEN = (
+    "the token is missing or wrong; set FLATHEAT_TOKEN and FLATHEAT_TOKEN_ORIGIN, or give --token"
+)
 
 
 class Guard:
@@ -50,7 +53,7 @@ class Guard:
         if headers.get("sec-fetch-site") in ("cross-site", "same-site") and not followed_link:
             return _refuse(403, "a page from another site may not use this server")
         if self._token and not secrets.compare_digest(_presented(headers), self._token.encode()):
-            refusal = _refuse(401, "the token is missing or wrong; set FLATHEAT_TOKEN or --token")
+            refusal = _refuse(401, _NO_TOKEN)
             refusal.headers["www-authenticate"] = (
                 'Basic realm="flatheat: the token is the password"'
             )

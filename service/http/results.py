@@ -1,11 +1,16 @@
 """The routes of a finished job: its verification, its rows, its report and its cube's files."""
 
 import asyncio
+import json
+import threading
+from collections.abc import Hashable, Iterator
 from functools import lru_cache
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import quote
 
+from cachetools import TTLCache
 from fastapi import FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
 from starlette.concurrency import run_in_threadpool
@@ -13,11 +18,18 @@ from starlette.concurrency import run_in_threadpool
 from flatheat.basics.values import jsonable
 from flatheat.store import UnknownJobError
 from flatheat.store.checksums import MANIFEST, SealedCube
+from flatheat.store.queries.cheapest import cheapest_of
 from flatheat.store.queries.selection import parse_names, parse_selection
+from flatheat.store.queries.source import Source
 
 from .. import limits
+from ..jobs.interface import Page
 from .reports import Reports
 from .supervisor import Supervisor
+
+PAUSED_QUERIES = 16
+"""The most queries that wait for their next page. Each may hold about 100 MB."""
+PAUSE_SECONDS = 300
 
 Workers = Annotated[int | None, Query(ge=1, description="At most the server's own number.")]
 Sel = Annotated[list[str] | None, Query(description="As s=1.6 or i_bar=10:40. Repeatable.")]
@@ -42,6 +54,8 @@ def verify_route(app: FastAPI, service: Supervisor) -> None:
 
 
 def query_routes(app: FastAPI, service: Supervisor) -> None:
+    paused = PausedQueries()
+
     @app.get("/jobs/{job}/query")
     def query(
         job: str,
@@ -53,23 +67,87 @@ def query_routes(app: FastAPI, service: Supervisor) -> None:
     ) -> JSONResponse:
         """A page of `rows`. `next_offset` is null on the last page."""
         selection, names = parse_selection(sel or ()), parse_names(variables or ())
-        pages = list(service.pages(job, selection, where, names, offset, limit + 1))
-        columns = list(pages[0])
-        rows = [
-            dict(zip(columns, row, strict=True))
-            for page in pages
-            for row in zip(*page.values(), strict=True)
-        ]
-        next_offset = offset + limit if len(rows) > limit else None
+        found = service.status(job)
+        service.cube_path(found)  # It raises if the cube has been withdrawn since the last page.
+        asked = found.id, found.finished, tuple(selection.items()), where, tuple(names)
+        is_sequel, reading = paused.take((asked, offset))
+        if reading is None:
+            # Many callers want one page only, so nothing is read ahead before the second.
+            pages = service.pages(
+                found, selection, where, names, offset, None if is_sequel else limit + 1
+            )
+            reading = Reading(pages)
+        rows = [dict(zip(reading.columns, row, strict=True)) for row in reading.take(limit)]
+        next_offset = offset + limit if reading.has_more else None
+        if next_offset is not None:
+            paused.keep((asked, next_offset), reading if is_sequel else None)
         return JSONResponse(
-            {"columns": columns, "rows": jsonable(rows[:limit]), "next_offset": next_offset}
+            {"columns": reading.columns, "rows": jsonable(rows), "next_offset": next_offset}
         )
 
     @app.get("/jobs/{job}/cheapest")
     def cheapest(job: str, tol: float, var: str = "theta_error", sel: Sel = None) -> JSONResponse:
-        """For each (s, R', τ), the truncation with the fewest terms that meets a tolerance."""
-        table = service.cheapest(job, tol, var, parse_selection(sel or ()))
-        return JSONResponse(jsonable(table.to_dict("records")))
+        """For each (s, R', τ), the truncation with the fewest terms that meets a tolerance.
+
+        The header `flatheat-warnings` has a JSON list of what the answer does not promise.
+        """
+        cautions: list[str] = []
+        source, selection = Source.of(service.open(job)), parse_selection(sel or ())
+        table = cheapest_of(source, tol, var, selection, cautions.append)
+        headers = {"flatheat-warnings": json.dumps(cautions)}
+        return JSONResponse(jsonable(table.to_dict("records")), headers=headers)
+
+
+class Reading:
+    """The rows of a query, from where the last page ended."""
+
+    def __init__(self, pages: Iterator[Page]) -> None:
+        first = next(pages)
+        self.columns = list(first)
+        self._rows = (
+            row for page in chain([first], pages) for row in zip(*page.values(), strict=True)
+        )
+        self._ahead: list[tuple] = []
+
+    def take(self, count: int) -> list[tuple]:
+        rows = [*self._ahead, *islice(self._rows, count + 1 - len(self._ahead))]
+        self._ahead = rows[count:]
+        return rows[:count]
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self._ahead)
+
+
+class PausedQueries:
+    """Queries whose next page has been offered, so that all their pages cost one pass.
+
+    One that has been forgotten starts again, and skips to its offset.
+    """
+
+    def __init__(self) -> None:
+        # Two clients may be at the same page. An offer with no reading takes next to no room.
+        self._readings: TTLCache[tuple[Hashable, object], Reading | None] = TTLCache(
+            PAUSED_QUERIES, PAUSE_SECONDS, getsizeof=lambda reading: 1 if reading else 1 / 64
+        )
+        self._lock = threading.Lock()
+        self._sweeper: threading.Timer | None = None
+
+    def take(self, page: Hashable) -> tuple[bool, Reading | None]:
+        """Whether this page was offered; and its reading, which no other request gets."""
+        with self._lock:
+            self._readings.expire()
+            key = next((key for key in self._readings if key[0] == page), None)
+            return (True, self._readings.pop(key, None)) if key else (False, None)
+
+    def keep(self, page: Hashable, reading: Reading | None) -> None:
+        with self._lock:
+            self._readings[page, object()] = reading
+            if self._sweeper:  # The cache drops what has expired only when it is used.
+                self._sweeper.cancel()
+            self._sweeper = threading.Timer(PAUSE_SECONDS + 1, self.take, [None])
+            self._sweeper.daemon = True
+            self._sweeper.start()
 
 
 def report_routes(app: FastAPI, service: Supervisor, reports: Reports) -> None:

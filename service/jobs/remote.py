@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,7 +14,9 @@ import httpx
 
 from flatheat import store
 from flatheat.basics.errors import RequestError
-from flatheat.basics.web import web_client
+from flatheat.basics.paths import as_path, shown
+from flatheat.basics.values import as_count, as_names, as_number
+from flatheat.basics.web import Site, with_scheme
 from flatheat.store import UnknownJobError
 from flatheat.store.job import Job
 
@@ -37,15 +40,41 @@ _ERRORS = {e.__name__: e for e in (SpecError, UnknownJobError, NotDoneError, Que
 
 
 class RemoteService(Jobs):
-    """A client of `flatheat serve`. The default token is $FLATHEAT_TOKEN."""
+    """The jobs of a server that `flatheat serve` runs, with the methods of `Service`.
+
+    A read that meets a busy or restarting server is tried again for about ten seconds.
+
+    Parameters
+    ----------
+    url : str
+        The server, as `http://host:port` or `host:port`.
+    token : str, optional
+        What to show if the server asks. The default is $FLATHEAT_TOKEN, unless
+        $FLATHEAT_TOKEN_ORIGIN names another server.
+
+    Attributes
+    ----------
+    url : str
+        The server's URL.
+
+    Raises
+    ------
+    RequestError
+        If the URL or the token is malformed, and from any method if the server refuses the token.
+    ServerError
+        From any method, if the server cannot be reached or fails.
+
+    Examples
+    --------
+    >>> import flatheat as fh
+    >>> service = fh.RemoteService("127.0.0.1:8642")
+    >>> service.url
+    'http://127.0.0.1:8642'
+    """
 
     def __init__(self, url: str, token: str | None = None) -> None:
-        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
-        token = token or os.environ.get("FLATHEAT_TOKEN")
-        if token and not (token.isascii() and token.isprintable()):
-            raise RequestError("the token must be printable ASCII")
-        self._headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
-        self._http = web_client(self.url, headers=self._headers)
+        self.url = with_scheme(url)
+        self._site = Site(self.url, token)
 
     def submit(
         self,
@@ -90,7 +119,7 @@ class RemoteService(Jobs):
         """The finished job's cube, read lazily over HTTP. Each chunk is checked on arrival."""
         if (job := self.status(job)).cube is None:
             raise NotDoneError(f"job {job.id} is {job.state}, so it has no cube")
-        return store.open_cube(job.cube, {"headers": self._headers})
+        return store.open_cube(job.cube, {"headers": self._site.headers})
 
     def pages(
         self,
@@ -101,8 +130,6 @@ class RemoteService(Jobs):
         offset: int = 0,
         limit: int | None = None,
     ) -> Iterator[Page]:
-        from flatheat.basics.values import as_count, as_names
-
         path = _path(self.status(job), "/query")  # A name could mean another job by the next page.
         asked: dict[str, Any] = {"sel": _items(sel), "where": where, "vars": as_names(variables)}
         offset = as_count(offset, "the offset")
@@ -119,18 +146,20 @@ class RemoteService(Jobs):
     ) -> "pd.DataFrame":
         import pandas as pd
 
-        from flatheat.basics.values import as_number
         from flatheat.store.queries.cheapest import column_types
 
         tol = as_number(tol, "the tolerance")
         answer = self._call("GET", _path(job, "/cheapest"), tol=tol, var=variable, sel=_items(sel))
+        for text in json.loads(answer.headers.get("flatheat-warnings", "[]")):
+            warnings.warn(text, stacklevel=2)
         return pd.DataFrame(answer.json()).astype(column_types(variable))
 
     def report(self, job: JobRef, out: str | os.PathLike[str]) -> Path:
+        out = as_path(out, "the report's folder")
         content = self._call("GET", _path(job, "/report.zip")).content
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             archive.extractall(out)
-        return Path(out) / "report.html"
+        return out / "report.html"
 
     def verify(
         self,
@@ -163,7 +192,7 @@ class RemoteService(Jobs):
         params = {key: _plain(value) for key, value in query.items() if value is not None}
         timeout = httpx.Timeout(patience, connect=CONNECT_SECONDS)
         try:
-            response = self._http.request(
+            response = self._site.request(
                 method, self.url + path, params=params, content=content, timeout=timeout
             )
         except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
@@ -172,6 +201,11 @@ class RemoteService(Jobs):
             raise ServerError(
                 f"cannot reach the server at {self.url} ({error}); is `flatheat serve` running?"
             ) from None
+        if response.has_redirect_location:
+            raise ServerError(
+                f"{self.url} redirects to {shown(response.headers['location'])}; "
+                "give the server's own URL"
+            )
         if "flatheat-version" not in response.headers:
             raise ServerError(
                 f"{self.url} answers with status {response.status_code}, but not as flatheat does"
@@ -185,7 +219,8 @@ class RemoteService(Jobs):
                 "flatheat, so upgrade it, or run this command on its store"
             )
         kind = _ERRORS.get(answer.get("error"), RequestError)
-        raise (kind if response.is_client_error else ServerError)(str(answer["detail"]))
+        detail = f"{answer['detail']}{self._site.why_no_token(response)}"
+        raise (kind if response.is_client_error else ServerError)(detail)
 
 
 def _path(job: JobRef, rest: str = "") -> str:

@@ -105,6 +105,7 @@ def test_any_file_system_of_fsspec_will_do(folder):
 def test_a_web_server_gets_no_token_and_no_proxy_comes_between(web, monkeypatch):
     monkeypatch.setenv("FLATHEAT_TOKEN", "secret")
     monkeypatch.setenv("http_proxy", web.url.removesuffix("/sweep.zarr"))  # It would give 404.
+    monkeypatch.setattr("flatheat.basics.web.PAUSES", (0,))
     cube = open_cube(web.url)
     assert web.tokens == {None}
     web.shutdown()

@@ -17,6 +17,13 @@ function duration(seconds) {
   return seconds >= 120 ? `${number(seconds / 60)} min` : `${number(seconds)} s`;
 }
 
+// To two digits, and never below the value.
+function roundedUp(value) {
+  const text = value.toExponential(1);
+  if (!(Number(text) < value)) return text;
+  return (Number(text) + 10 ** (Number(text.split("e")[1]) - 1)).toExponential(1);
+}
+
 function addRow(id) {
   const row = byId("row").content.firstElementChild.cloneNode(true);
   for (const view of views) row.querySelector(`.${view}`).href = `jobs/${id}/${view}`;
@@ -33,7 +40,7 @@ function show(job) {
   const done = job.state === "done";
   const active = job.state === "queued" || job.state === "running";
   const audit = job.audited
-    ? `${job.audited} audited, largest gap ${Number(job.disagreement).toExponential(1)}`
+    ? `${job.audited} audited, largest gap ${roundedUp(Number(job.disagreement))}`
     : "not audited";
   const remarks = { reused: job.reused, unresolved: job.unresolved };
   const texts = {
