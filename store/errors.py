@@ -10,11 +10,30 @@ from flatheat.basics.errors import RequestError
 
 
 class UnknownJobError(RequestError):
-    """No job has this id or name."""
+    """No job has this id or name.
+
+    Examples
+    --------
+    >>> import flatheat as fh
+    >>> fh.Service("store").status("rod")
+    Traceback (most recent call last):
+    flatheat.store.errors.UnknownJobError: ...rod...
+    """
 
 
 class StoreError(Exception):
-    """The store cannot be read or written."""
+    """A store, a cube or an export cannot be read or written.
+
+    Examples
+    --------
+    >>> import flatheat as fh, pathlib
+    >>> pathlib.Path("notes").touch()
+    >>> try:
+    ...     fh.Service("notes").jobs()
+    ... except fh.StoreError as error:
+    ...     print(error)
+    the store ...notes is not a folder...
+    """
 
 
 class NotAFolderError(RequestError, StoreError):
@@ -22,11 +41,31 @@ class NotAFolderError(RequestError, StoreError):
 
 
 class DamagedError(StoreError):
-    """A file is missing, or differs from its checksum."""
+    """A file is missing, or differs from its checksum.
+
+    Examples
+    --------
+    >>> import flatheat as fh, os, xarray as xr
+    >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=50, k_bar=30, n_bar=3)
+    >>> cube = fh.open_cube(fh.export(xr.Dataset({"u_max": 25.0}, axes), "cell.zarr"))
+    >>> os.remove("cell.zarr/u_max/c/0/0/0/0/0/0")
+    >>> cube.load()
+    Traceback (most recent call last):
+    flatheat.store.errors.DamagedError: ... u_max/c/0/0/0/0/0/0 is missing; ...
+    """
 
 
 class NewerFormatError(StoreError):
-    """A later release wrote this store or cube."""
+    """A later release wrote this store or cube.
+
+    Examples
+    --------
+    >>> import flatheat as fh, xarray as xr
+    >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=50, k_bar=30, n_bar=3)
+    >>> fh.open_cube(fh.export(xr.Dataset({}, axes, {"format_version": 99}), "later.zarr"))
+    Traceback (most recent call last):
+    flatheat.store.errors.NewerFormatError: ... has format version 99, ...; upgrade flatheat
+    """
 
 
 _FULL = "has no room left; free some space, then resume or submit again"

@@ -84,7 +84,40 @@ class RemoteService(Jobs):
         detach: bool = False,
         progress: Progress | None = None,
     ) -> Job:
-        """Queue a sweep, and wait for it unless `detach`. A file of samples is read here."""
+        """Queue a sweep on the server, and wait for it.
+
+        Parameters
+        ----------
+        spec : Spec, mapping, path or str
+            What `load_spec` takes. A file that it names is read on this machine.
+        workers : int, optional
+            The most worker processes to use. The server never gives more than its own number.
+        detach : bool
+            Whether to return as soon as the job is queued.
+        progress : callable, optional
+            It is called with each snapshot of the job while this call waits.
+
+        Returns
+        -------
+        Job
+            The finished job, or with `detach` the queued one.
+
+        Raises
+        ------
+        SpecError
+            If the spec cannot be run.
+        JobError
+            If the job ends without a cube.
+        ServerError
+            If the server is lost. Its `job` is the job's last snapshot, if there was one.
+
+        Examples
+        --------
+        >>> axes = dict(s=1.5, r_prime=0.2, tau=0.3, i_bar=[2, 4], k_bar=5, n_bar=1)
+        >>> spec = {"name": "brief", "initial": {"kind": "step"}, "axes": axes, "audit": 0}
+        >>> service.submit(spec).cells  # doctest: +SKIP
+        2
+        """
         from ..spec import load_spec
 
         body = json.dumps(load_spec(spec).as_json(), separators=(",", ":"))
@@ -99,7 +132,38 @@ class RemoteService(Jobs):
         detach: bool = False,
         progress: Progress | None = None,
     ) -> Job:
-        """Queue a job that stopped, or whose cube is damaged, and wait for it unless `detach`."""
+        """Queue a job that stopped, or whose cube is damaged, and wait for it.
+
+        Parameters
+        ----------
+        job : Job or str
+            A job, its id, or a name, which means that name's latest job.
+        workers : int, optional
+            The most worker processes to use. The server never gives more than its own number.
+        detach : bool
+            Whether to return as soon as the job is queued.
+        progress : callable, optional
+            It is called with each snapshot of the job while this call waits.
+
+        Returns
+        -------
+        Job
+            The finished job, or with `detach` the queued one.
+
+        Raises
+        ------
+        RequestError
+            If the job is unknown, or is running.
+        JobError
+            If the job ends without a cube.
+        ServerError
+            If the server is lost. Its `job` is the job's last snapshot, if there was one.
+
+        Examples
+        --------
+        >>> print(service.resume("rod").state)  # doctest: +SKIP
+        done
+        """
         job = self._job(self._call("POST", _path(job, "/resume"), workers=workers).json())
         return job if detach or job.cube else self.wait(job, progress)
 
@@ -116,7 +180,6 @@ class RemoteService(Jobs):
         return self._job(self._call("DELETE", _path(job)).json())
 
     def open(self, job: JobRef) -> "xr.Dataset":
-        """The finished job's cube, read lazily over HTTP. Each chunk is checked on arrival."""
         if (job := self.status(job)).cube is None:
             raise NotDoneError(f"job {job.id} is {job.state}, so it has no cube")
         return store.open_cube(job.cube, {"headers": self._site.headers})
@@ -169,7 +232,36 @@ class RemoteService(Jobs):
         seed: int | None = None,
         workers: int | None = None,
     ) -> "Verification":
-        """Have the server check every checksum, and recompute a new sample of cells in mpmath."""
+        """Have the server check every checksum, and recompute a new sample of cells in mpmath.
+
+        Parameters
+        ----------
+        job : Job or str
+            A job, its id, or a name, which means that name's latest job.
+        cells : int, optional
+            How many cells to recompute; 0 leaves that out. The default is the spec's `audit`.
+        seed : int, optional
+            The seed of the sample. The default is a new one.
+        workers : int, optional
+            The most worker processes to use.
+
+        Returns
+        -------
+        Verification
+            What was found. A cube with a wrong value has been withdrawn.
+
+        Raises
+        ------
+        RequestError
+            If the job is unknown, or has no cube.
+        ServerError
+            If the server is lost, or its cluster has no workers.
+
+        Examples
+        --------
+        >>> service.verify("rod", cells=0).passed  # doctest: +SKIP
+        True
+        """
         from .verification import Verification
 
         asked: dict[str, Any] = {"cells": cells, "seed": seed, "workers": workers}

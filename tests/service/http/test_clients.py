@@ -1,5 +1,6 @@
 """Who is shown the token, and what a client does when its server falters."""
 
+import doctest
 import json
 import threading
 from functools import partial
@@ -153,3 +154,11 @@ def test_a_server_that_dies_under_a_submission_leaves_the_job_s_id(served, serve
     result = invoke("submit", "-", "--server", server.url, "--json", stdin=json.dumps(spec()))
     assert result.exit_code == 1
     assert json.loads(result.stdout)["job"] == served.job.id
+
+
+@pytest.mark.parametrize("method", ["submit", "resume", "verify"])
+def test_the_examples_that_need_a_server_hold(served, method):
+    text = getattr(RemoteService, method).__doc__.replace("# doctest: +SKIP", "")
+    session = doctest.DocTestParser().get_doctest(text, {"service": served.remote}, method, "", 0)
+    failed, attempted = doctest.DocTestRunner().run(session)
+    assert attempted and not failed
