@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .headings import is_unit, metres_in, scale_of
+from .headings import heading, is_known_unit, is_unit, metres_in, scale_of
 from .text import InputError
 
 Cell = str | float
@@ -24,6 +24,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _MEASURE = re.compile(r"(.{0,40}\d\.?)\s*([^\d\s.,-]\D{0,20})")
+_PLAIN = re.compile(r"-?[0-9]+[.,]?[0-9]*([eE][-+]?[0-9]+)?")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -39,7 +40,7 @@ _TO_PYTHON = {decimal: str.maketrans(decimal, ".", _OTHER[decimal] + " '") for d
 
 def is_number(cell: Cell) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
         return True
     text = cell.translate(_TYPOGRAPHY)
     return any(grammar.fullmatch(text) for grammar in _GRAMMAR.values())
@@ -74,22 +75,42 @@ def is_missing(cell: Cell) -> bool:
 
 
 def parse_columns(
-    columns: dict[str, list[Cell]],
+    labelled: dict[str, tuple[str, list[Cell]]],
     where: Callable[[int], str],
     decimal: str | None,
     usual: str | None,
 ) -> list[NDArray[np.float64]]:
-    """The numbers in columns keyed by their role. `where(i)` names the place of row i.
+    """The numbers in columns, which are given by role as a label and cells.
 
-    `decimal` is the mark that the user gave. Without it the cells must show theirs, as 0,5 does
-    and 1,500 does not; `usual` is the one that this kind of file has when they do not.
+    `where(i)` names the place of row i. `decimal` is the mark that the user gave. Without it the
+    cells must show theirs, as 0,5 does and 1,500 does not; `usual` is the one that this kind of
+    file has when they do not.
     """
+    columns = {role: _without_units(*column, where) for role, column in labelled.items()}
     shown = {role: decimal or _shown_mark(cells) for role, cells in columns.items()}
     elsewhere = next((mark for mark in shown.values() if mark), usual)
     return [
         _parse(role, cells, where, shown[role] or _unshown_mark(cells, where, elsewhere))
         for role, cells in columns.items()
     ]
+
+
+def _without_units(label: str, cells: list[Cell], where: Callable[[int], str]) -> list[Cell]:
+    """The numbers of a column whose first cell has a unit. All must have the column's."""
+    if not cells or not split_measure(cells[0])[1]:
+        return cells
+
+    def meaning(unit: str) -> object:
+        return metres_in(unit) or scale_of(unit) or unit
+
+    wanted, split = heading(label).unit, list(map(split_measure, cells))
+    for i, (number, unit) in enumerate(split):
+        if is_number(number) and meaning(unit) != meaning(wanted):
+            raise InputError(
+                f"{where(i)}: {cells[i]!r} is not in its column's unit{wanted and ', '}{wanted}; "
+                "use one unit throughout"
+            )
+    return [number for number, _ in split]
 
 
 def _shown_mark(cells: Sequence[Cell]) -> str | None:
@@ -143,7 +164,7 @@ def _parse(
         else:
             raise InputError(
                 f"{where(i)}: the {role} {cell[:40]!r} is not a number; correct it, "
-                "or start the line with # if it is a note"
+                "or start the line with # if it is a note or a footer"
             )
     return numbers
 
@@ -163,6 +184,24 @@ class Row(NamedTuple):
     """As it stands in a text file. A header need not be separated as the data are."""
 
     @property
+    def is_comment(self) -> bool:
+        return _is_comment(self.cells[0])
+
+    @property
+    def is_data(self) -> bool:
+        """Whether it holds enough numbers to be a point."""
+        return sum(map(is_measure, self.cells)) >= 2 and not self.is_comment
+
+    @property
+    def is_unlabelled(self) -> bool:
+        return starts_like_number(self.cells[0]) or is_missing(self.cells[0])
+
+    @property
+    def shape(self) -> list[bool]:
+        """Which of its cells are numbers."""
+        return [is_measure(cell) for cell in self.cells[: filled_width(self.cells)]]
+
+    @property
     def text(self) -> str:
         """Without the mark of a comment."""
         text = self.line.strip() or "\t".join(map(str, self.cells)).strip()
@@ -170,7 +209,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ProfileTable:
+class Table:
     """The rows of a text file or of a sheet. They can be read once."""
 
     place: str
@@ -185,19 +224,17 @@ class ProfileTable:
         """Whether an empty cell keeps its place. Between blanks it does not."""
         return self.separator != " "
 
+    def at(self, row: Row) -> str:
+        return f"{self.place} {row.number}"
 
-def is_comment(cell: Cell) -> bool:
+
+def _is_comment(cell: Cell) -> bool:
     """Whether a line that starts with this is a comment."""
     return isinstance(cell, str) and COMMENT.match(cell) is not None
 
 
-def is_data(row: Row) -> bool:
-    """Whether a row holds enough numbers to be a point."""
-    return sum(map(is_measure, row.cells)) >= 2 and not is_comment(row.cells[0])
-
-
 def starts_like_number(cell: Cell) -> bool:
-    return is_number(cell) or _NUMBER_LIKE.match(str(cell)) is not None
+    return _NUMBER_LIKE.match(str(cell)) is not None or is_number(cell)
 
 
 def filled_width(cells: Sequence[Cell]) -> int:
@@ -214,14 +251,14 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]{0,20}[)\]])?)')
 """A cell between blanks. A unit in brackets belongs to the name before it."""
 
 
-def text_table(text: str, name: str) -> ProfileTable:
+def text_table(text: str, name: str) -> Table:
     """The table in a text file."""
     lines = re.sub("[\x85\u2028\u2029]", "\n", re.sub("[\ufeff\u200b]", "", text)).split("\n")
     if declared := _DECLARED.fullmatch(lines[0].strip(" ")):  # Excel's convention
         separator, lines[0] = declared[1], ""
     else:
         separator = _separator(lines)
-    return ProfileTable(
+    return Table(
         f"{name}, line",
         name,
         _rows(lines, separator, name),
@@ -267,24 +304,22 @@ def _is_tabbed(sample: list[str]) -> bool:
 
 
 def _has_content(line: str) -> bool:
-    return bool(line) and not is_comment(line)
+    return bool(line) and not _is_comment(line)
 
 
 def _split(line: str, separator: str) -> list[str]:
     if separator != " ":
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         return [cell.strip() for cell in cells]
-    if '"' in line or "(" in line or "[" in line:
-        return [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
     if not _LETTER.search(line):
         return line.split()
     cells = []
-    for word in line.split():  # A unit belongs to the number before it, even "deg F".
+    for quoted, bare in _WORD.findall(line):
+        word = quoted.strip() or bare
+        # A unit belongs to the number before it, even "deg F".
         number, _, start = (cells[-1] if cells else "").partition(" ")
         unit = f"{start} {word}".strip()
-        if is_number(number) and (
-            metres_in(unit) or scale_of(unit) or unit.lower() in ("deg", "°")
-        ):
+        if bare and is_number(number) and (is_known_unit(unit) or unit.lower() in ("deg", "°")):
             cells[-1] = f"{number} {unit}"
         else:
             cells.append(word)
@@ -297,7 +332,7 @@ def _without_remark(cells: list[str]) -> list[str]:
         if "#" in cell:
             before, _, after = cell.partition("#")
             kept = [*cells[:j], before.strip()] if before else cells[:j]
-            if is_comment("#" + after) and sum(map(is_number, kept)) >= 2 and is_number(kept[-1]):
+            if _is_comment("#" + after) and sum(map(is_number, kept)) >= 2 and is_number(kept[-1]):
                 return kept
     return cells
 
@@ -306,7 +341,7 @@ def _rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         try:
-            if not line[:1].isdigit() and is_comment(line.lstrip()):
+            if not line[:1].isdigit() and _is_comment(line.lstrip()):
                 yield Row(number, _split(line.strip(), separator), line)
                 continue
             if separator != " " and '"' in line:
@@ -336,16 +371,13 @@ def _quoted_record(line: str, rest: Iterator[tuple[int, str]], separator: str) -
     return [" ".join(cell.split()) for cell in cells]
 
 
-def sheet_table(data: bytes, name: str, sheet: str | None) -> ProfileTable:
+def sheet_table(data: bytes, name: str, sheet: str | None) -> Table:
     """The table on the named sheet of an .xlsx file, or on the only one with numbers."""
     book = _workbook(data, name, results=False)
     titles = [page.title for page in book.worksheets]
     if sheet is None:
-        filled = [
-            title
-            for title in titles
-            if any(map(is_data, islice(_sheet_rows(book, data, name, title), LOOK_AHEAD)))
-        ]
+        held = {title: _holds_numbers(_sheet_rows(book, data, name, title)) for title in titles}
+        filled = [title for title in titles if held[title] == max(1, *held.values())]
         if len(filled) > 1:
             raise InputError(
                 f"{name}: the sheets {', '.join(map(repr, filled))} all hold numbers; "
@@ -355,9 +387,12 @@ def sheet_table(data: bytes, name: str, sheet: str | None) -> ProfileTable:
     elif sheet not in titles:
         raise InputError(f"{name}: no sheet {sheet!r}; there are {', '.join(map(repr, titles))}")
     place = f"{name}, sheet {sheet!r}"
-    return ProfileTable(
-        f"{place}, row", place, _sheet_rows(book, data, name, sheet), usual_decimal="."
-    )
+    return Table(f"{place}, row", place, _sheet_rows(book, data, name, sheet), usual_decimal=".")
+
+
+def _holds_numbers(rows: Iterator[Row]) -> int:
+    """2 for a table of numbers, 1 for a single column of them, and else 0."""
+    return min(2, max((sum(row.shape) for row in islice(rows, LOOK_AHEAD)), default=0))
 
 
 def _workbook(data: bytes, name: str, *, results: bool) -> Any:

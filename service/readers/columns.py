@@ -1,64 +1,115 @@
-"""Which column is the position and which the temperature, in a table or among arrays."""
+"""Which column is the position and which the temperature.
 
-import io
+Names propose a column, and the numbers may object. Where another column could be meant, the user
+is asked.
+"""
+
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flatheat.numerics.model.numbers import Floats
 
-from .cells import LOOK_AHEAD
-from .headings import Heading, heading, plain
+from .headings import Heading, heading, is_unit, metres_in, plain, scale_of
 from .text import InputError
+
+# These are tuned. Each decides only whether the user is asked, but for the first.
+_STRAIGHT = 1e-3
+"""A coordinate that varies by less than this share of another does not run along the rod."""
+_STEADY_DEGREES, _STEADY_SHARE = 10.0, 0.3
+"""A temperature that varies by less than both, in degrees and as a share of another column's
+range, may be the room's or a cold junction's."""
+_PLAUSIBLE = (-274.0, 3000.0)
+"""A column with no name or unit of temperature may still be one, within these limits."""
+_PIXELS = re.compile(r".*\b(px|pixels?)\b.*", re.I)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those arguments of `read_profile` that settle how a table is read."""
+
+    x_column: str | int | None = None
+    value_column: str | int | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    row: int | str | None = None
+    length: float | None = None
+
+    @property
+    def names_columns(self) -> bool:
+        return self.x_column is not None or self.value_column is not None
+
+    def row_index(self, count: int, place: str) -> int:
+        """Which of a logger's rows is meant."""
+        if self.row is None and count == 1:
+            return 0
+        text = str(self.row).strip().lower()
+        text = {"first": "1", "last": "-1"}.get(text, text)
+        if re.fullmatch(r"-?[1-9]\d{0,17}", text) and abs(number := int(text)) <= count:
+            return number - (number > 0)
+        given = "" if self.row is None else f", and none is {self.row!r}"
+        raise InputError(
+            f"{place}: the positions are in this header, and each row under it is a profile"
+            f"{given}; choose one with --row, from 1 to {count:,} or `last` (`row` in a spec)"
+        )
 
 
 @dataclass(frozen=True)
 class Points:
     """Positions and temperatures, in the file's order."""
 
-    x: Floats
+    x: Floats | None
+    """None if the temperatures are evenly spaced."""
     values: Floats
-    chosen: tuple[int, int]
-    """The indices of their columns."""
-    labels: list[str]
-    """Of all the columns."""
+    labels: tuple[str, str]
+    """The headings of the two columns, with their units."""
+    numbers: tuple[int | None, int]
+    """Their numbers, from 1."""
     where: Callable[[int], str]
     """Names the place of point i in the file."""
     remarks: tuple[str, ...] = ()
     """The file's titles, settings and comments."""
     notes: tuple[str, ...] = ()
     """For the user: what was left out or rearranged."""
+    in_no_order: bool = False
+    """Whether the layout gives no reason for the positions to be in order."""
 
-    def taken(self, indices: NDArray[np.intp], note: str) -> "Points":
+    @classmethod
+    def of(
+        cls,
+        labels: list[str],
+        jx: int | None,
+        jv: int,
+        columns: Sequence[Floats],
+        where: Callable[[int], str],
+    ) -> "Points":
+        """From all the labels, the chosen indices, and the one or two columns at those."""
+        if jx is None:
+            return cls(None, columns[-1], ("", labels[jv]), (None, jv + 1), where)
+        return cls(columns[0], columns[1], (labels[jx], labels[jv]), (jx + 1, jv + 1), where)
+
+    def taken(self, indices: NDArray[np.intp], note: str | None) -> "Points":
         return replace(
             self,
-            x=self.x[indices],
+            x=None if self.x is None else self.x[indices],
             values=self.values[indices],
             where=lambda i: self.where(int(indices[i])),
-            notes=(*self.notes, note),
+            notes=(*self.notes, note) if note else self.notes,
         )
+
+
+def second_block(place: str) -> InputError:
+    return InputError(
+        f"{place}: a second block of numbers starts here, such as another time step or a mesh's "
+        "elements; keep only the block that is the rod's profile"
+    )
 
 
 def is_monotonic(x: Floats) -> bool:
     return bool((x[1:] >= x[:-1]).all() or (x[1:] <= x[:-1]).all())
-
-
-_STRAIGHT = 1e-3
-"""A coordinate that varies by less than this share of another does not run along the rod."""
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The columns that the user asked for: by name, or by number from 1."""
-
-    x: str | int | None = None
-    value: str | int | None = None
 
 
 def counts_rows(column: Floats) -> bool:
@@ -67,57 +118,168 @@ def counts_rows(column: Floats) -> bool:
 
 
 def choose_columns(
-    labels: list[str], numbers: Mapping[int, Floats], choice: Choice, place: str
-) -> tuple[int, int]:
-    """The indices of the position and the temperature.
+    labels: list[str], numbers: Mapping[int, Floats], options: Options, place: str
+) -> tuple[int | None, int]:
+    """The indices of the position and the temperature. The first is None for even spacing.
 
     `numbers` has the first values of each column that holds numbers.
     """
-    x = _asked(labels, choice.x, "--x-column", place)
-    value = _asked(labels, choice.value, "--value-column", place)
-    if x is not None and x == value:
-        raise InputError(f"{place}: column {x + 1} cannot be both position and temperature")
+    given_x = _asked(labels, options.x_column, "--x-column", place)
+    given_value = _asked(labels, options.value_column, "--value-column", place)
+    if given_x is not None and given_x == given_value:
+        raise InputError(f"{place}: column {given_x + 1} cannot be both position and temperature")
     names = list(map(heading, labels))
+    finite = {j: values[abs(values) < 1e150] for j, values in numbers.items()}
+    numbers = {j: values if values.size else np.zeros(1) for j, values in finite.items()}
+    if len(labels) == 1:
+        return None, _only_column(names[0], options, place)
+    aside = _set_aside(names, numbers)
+    x, value = _by_name(names, numbers, aside, given_x, given_value)
+
+    if given_x is None:
+        others = [j for j in numbers if j != value] if x is None else [x]
+        temperature = (names[value], numbers[value]) if value in numbers else None
+        causes = [_why_no_position(names[j], numbers[j], temperature) for j in others]
+        if causes and all(causes):
+            if given_value is not None and options.length:
+                return None, given_value
+            j = others[0]
+            raise InputError(
+                f"{place}: no column gives the position: column {j + 1} "
+                f"{f'({labels[j]!r}) ' if labels[j] else ''}{causes[0]}; add the positions, or "
+                f"give --x-column {j + 1} if it does hold them, or --value-column and --length if "
+                "the rows are evenly spaced (`x_column`, `value_column`, `length` in a spec)"
+            )
+    columns = {j: (names[j], values) for j, values in numbers.items()}
+    rivals = [columns[j] for j in columns if j not in (x, value, *aside) and np.ptp(numbers[j])]
+    if given_x is None and x in columns:
+        x = None if any(_may_be_position(*rival, *columns[x]) for rival in rivals) else x
+    if given_value is None and value in columns:
+        doubt = any(_may_be_temperature(*rival, *columns[value]) for rival in rivals)
+        value = None if doubt else value
+    if x is not None and value is not None:
+        return x, value
+    wanted = {"x": "position"} if x is None else {}
+    wanted |= {"value": "temperature"} if value is None else {}
+    raise InputError(
+        f"{place}: cannot tell which column is the {' and which the '.join(wanted.values())} among "
+        f"{_listed(labels)}; choose with {' and '.join(f'--{o}-column' for o in wanted)} "
+        f"({', '.join(f'`{o}_column`' for o in wanted)} in a spec)"
+    )
+
+
+def _only_column(name: Heading, options: Options, place: str) -> int:
+    if options.x_column is not None or name.is_time or (name.position_rank and len(name.words) < 2):
+        raise InputError(f"{place}: each row needs a temperature, and the one column holds none")
+    if not options.length:
+        raise InputError(
+            f"{place}: there is one column of numbers; give each row a position and a temperature, "
+            "or give --length (`length` in a spec) if the temperatures are evenly spaced"
+        )
+    return 0
+
+
+def _by_name(
+    names: list[Heading],
+    numbers: Mapping[int, Floats],
+    aside: list[int],
+    x: int | None,
+    value: int | None,
+) -> tuple[int | None, int | None]:
+    """Fill in what the user left open: by the best name, or as the only column that is left."""
+    hinted = False
     if value is None:
         value = _best([0 if j == x else name.temperature_rank for j, name in enumerate(names)])
-    aside = _set_aside(names, numbers)
+        hinted = value is not None and names[value].temperature_rank < 3 and not names[value].unit
     axes = [j for j in numbers if names[j].is_axis and j not in (*aside, value)]
     if x is None:
-        ranks = [0 if j in (*aside, value) else n.position_rank for j, n in enumerate(names)]
-        x = _best(ranks)
-        if (
-            x in axes
-            and len(axes) > 1
-            and len(numbers) > 2
-            and (value is not None or len(axes) > 2)
-        ):
+        x = _best([0 if j in (*aside, value) else n.position_rank for j, n in enumerate(names)])
+        if x in axes and len(numbers) > 2 and len(axes) > (2 if value is None else 1):
             x = None  # The rod lies askew, and no one coordinate measures its length.
     elsewhere = axes if x is not None and x not in axes and len(numbers) > 2 else []
     rest = [j for j in numbers if j not in (x, value, *aside, *elsewhere)]
-    if rest and len(rest) == (x, value).count(None):
-        # After a temperature that is only hinted at, an unknown name could be anything.
-        hinted = value is not None and choice.value is None and names[value].temperature_rank < 3
-        if x is None and not names[rest[0]].is_time:
-            unsure = hinted and value is not None and value < rest[0] and not names[value].unit
-            x = None if unsure else rest.pop(0)
-        # A column to the left of x, in a wider table, is more likely a label.
-        if value is None and x is not None:
-            only_other = len(labels) == 2 and (labels[rest[0]] or not labels[x])
-            value = rest[0] if rest[0] > x or only_other or elsewhere else None
-    if x is None or value is None:
-        wanted = [
-            (role, option)
-            for role, option, j in (("position", "x", x), ("temperature", "value", value))
-            if j is None
-        ]
-        roles = " and which the ".join(role for role, _ in wanted)
-        raise InputError(
-            f"{place}: cannot tell which column is the {roles} among {_listed(labels)}; "
-            "choose with "
-            f"{' and '.join(f'--{o}-column' for _, o in wanted)} "
-            f"({', '.join(f'`{o}_column`' for _, o in wanted)} in a spec)"
-        )
+    if not rest or len(rest) != (x, value).count(None):
+        return x, value
+    # After a temperature that is only hinted at, an unknown name could be anything.
+    unsure = hinted and value is not None and value < rest[0]
+    if x is None and not (names[rest[0]].is_time or unsure):
+        x = rest.pop(0)
+    # A column to the left of x, in a wider table, is more likely a label.
+    if value is None and x is not None:
+        only_other = len(names) == 2 and (names[rest[0]].label or not names[x].label)
+        value = rest[0] if rest[0] > x or only_other or elsewhere else None
     return x, value
+
+
+def _why_no_position(
+    name: Heading, x: Floats, temperature: tuple[Heading, Floats] | None
+) -> str | None:
+    """What a column is instead, if its name does not make it a position and its numbers object."""
+    if name.position_rank or name.is_time or _PIXELS.fullmatch(name.label):
+        return None
+    from_zero, whole = bool((x == 0).any()), not (x % 1).any()
+    if name.names_temperature or (scale_of(name.unit) and not (from_zero and "/" in name.label)):
+        return "holds temperatures"
+    if is_unit(name.unit) and not from_zero and name.unit != "%":
+        return f"is in {name.unit}"
+    other, values = temperature or (heading(""), x[:1])
+    by_ones = whole and x.size > 2 and np.median(np.diff(np.sort(x))) == 1
+    if name.label and name.may_count_rows:
+        is_counter = by_ones or (whole and not from_zero)
+    elif name.label or other.label:  # A lone letter is a coordinate's symbol.
+        is_counter = by_ones and not (len(name.label) == 1 and name.label.isalpha())
+    else:  # A mesh numbers its ends first, so that the temperatures leap to and fro.
+        leaps = abs(np.diff(values)) > np.ptp(values) / 2
+        is_counter = by_ones and not from_zero and (leaps[:2].all() or not is_monotonic(x))
+    if is_counter:
+        return "numbers the rows"
+    is_scaled = 0 <= x.min() <= x.max() <= 1
+    is_even = x.size > 2 and np.ptp(np.diff(x)) < 1e-9 * np.ptp(x)
+    is_rounder = whole and ((values % 1).any() or not (x % 5).any())
+    if temperature is None or from_zero or is_scaled or is_even or is_rounder:
+        return None
+    return "looks like a second probe's temperatures" if _is_near(x, values) else None
+
+
+def _is_near(column: Floats, values: Floats) -> bool:
+    """Whether the column lies about where the temperatures do."""
+    margin = max(np.ptp(values) / 2, abs(values).max() / 10)
+    return bool(values.min() - margin <= column.min() and column.max() <= values.max() + margin)
+
+
+def _may_be_position(rival: Heading, other: Floats, name: Heading, x: Floats) -> bool:
+    """Whether another column may run along the rod, which is the longest thing in the file."""
+    if is_monotonic(x) and not is_monotonic(other):
+        return False
+    sizes = metres_in(rival.unit), metres_in(name.unit)
+    if sizes[0] and sizes[1]:
+        is_longer = np.ptp(other) * sizes[0] > 1.01 * np.ptp(x) * sizes[1]
+        return bool(is_longer) and not rival.is_aside
+    if rival.position_rank:
+        is_clear = name.position_rank > 2 and not counts_rows(x) and (x == 0).any()
+        return not is_clear
+    is_unnamed = not (rival.unit or rival.is_time or rival.is_temperature or counts_rows(other))
+    return is_unnamed and (other == 0).any() and np.ptp(x) < abs(x).min() and not name.is_axis
+
+
+def _may_be_temperature(rival: Heading, other: Floats, name: Heading, values: Floats) -> bool:
+    """Whether another column may be the rod's temperature. Only a bare "T" outranks any name."""
+    if rival.is_aside or rival.position_rank or rival.is_time or counts_rows(other):
+        return False
+    spread, is_named = np.ptp(values), rival.is_temperature and not rival.has_other_unit
+    is_plausible = (
+        not rival.has_other_unit and _PLAUSIBLE[0] < other.min() < other.max() < _PLAUSIBLE[1]
+    )
+    is_steady = spread < min(_STEADY_DEGREES, _STEADY_SHARE * np.ptp(other))
+    is_theta = name.name in ("theta", "θ") and not name.unit and name.name not in rival.name
+    if name.has_other_unit or is_theta:  # It is scaled, raw, or an angle.
+        return is_named or bool(is_plausible and (name.has_other_unit or is_steady))
+    if is_named:
+        has_more_units = scale_of(rival.unit) and not scale_of(name.unit)
+        return bool(is_steady or (has_more_units and np.ptp(other) > _STEADY_SHARE * spread))
+    if name.temperature_rank > 2 or not is_plausible:
+        return False
+    return bool(is_steady or (not name.names_temperature and _is_near(other, values)))
 
 
 def _set_aside(names: list[Heading], numbers: Mapping[int, Floats]) -> list[int]:
@@ -127,8 +289,7 @@ def _set_aside(names: list[Heading], numbers: Mapping[int, Floats]) -> list[int]
     """
     if len(numbers) <= 2:
         return []
-    with np.errstate(invalid="ignore", over="ignore"):
-        spread = {j: np.fmax.reduce(v) - np.fmin.reduce(v) for j, v in numbers.items()}
+    spread = {j: np.ptp(values) for j, values in numbers.items()}
     if not any(name.label for name in names):
         moving = [j for j in numbers if spread[j]]
         clear = len(moving) == 2 and not counts_rows(numbers[moving[0]])
@@ -183,123 +344,3 @@ def _listed(labels: list[str]) -> str:
         return f"{len(labels)} unnamed columns, numbered from 1"
     shown = ", ".join(f"{j} {label!r}" for j, label in enumerate(labels[:12], 1))
     return f"columns {shown}" + (", …" if len(labels) > 12 else "")
-
-
-def is_archive(data: bytes) -> bool:
-    """Whether it is an .npz file. A workbook is a zip file too."""
-    try:
-        names = zipfile.ZipFile(io.BytesIO(data)).namelist() if data.startswith(b"PK") else []
-    except Exception:  # A damaged one is reported as a workbook.
-        return False
-    return any(name.endswith(".npy") for name in names)
-
-
-def is_matlab(data: bytes) -> bool:
-    return re.match(rb"MATLAB \d\.\d MAT-file", data) is not None
-
-
-def array_points(data: bytes, name: str, choice: Choice) -> Points:
-    """The points in an .npy file."""
-    try:
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # a damaged header can raise nearly anything
-        raise InputError(f"{name}: not a readable array of numbers ({error})") from None
-    return _matrix_points(array, name, choice)
-
-
-def variable_points(data: bytes, name: str, choice: Choice, matrix: str | None) -> Points:
-    """The points in an .npz or .mat file: two vectors, or one matrix."""
-    variables = dict(_flattened(_variables(data, name)))
-    vectors = {k: v for k, v in variables.items() if v.ndim == 1 and v.dtype.kind in "iufc"}
-    matrices = {k: v for k, v in variables.items() if v.ndim > 1 or v.dtype.names}
-    remarks = tuple(f"{k}: {v}" for k, v in variables.items() if v.dtype.kind in "UO")
-    if matrix is None and len(vectors) >= 2:
-        labels = list(vectors)
-        named = any(heading(label).is_known or label == "arr_0" for label in labels)
-        if not named and choice == Choice():  # Variables have no order to go by.
-            raise InputError(
-                f"{name}: cannot tell which of {', '.join(map(repr, labels))} is the position and "
-                "which the temperature; choose with --x-column and --value-column"
-            )
-        points = _chosen(labels, list(vectors.values()), name, "entry", choice)
-    elif matrix in matrices or (matrix is None and len(matrices) == 1):
-        key = matrix or next(iter(matrices))
-        points = _matrix_points(matrices[key], f"{name}, {key}", choice)
-    else:
-        found = ", ".join(f"{k!r} {v.shape}" for k, v in variables.items()) or "nothing"
-        raise InputError(
-            f"{name}: holds {found}; a profile is two vectors, or one matrix, "
-            "which --sheet can name"
-        )
-    return replace(points, remarks=remarks)
-
-
-def _variables(data: bytes, name: str) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{name}: MATLAB's format 7.3 is not read; save it with the option -v7")
-    try:
-        if not is_matlab(data):
-            return dict(np.load(io.BytesIO(data), allow_pickle=False))
-        with warnings.catch_warnings(action="ignore"):
-            return loadmat(io.BytesIO(data), simplify_cells=True)
-    except Exception as error:  # a damaged file can raise nearly anything
-        raise InputError(f"{name}: not a readable file of arrays ({error})") from None
-
-
-def _flattened(variables: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, np.ndarray]]:
-    """The fields of a struct count as variables."""
-    for key, value in variables.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{within}{key}." if len(_own(variables)) > 1 else "")
-        elif key in _own(variables) and isinstance(value, np.ndarray | str):
-            yield within + key, np.squeeze(value)
-
-
-def _own(variables: Mapping[str, Any]) -> list[str]:
-    return [key for key in variables if not key.startswith("__")]
-
-
-def _matrix_points(array: np.ndarray, name: str, choice: Choice) -> Points:
-    """One point per row, or x and the values as two rows, or named fields."""
-    if array.dtype.names and array.ndim == 1:
-        labels = list(array.dtype.names)
-        return _chosen(labels, [array[label] for label in labels], name, "row", choice)
-    if array.ndim != 2 or array.shape[1] < 2:
-        raise InputError(
-            f"{name}: the array has shape {array.shape}, but each point needs a position and a "
-            "temperature; save numpy.column_stack([x, temperature])"
-        )
-    if array.shape == (2, 2) and choice == Choice() and list(array[:, 0]) != [0, 1]:
-        raise InputError(
-            f"{name}: in a 2 × 2 array the points could be the rows or the columns; "
-            "if they are the rows, pass --x-column 1"
-        )
-    if len(array) == 2 and array.shape[1] > 2:
-        return _chosen(["", ""], list(array), name, "column", choice)
-    return _chosen([""] * array.shape[1], list(array.T), name, "row", choice)
-
-
-def _chosen(
-    labels: list[str], columns: list[np.ndarray], name: str, item: str, choice: Choice
-) -> Points:
-    real = [column.dtype.kind in "iuf" and column.ndim == 1 for column in columns]
-    if sum(real) < 2:
-        raise InputError(
-            f"{name}: the array holds {columns[real.index(False)].dtype}, not real numbers"
-        )
-    numbers = {j: c[:LOOK_AHEAD].astype(float) for j, c in enumerate(columns) if real[j] and c.size}
-    if len(numbers) < 2:
-        raise InputError(f"{name}: no points; a profile needs at least two")
-    jx, jv = choose_columns(labels, numbers, choice, name)
-    for j in (jx, jv):
-        if not real[j]:
-            raise InputError(f"{name}: the array holds {columns[j].dtype}, not real numbers")
-    x, values = (columns[j].astype(np.float64) for j in (jx, jv))
-    if x.size != values.size:
-        raise InputError(
-            f"{name}: {labels[jx]!r} has {x.size} entries and {labels[jv]!r} has {values.size}; "
-            "give one temperature for each position"
-        )
-    return Points(x, values, (jx, jv), labels, lambda i: f"{name}, {item} {i + 1}")

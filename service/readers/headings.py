@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -64,7 +64,12 @@ def scale_of(unit: str) -> str | None:
 @lru_cache(256)
 def is_unit(text: str) -> bool:
     """Whether the text is a unit, of any quantity, and nothing else."""
-    return bool(metres_in(text) or scale_of(text) or _OTHERS.fullmatch(_bare(text)))
+    return is_known_unit(text) or bool(_OTHERS.fullmatch(_bare(text)))
+
+
+def is_known_unit(text: str) -> bool:
+    """Whether the text is a unit of length or of temperature."""
+    return bool(metres_in(text) or scale_of(text))
 
 
 def temperature_scale(option: str) -> str:
@@ -87,20 +92,19 @@ _AXIS = re.compile(r"((coord|coordinate|pos|position) )?[xyz]( (coord|coordinate
 _NUMBERED_AXIS = re.compile(r"(points?|coordinates?|coords?) [012xyz]")
 _NOT_THE_ROD = {"ambient", "amb", "room", "ref", "reference", "set", "setpoint", "target", "d"}
 _NOT_THE_ROD |= {"error", "err", "std", "sd", "sigma", "uncertainty", "gradient", "grad", "delta"}
-_COUNTERS = {
-    "",
-    "index",
-    "idx",
-    "id",
-    "i",
-    "n",
-    "no",
-    "nr",
-    "row",
-    "node",
-    "nodenumber",
-    "unnamed 0",
-}
+_NUMBERING = {"index", "idx", "id", "no", "nr", "number", "row", "node", "nodenumber"}
+_COUNTERS = {"", "i", "n", "unnamed 0"}
+
+_DIFFERENCE = re.compile(
+    r"[Δ∆θϑ]|\bd_?T|T\w* ?[-−] ?T|(?i:theta|delta|diff|rise|excess|above|over)"
+)
+_DIMENSIONLESS = re.compile(r"[(\[] ?[-–1] ?[)\]]|\*")
+_PLACE = re.compile(
+    r"(?P<axis>\b[xyz] ?= ?)?(?<![\d.,])(?<!_0_)"
+    r"(?P<number>(?:(?<!\w)[-−])?\d+(?:[.,]\d+)?(?:e-?\d+)?)"
+    r"(?:[ _]?[(\[]?(?P<unit>[^\W\d_]+|\")(?<!\bin(?= [°\w])))?"
+)
+"""A number with its unit, or after "x ="."""
 
 _BRACKETS = re.compile(r"[(\[{<]\s*([^()\[\]{}<>]*?)\s*[)\]}>]")
 _ARGUMENTS = re.compile(r".*=.*|[xt\d., -]*")
@@ -138,7 +142,8 @@ class Heading:
 
     @property
     def may_count_rows(self) -> bool:
-        return self.name in _COUNTERS and not self.unit
+        words = self.name.split()
+        return not self.unit and (self.name in _COUNTERS or bool(_NUMBERING.intersection(words)))
 
     @property
     def marks_valid_rows(self) -> bool:
@@ -147,7 +152,7 @@ class Heading:
     @property
     def position_rank(self) -> int:
         """How surely this is the position along the rod, from 0."""
-        if scale_of(self.unit) or self._names_temperature:
+        if self.is_temperature:
             return 0
         if self.name == "arc length":
             return 4
@@ -155,7 +160,7 @@ class Heading:
         if self.name in POSITION_WORDS or (self.is_axis and self.name != "y"):
             return 3
         words = set(self.name.split())
-        if words & POSITION_WORDS and not words & _NOT_THE_ROD:
+        if words & POSITION_WORDS and not self.is_aside:
             return 2
         return int(metres_in(self.unit) is not None)
 
@@ -164,21 +169,36 @@ class Heading:
         """How surely this is the rod's temperature, from 0."""
         if self.is_time and not scale_of(self.unit):
             return 0
-        if self._names_temperature and self.words[1:] in ((), ("0",)):
+        if self.names_temperature and self.words[1:] in ((), ("0",)):
             return 2 + (len(self.words) == 1 or self.words[0] != "T")
-        if set(self.name.split()) & _NOT_THE_ROD:
+        if self.is_aside:
             return 0
-        if self._names_temperature or scale_of(self.unit):
+        if self.is_temperature:
             return 2
         return int(self.name in ("value", "values", "gray value"))
 
     @property
-    def is_known(self) -> bool:
-        return self.position_rank > 0 or self.temperature_rank > 0
+    def is_temperature(self) -> bool:
+        return self.names_temperature or scale_of(self.unit) is not None
 
     @property
-    def _names_temperature(self) -> bool:
+    def names_temperature(self) -> bool:
         return "T" in self.words or bool(TEMPERATURE_WORDS & set(self.name.split()))
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether it is called ambient, reference, error or the like."""
+        return bool(_NOT_THE_ROD.intersection(self.name.split()))
+
+    @property
+    def has_other_unit(self) -> bool:
+        """Whether it is said to be in something that is no unit of temperature, or in none."""
+        return not scale_of(self.unit) and bool(self.unit or _DIMENSIONLESS.search(self.label))
+
+    @property
+    def is_difference(self) -> bool:
+        """Whether it may be a rise above some other temperature, and so negative in kelvin."""
+        return bool(_DIFFERENCE.search(self.label))
 
 
 @lru_cache(1024)
@@ -190,14 +210,34 @@ def heading(label: str) -> Heading:
     text = _RUN_TOGETHER.sub(r"\1 \2", text)
     words = tuple(_WORDS.findall(text))
     parts = [part.strip() for group in bracketed for part in (group, *re.split("[,;]", group))]
-    if unit := next((part for part in parts if metres_in(part) or scale_of(part)), ""):
+    if unit := next((part for part in parts if is_known_unit(part)), ""):
         return Heading(label, words, unit)
     words, unit = _unit_among(words, text)
     return Heading(label, words, unit or next(iter(bracketed), ""))
 
 
+def roles_named(labels: Iterable[str]) -> int:
+    """How many of the position and the temperature these headings name."""
+    names = list(map(heading, labels))
+    return any(n.position_rank for n in names) + any(n.temperature_rank for n in names)
+
+
+def position_in(label: str) -> tuple[str, str] | None:
+    """("30 mm", "TC2 (°F)") from "TC2 30 mm (°F)", as a logger names a probe."""
+    text = re.sub(r"(?<=\d)p(?=\d)", ".", plain(label[:200]))
+    found = [m for m in _PLACE.finditer(text) if metres_in(m["unit"] or "") or m["axis"]]
+    if len(found) != 1:
+        return None
+    (place,) = found
+    unit = place["unit"] if metres_in(place["unit"] or "") else ""
+    rest = text[: place.start()] + text[place.end("unit" if unit else "number") :]
+    return f"{place['number']} {unit}".strip(), rest.strip()
+
+
 def with_unit(label: str, unit: str) -> str:
     """A heading joined with a unit that stands elsewhere, as in the row under it."""
+    if plain(unit) in ("-", "(-)", "[-]") and label:
+        return f"{label} (-)" if heading(label).name in ("theta", "θ") else label
     unit = plain(unit).strip("()[]- ")
     return label if unit in ("", heading(label).unit) else f"{label} ({unit})".strip()
 
@@ -208,7 +248,7 @@ def _unit_among(words: tuple[str, ...], text: str) -> tuple[tuple[str, ...], str
     def without(start: int, stop: int) -> tuple[str, ...]:
         return words[: start - (start > 0 and words[start - 1] == "in")] + words[stop:]
 
-    named = Heading(text, words, "")._names_temperature or words[:1] == ("t",)
+    named = Heading(text, words, "").names_temperature or words[:1] == ("t",)
     for start, word in enumerate(words):
         for stop in (start + 2, start + 1):
             unit = " ".join(words[start:stop])
@@ -243,6 +283,12 @@ _POSITION = "|".join(sorted(POSITION_WORDS | {"x", "distances", "lengths", "coor
 _LENGTH_STATED = re.compile(
     rf"(?<![a-z])(?:(?:{_POSITION})[ _]?(?:units?(?:[ _]label)?|(?:is |are )?in |[(\[])|^units?\b)"
     r"[\s:=,;\"(\[]*([^\W\d]+)",
+    re.I,
+)
+_HEATER = r"\b(heat|hot\b|hotplate|heiz|chauff|calent|source|flame|furnace)(?!\w* (rod|bar|sink))"
+_FROM_HEATER = re.compile(
+    rf"\b({_POSITION}|[mc]m)\b.{{0,30}}(\b(from|to|vom)|(= ?0|zero|origin)( \w+)? (at|is))"
+    rf" (the )?{_HEATER}",
     re.I,
 )
 _SCALE_STATED = re.compile(r"\b(?:temp\w*|T)[ _]?(?:units?|scale)[\s:=,;\"]+([^,;\"]+)", re.I)
@@ -281,6 +327,13 @@ def stated_temperature_unit(lines: Sequence[str]) -> str:
         return next(iter(stated))
     unclear += [line for scale, line in stated.items() if scale in FAHRENHEIT_SIZED]
     return unclear[0][:80] if unclear else ""
+
+
+def measured_from_heater(label: str, lines: Sequence[str]) -> str | None:
+    """The positions' heading, or else a remark, if it says that they start at the heater."""
+    if re.search(_HEATER, " ".join(_WORDS.findall(label)), re.I):
+        return label
+    return next((line for line in lines if _FROM_HEATER.search(line.replace("_", " "))), None)
 
 
 def lists_mesh_nodes(lines: Sequence[str]) -> bool:

@@ -1,28 +1,27 @@
-"""A temperature profile along a rod, from a file."""
+"""A temperature profile along a rod: from a file's points to the rod's state."""
 
+import math
+import re
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from flatheat.basics.errors import RequestError
+from flatheat.basics.values import as_list, as_number
+from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.model.states import InitialState, piecewise
 
+from .arrays import array_points, is_archive, variable_points
 from .cells import sheet_table, text_table
-from .columns import (
-    Choice,
-    Points,
-    array_points,
-    is_archive,
-    is_matlab,
-    is_monotonic,
-    variable_points,
-)
+from .columns import Options, Points, is_monotonic, second_block
 from .headings import (
     FAHRENHEIT_SIZED,
     heading,
     lists_mesh_nodes,
+    measured_from_heater,
     metres_in,
     scale_of,
     stated_length_unit,
@@ -32,34 +31,91 @@ from .headings import (
 from .table import read_points
 from .text import InputError, decode, read_bytes
 
+_ABSOLUTE_ZERO = {"°C": -273.15, "K": 0.0, "°F": -459.67, "°R": 0.0}
+# These are tuned, in degrees of any scale, to pass steps and hot spots and to stop loggers' codes.
+_SOLID = (-460.0, 5000.0)
+"""No solid rod is outside this range."""
+_OVERLOAD = 1e15
+"""Meters write an overload as 9.9e37, and solvers a missing value as 1e20 or 1e30."""
+_FAR, _FAR_BELOW = 10.0, 3.0
+"""A value is far above or below the others at this many times their range."""
+_SLOPE = 5.0
+"""Temperatures that differ by less than this are level."""
+_LEAP = 1000.0
+"""No rod differs by this much between one probe and all the others."""
+
 
 @dataclass(frozen=True)
 class Profile:
-    """Temperatures along a rod, whose ends are the smallest and the largest position."""
+    """The temperatures along a rod, and what was understood of the file that gave them.
+
+    Attributes
+    ----------
+    state
+        Linear between the points, on positions scaled to run from 0, the insulated end, to 1, the
+        heated end. The temperatures are never converted.
+    start, end
+        The smallest and the largest position on the rod, in the file's unit.
+    metres_per_unit
+        The size of that unit, if it is known.
+    fahrenheit
+        Whether a degree is Fahrenheit's.
+    position_unit
+        As the file writes it, understood or not.
+    temperature_unit
+        "°C", "K", "°F" or "°R", if it is known.
+    unread_unit
+        What the file has that may be the temperatures' unit, if it was not understood.
+    columns
+        The headings of the positions and the temperatures, or else their numbers from 1. The first
+        is None for evenly spaced temperatures.
+    notes
+        What was left out, rearranged, continued or overruled.
+    heated_end
+        "largest" if the flux enters at `end`, and "smallest" if at `start`.
+    continued
+        How many of the state's points were added to reach the rod's ends.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("rod.csv").write_text("x (cm),T (F)\\n5,70\\n25,120\\n")
+    >>> profile = read_profile("rod.csv")
+    >>> profile.start, profile.end, profile.metres_per_unit, profile.fahrenheit
+    (5.0, 25.0, 0.01, True)
+    """
 
     state: InitialState
-    """Linear between the points, with the positions scaled to [0, 1]."""
     start: float
-    """The smallest position, in the file's unit."""
     end: float
-    """The largest position, in the file's unit."""
     metres_per_unit: float | None = None
-    """Known if the file names a unit of length for the positions."""
     fahrenheit: bool = False
-    """Whether a degree is Fahrenheit's. The temperatures are never converted."""
     position_unit: str | None = None
-    """As the file writes it, understood or not."""
     temperature_unit: str | None = None
-    """°C, K, °F or °R, if it is known."""
     unread_unit: str | None = None
-    """What the file has that may be the temperatures' unit, if it was not understood."""
-    columns: tuple[str | int, str | int] = (1, 2)
-    """The headings of the positions and the temperatures, or else their numbers from 1."""
+    columns: tuple[str | int | None, str | int] = (1, 2)
     notes: tuple[str, ...] = ()
-    """What was left out, rearranged or overruled."""
+    heated_end: str = "largest"
+    continued: int = 0
 
     def measured_in(self, scale: str) -> "Profile":
-        """The same numbers, with the unit of temperature that the user gave."""
+        """The same numbers, taken to be in another unit of temperature.
+
+        Parameters
+        ----------
+        scale
+            "°C", "K", "°F" or "°R".
+
+        Returns
+        -------
+        Profile
+            With a note, if the file said otherwise.
+
+        Examples
+        --------
+        >>> Profile(piecewise([0, 1], [70, 120]), 0, 1).measured_in("°F").fahrenheit
+        True
+        """
         notes = self.notes
         if self.temperature_unit not in (None, scale):
             notes += (
@@ -71,16 +127,28 @@ class Profile:
         )
 
     def summary(self) -> dict[str, Any]:
-        """What was understood of the file."""
+        """What was understood of the file.
+
+        Returns
+        -------
+        dict
+            The number of points, the heated end, and each column's name, unit and range.
+
+        Examples
+        --------
+        >>> Profile(piecewise([0, 1], [20, 60]), 0, 1).summary()["value_range"]
+        [20.0, 60.0]
+        """
         levels = self.state.levels
         return {
-            "points": levels.size,
+            "points": levels.size - self.continued,
             "x_column": self.columns[0],
             "x_unit": self.position_unit,
             "x_range": [self.start, self.end],
             "value_column": self.columns[1],
             "value_unit": self.temperature_unit,
             "value_range": [float(levels.min()), float(levels.max())],
+            "heated_end": self.heated_end,
         }
 
 
@@ -94,55 +162,179 @@ def read_profile(
     header: bool | None = None,
     sort: bool = False,
     temperature_unit: str | None = None,
+    ends: ArrayLike | None = None,
+    heated_end: str | None = None,
+    row: int | str | None = None,
+    length: float | None = None,
+    keep_outliers: bool = False,
 ) -> Profile:
-    """Read delimited text, .xlsx, .npy, .npz or .mat, told apart by content.
+    """Read the temperatures along a rod from a file.
 
-    Columns are chosen by name, or by number from 1, and `decimal` is "." or ",". `sheet` names a
-    workbook's sheet or an archive's matrix. `header` says whether a first row of numbers is one,
-    `sort` that the rows are in no order, and `temperature_unit` is "C", "K", "F" or "R".
-    The options are needed only where the file leaves a doubt; InputError then names the line and
-    the option.
+    Most files need no option. Where one leaves a doubt, the error names the option that settles it.
+
+    Parameters
+    ----------
+    path
+        Delimited text, or an .xlsx, .npy, .npz or .mat file. They are told apart by content.
+    x_column, value_column
+        The positions' and the temperatures' column: a name, or a number from 1.
+    decimal
+        The decimal mark, "." or ",".
+    sheet
+        The sheet of a workbook, or the matrix in an .npz or .mat file.
+    header
+        Whether a first row of numbers, such as `0,1`, is a header.
+    sort
+        Whether the rows are in no order.
+    temperature_unit
+        "C", "K", "F" or "R". It overrules the file.
+    ends
+        The rod's ends in the file's positions, as a pair or as "A:B", if the points stop short of
+        them. The outer temperatures are continued flat.
+    heated_end
+        Whether the flux enters at the "smallest" or, by default, the "largest" position.
+    row
+        Which row of a logger's table is the profile: a number from 1, or from -1 for the last.
+    length
+        The rod's length in metres. Temperatures without positions are spaced evenly over it, from
+        end to end. It is not used otherwise.
+    keep_outliers
+        Whether to keep values that look like a dead sensor's.
+
+    Returns
+    -------
+    Profile
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("Time,50 mm,150 mm\\n0,21,21\\n90,25,40\\n")
+    >>> profile = read_profile("log.csv", row=-1, ends=(0, 200))
+    >>> profile.state.nodes, profile.state.levels
+    (array([0.  , 0.25, 0.75, 1.  ]), array([25., 25., 40., 40.]))
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
-    data, name, choice = read_bytes(path), str(path), Choice(x_column, value_column)
-    if is_archive(data) or is_matlab(data):
-        points = variable_points(data, name, choice, sheet)
-    elif data.startswith(b"PK\x03\x04"):
-        points = read_points(sheet_table(data, name, sheet), choice, decimal, header)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name}: an old or encrypted Excel file; save it as plain .xlsx or CSV")
-    elif sheet is not None:
-        raise InputError(f"{name}: not a workbook, so it has no sheet {sheet!r}")
-    elif data.startswith(b"\x93NUMPY"):
-        points = array_points(data, name, choice)
-    else:
-        points = read_points(text_table(decode(data, name), name), choice, decimal, header)
-    profile = _profile(ascending(points, name, sort or lists_mesh_nodes(points.remarks)))
-    return profile.measured_in(temperature_scale(temperature_unit)) if temperature_unit else profile
+    if length is not None and not 0 < (length := _number(length, "--length")) < math.inf:
+        raise InputError(f"--length is {length:g}; it must be positive and finite")
+    asked = temperature_scale(temperature_unit) if temperature_unit else None
+    name, options = str(path), Options(x_column, value_column, decimal, header, row, length)
+    points = _file_points(read_bytes(path), name, sheet, options)
 
-
-def _profile(points: Points) -> Profile:
-    """A column's own unit comes before one that the file states elsewhere."""
-    (jx, jv), labels = points.chosen, points.labels
-    length = heading(labels[jx]).unit or stated_length_unit(points.remarks)
-    degrees = heading(labels[jv]).unit or stated_temperature_unit(points.remarks)
+    # A column's own unit comes before one that the file states elsewhere.
+    unit = heading(points.labels[0]).unit or stated_length_unit(points.remarks)
+    degrees = heading(points.labels[1]).unit or stated_temperature_unit(points.remarks)
     scale = scale_of(degrees)
-    return Profile(
-        piecewise(_scaled(points.x), points.values),
-        float(points.x[0]),
-        float(points.x[-1]),
-        metres_in(length),
-        scale in FAHRENHEIT_SIZED,
-        position_unit=length or None,
+    if heated_end is None and (words := measured_from_heater(points.labels[0], points.remarks)):
+        raise InputError(
+            f"{name}: {words[:80]!r} may put the heater at the smallest position, but the flux "
+            "is taken to enter at the largest; give --heated-end smallest or --heated-end largest "
+            "(`heated_end` in a spec)"
+        )
+    if (x := points.x) is None:
+        if ends is not None:
+            raise InputError(f"{name}: --ends needs positions, and the file has none")
+        size = points.values.size
+        x, unit = np.arange(size) / max(size - 1, 1) * (length or 1), "m"
+        note = f"The temperatures were spaced evenly over {length:g} m, from end to end."
+        points = replace(points, notes=(*points.notes, note))
+    points, x = _ascending(points, x, name, sort or lists_mesh_nodes(points.remarks))
+    if not keep_outliers:
+        points = _without_dead_sensors(points, asked or scale)
+    profile = profile_of(x, points.values, ends=ends, heated_end=heated_end)
+    profile = replace(
+        profile,
+        metres_per_unit=metres_in(unit),
+        fahrenheit=scale in FAHRENHEIT_SIZED,
+        position_unit=unit or None,
         temperature_unit=scale,
         unread_unit=None if scale else degrees or None,
-        columns=(labels[jx] or jx + 1, labels[jv] or jv + 1),
-        notes=points.notes,
+        columns=(points.labels[0] or points.numbers[0], points.labels[1] or points.numbers[1]),
+        notes=points.notes + profile.notes,
+    )
+    return profile.measured_in(asked) if asked else profile
+
+
+def profile_of(
+    x: ArrayLike, values: ArrayLike, *, ends: ArrayLike | None = None, heated_end: str | None = None
+) -> Profile:
+    """The profile through points whose positions rise or fall, with options as `read_profile`'s."""
+    heated_end = "largest" if heated_end is None else str(heated_end).strip().lower()
+    if heated_end not in ("smallest", "largest"):
+        raise InputError(f"--heated-end is {heated_end!r}; it must be smallest or largest")
+    x, values = np.asarray(x, dtype=float), np.asarray(values, dtype=float)
+    if x.ndim != 1 or x.shape != values.shape or x.size < 2 or x[0] == x[-1] or not is_monotonic(x):
+        raise InputError("give one temperature for each position, in order along the rod")
+    if x[0] > x[-1]:
+        x, values = x[::-1], values[::-1]
+    start, end = (x[0], x[-1]) if ends is None else _ends(ends, x)
+    notes, short = [], (int(start < x[0]), int(x[-1] < end))
+    if any(short):
+        notes.append(
+            f"The points run from {x[0]:g} to {x[-1]:g}. The outer temperatures were continued "
+            f"flat to the rod's ends, {start:g} and {end:g}."
+        )
+        x, values = np.pad(x, short, constant_values=(start, end)), np.pad(values, short, "edge")
+    if heated_end == "smallest":
+        notes.append(f"The flux enters at the smallest position, {start:g}.")
+        x, values = -x[::-1], values[::-1]
+    return Profile(
+        piecewise(_scaled(x), values),
+        float(start),
+        float(end),
+        notes=tuple(notes),
+        heated_end=heated_end,
+        continued=sum(short),
     )
 
 
-def _scaled(x: NDArray[np.float64]) -> NDArray[np.float64]:
+def _file_points(data: bytes, name: str, sheet: str | None, options: Options) -> Points:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name}: an old or encrypted Excel file; save it as plain .xlsx or CSV")
+    if options.row is not None and (is_archive(data) or data.startswith(b"\x93NUMPY")):
+        raise InputError(f"{name}: --row is for a logger's table, and this file holds arrays")
+    if is_archive(data):
+        return variable_points(data, name, options, sheet)
+    if data.startswith(b"PK\x03\x04"):
+        return read_points(sheet_table(data, name, sheet), options)
+    if sheet is not None:
+        raise InputError(f"{name}: not a workbook, so it has no sheet {sheet!r}")
+    if data.startswith(b"\x93NUMPY"):
+        return array_points(data, name, options)
+    return read_points(text_table(decode(data, name), name), options)
+
+
+def _number(value: object, option: str) -> float:
+    try:
+        return as_number(value, option)
+    except RequestError as error:
+        raise InputError(str(error)) from None
+
+
+def _ends(ends: ArrayLike, x: Floats) -> tuple[float, float]:
+    given = ends.replace("−", "-").split(":") if isinstance(ends, str) else as_list(ends)
+    numbers = [_number(end, "each of --ends A:B") for end in given] if len(given) == 2 else []
+    if not (numbers and -1e150 < numbers[0] < numbers[1] < 1e150):
+        raise InputError(
+            f"--ends is {ends!r}; give the smallest and then the largest position on the rod, in "
+            "the file's unit, as in --ends 0:200 (--heated-end says which is heated)"
+        )
+    start, end = numbers
+    round_off = 1e-7 * (end - start)  # as of positions that were stored in float32
+    if x[0] < start - round_off or x[-1] > end + round_off:
+        raise InputError(
+            f"--ends is {start:g}:{end:g}, but the points run from {x[0]:.12g} to {x[-1]:.12g}; "
+            "give the ends in the file's unit, or delete the points that are off the rod"
+        )
+    return min(start, x[0]), max(end, x[-1])
+
+
+def _scaled(x: Floats) -> Floats:
     if x[0] == 0 and x[-1] == 1:
         return x
     scaled = (x - x[0]) / (x[-1] - x[0])
@@ -153,19 +345,9 @@ def _scaled(x: NDArray[np.float64]) -> NDArray[np.float64]:
     return rounded if np.array_equal(np.diff(rounded) > 0, np.diff(x) > 0) else scaled
 
 
-def _sorted(points: Points) -> Points:
-    points = points.taken(np.argsort(points.x, kind="stable"), "The rows were sorted by position.")
-    if (jump := np.flatnonzero((np.diff(points.x) == 0) & (np.diff(points.values) != 0))).size:
-        raise InputError(
-            f"{points.where(jump[0] + 1)}: a second temperature at x = {points.x[jump[0]]:.12g}, "
-            "in rows that are in no order; keep one, or put the rows in order for a jump"
-        )
-    return points
-
-
-def ascending(points: Points, name: str, sort: bool) -> Points:
-    """The points from the smallest x to the largest, without rows that repeat the one before."""
-    x, values, where = points.x, points.values, points.where
+def _ascending(points: Points, x: Floats, name: str, sort: bool) -> tuple[Points, Floats]:
+    """The points and their positions in order, without rows that repeat the one before."""
+    values, where = points.values, points.where
     for role, column in (("position", x), ("temperature", values)):
         if (bad := np.flatnonzero(~(np.abs(column) < 1e150))).size:
             cause = "missing (NaN)" if np.isnan(column[bad[0]]) else "too large to be real"
@@ -175,22 +357,99 @@ def ascending(points: Points, name: str, sort: bool) -> Points:
     if x.min() == x.max():
         found = "only one point" if x.size == 1 else f"every point is at x = {x[0]:g}"
         raise InputError(f"{where(0)}: {found}; a profile needs at least two, one at each end")
-    if sort and not is_monotonic(x):
-        points = _sorted(points)
-        x, values, where = points.x, points.values, points.where
-    kept = np.flatnonzero(np.r_[True, (np.diff(x) != 0) | (np.diff(values) != 0)])
-    x, values = x[kept], values[kept]
+    if _ends_in_elements(x, values):
+        raise second_block(where(x.size // 2 + 1))
+    order, note = np.arange(x.size), None
+    if (sort or points.in_no_order) and not is_monotonic(x):
+        order, note = np.argsort(x, kind="stable"), "The points were sorted by position."
+    order = order[np.r_[True, (np.diff(x[order]) != 0) | (np.diff(values[order]) != 0)]]
+    x = x[order]
     steps = np.sign(np.diff(x))
+    if note and (jump := np.flatnonzero(steps == 0)).size:
+        raise InputError(
+            f"{where(order[jump[0] + 1])}: a second temperature at x = {x[jump[0]]:.12g}, in rows "
+            "that are in no order; keep one profile, or put the rows in order for a jump"
+        )
     direction = 1 if steps.sum() >= 0 else -1
     if (back := np.flatnonzero(steps == -direction)).size:
         i = back[0]
+        if i and i + 2 < x.size and x[i + 1] == x[0]:
+            raise second_block(where(order[i + 1]))
         raise InputError(
-            f"{where(kept[i + 1])}: the position turns back, from {x[i]:.12g} to {x[i + 1]:.12g}; "
-            "correct it, or give --sort (`sort` in a spec) if the rows are just out of order"
+            f"{where(order[i + 1])}: the position turns back, from {x[i]:.12g} to {x[i + 1]:.12g}; "
+            "correct it, or delete the rest if a second block starts there, or give --sort "
+            "(`sort` in a spec) if the rows are just out of order"
         )
     if (triple := np.flatnonzero(x[2:] == x[:-2])).size:
         raise InputError(
-            f"{where(kept[triple[0] + 2])}: a third temperature at x = {x[triple[0]]:.12g}; "
+            f"{where(order[triple[0] + 2])}: a third temperature at x = {x[triple[0]]:.12g}; "
             "keep one, or two for a jump"
         )
-    return replace(points, x=x[::direction], values=values[::direction])
+    return points.taken(order[::direction], note), x[::direction]
+
+
+def _ends_in_elements(x: Floats, values: Floats) -> bool:
+    """Whether n points are followed by the n − 1 pairs of their numbers that join them."""
+    n = x.size // 2 + 1
+    numbers = np.unique([x[n:], values[n:]])
+    is_range = numbers.size == n > 2 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    return bool(x.size % 2 and is_range and not np.array_equal(values[:n] - 1, x[:n]))
+
+
+def _without_dead_sensors(points: Points, scale: str | None) -> Points:
+    """Refuse a value that is no temperature, and note one that stands far from the others."""
+    values = points.values
+
+    def refusal(i: int, cause: str) -> InputError:
+        return InputError(
+            f"{points.where(i)}: {values[i]:g} is {cause}, as a dead or overloaded sensor reads; "
+            "delete that point, or give --keep-outliers (`keep_outliers` in a spec) if it is real"
+        )
+
+    coldest = _ABSOLUTE_ZERO.get(scale or "", -math.inf)
+    if coldest == 0 and heading(points.labels[1]).is_difference:
+        coldest = -math.inf
+    if values.min() < coldest:
+        raise refusal(int(values.argmin()), f"below absolute zero in {scale}")
+    size = abs(values)
+    if size.max() > _OVERLOAD and (scale or size.min() < _SOLID[1]):
+        raise refusal(int(size.argmax()), "far beyond any temperature")
+    # The suspects are the values on either side of the widest gap.
+    ordered = np.sort(values)
+    k = int(np.diff(ordered).argmax())
+    gap = ordered[k + 1] - ordered[k]
+    for odd in (values > ordered[k], values <= ordered[k]) if gap else ():
+        others, i = values[~odd], int(np.argmax(odd))
+        # Without a unit, small numbers may be a scaled state, which can have any shape.
+        in_degrees = scale or (others.size > 1 and np.median(others) >= _SLOPE)
+        is_code = re.fullmatch(r"(-99|999)9*(\.9+)?", f"{values[i]:.12g}") is not None
+        if is_code or (values[i] == coldest and np.ptp(others)):
+            is_dead = gap > np.ptp(others) and (in_degrees or np.unique(others).size > 2)
+        else:
+            is_dead = in_degrees and _is_impossible(values, odd, gap)
+        if is_dead and np.ptp(values[odd]) < gap / _FAR:
+            span = f"{others.min():g} to {others.max():g}"
+            raise refusal(i, f"far outside the other temperatures ({span})")
+        if odd.sum() == 1 and gap > _FAR * np.ptp(others) > 0 and others.size > 3:
+            note = f"{values[i]:g} stands far from all the other temperatures, and was kept."
+            return replace(points, notes=(*points.notes, note))
+    return points
+
+
+def _is_impossible(values: Floats, odd: NDArray[np.bool_], gap: float) -> bool:
+    """Whether the `odd` values, which lie `gap` from the rest, are no step and no hot spot."""
+    others, i = values[~odd], int(np.argmax(odd))
+    value, spread = values[i], np.ptp(others)
+    if not _SOLID[0] < np.median(others) < _SOLID[1]:
+        return False
+    if not _SOLID[0] < value < _SOLID[1]:
+        return bool(gap > _FAR * spread and abs(value) > 2 * abs(others).max())
+    if (odd[1:] & odd[:-1]).any() or others.size < 3 or not spread:
+        return False  # a step
+    if gap > _LEAP:
+        return bool(gap > _FAR * spread)
+    # A real hot or cold spot lies at an end or on a level rod, or draws its neighbours along.
+    if i in (0, values.size - 1) or spread < _SLOPE:
+        return False
+    is_drawn = abs(values[[i - 1, i + 1]] - value).max() <= np.sort(abs(others - value))[1]
+    return not is_drawn and bool(gap > (_FAR if value > others.max() else _FAR_BELOW) * spread)

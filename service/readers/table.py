@@ -1,23 +1,23 @@
-"""From rows of cells to points: where the table starts and ends, and what its header says."""
+"""From rows of cells to points.
+
+A table has a point in each row, or in each column, or it is a logger's, with the positions in its
+header, or it is one column of temperatures.
+"""
 
 import re
 from array import array
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice, pairwise, zip_longest
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from .cells import (
-    COMMENT,
     LOOK_AHEAD,
     Cell,
-    ProfileTable,
     Row,
+    Table,
     filled_width,
-    is_comment,
-    is_data,
     is_measure,
     is_missing,
     is_number,
@@ -26,470 +26,450 @@ from .cells import (
     split_measure,
     starts_like_number,
 )
-from .columns import Choice, Points, choose_columns, counts_rows, is_monotonic
-from .headings import heading, is_packed_in_blocks, is_unit, metres_in, plain, scale_of, with_unit
+from .columns import Options, Points, choose_columns, is_monotonic, second_block
+from .headings import (
+    heading,
+    is_known_unit,
+    is_packed_in_blocks,
+    metres_in,
+    position_in,
+    roles_named,
+    scale_of,
+    with_unit,
+)
+from .layout import Layout, are_units, find_layout, is_numbering
 from .text import InputError
 
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median|min|max)[.:]?", re.I)
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|mean|average|avg|median|(min|max)(imum)?|std? ?(dev)?)[.:]?", re.I
+)
 _NOT_A_POINT = re.compile(r"[-=_:+| \t,;]{3,}|[(\[].*|[^\W\d].*=.*")
 """Under a header: a ruled line, a line in brackets, or settings."""
 _CLOSING = (")", "))", "]", "];", "}")
+_APART = 4.0
+"""Tuned: a first temperature of 0 or 1 this far from all the others may be a column's number."""
+
+
+def read_points(table: Table, options: Options) -> Points:
+    """The points, in the file's order. Nothing is left out without a note."""
+    rest = (row for row in table.rows if row.cells.count("") < len(row.cells))
+    head = _opening(rest)
+    if is_packed_in_blocks([row.text for row in head if not row.is_unlabelled]):
+        raise InputError(f"{table.name}: the data are packed in blocks; export them by point")
+    named_rows = roles_named(str(row.cells[0]) for row in head if row.is_data) == 2
+    may_be_logger = options.row is not None or not (options.names_columns or named_rows)
+    if may_be_logger and (points := _logger_points(table, head, rest, options)):
+        return points
+    if options.row is not None:
+        raise InputError(f"{table.name}: --row needs a logger's header, such as 'Time,0 mm,30 mm'")
+    alone = [row for row in head if sum(row.shape) == 1 == sum(cell != "" for cell in row.cells)]
+    if len(alone) > 1 and not any(row.is_data and row.is_unlabelled for row in head):
+        return _column_points(table, [*head, *rest], options)
+
+    layout = find_layout(table, head)
+    if table.separator == "," and _has_decimal_commas(table, layout, options):
+        whole = [row._replace(cells=[row.line.strip()]) for row in chain(head, rest)]
+        return _column_points(table, whole, replace(options, decimal=","))
+    if not any(layout.labels) and (turned := _transposed(layout.first, options)):
+        table = replace(table, place=f"{table.name}, column", separator=None)
+        layout = replace(find_layout(table, turned), remarks=layout.remarks)
+    return _row_points(table, layout, rest, options)
+
+
+def _opening(rows: Iterator[Row]) -> list[Row]:
+    """The rows up to the first that could be a point, and a few more."""
+    head = []
+    for row in rows:
+        head.append(row)
+        if row.is_data:
+            break
+    return [*head, *islice(rows, LOOK_AHEAD)]
+
+
+def _transposed(first: list[Row], options: Options) -> list[Row] | None:
+    """A short table turned over, if its rows are named x and T, or are just two long ones."""
+    rows = [row.cells[: filled_width(row.cells)] for row in first if not row.is_comment]
+    named = roles_named(str(cells[0]) for cells in rows if not starts_like_number(cells[0])) == 2
+    long = len(rows) == 2 and all(sum(map(is_measure, cells)) > 3 for cells in rows)
+    if len(first) >= LOOK_AHEAD or not (named or (long and not options.names_columns)):
+        return None
+    return [Row(j, cells) for j, cells in enumerate(zip_longest(*rows, fillvalue=""), 1)]
+
+
+# A point in each row.
 
 
 @dataclass(frozen=True)
 class _Columns:
     """How to take a point from a row."""
 
+    table: Table
     labels: list[str]
-    x: int
+    x: int | None
     value: int
-    unit_cells: set[int]
+    unit_beside: set[int]
     """The columns whose unit stands in the next column."""
 
+    @property
+    def key(self) -> int:
+        """The column that tells a point from other rows."""
+        return self.value if self.x is None else self.x
 
-@dataclass(frozen=True)
-class Header:
-    names: list[str]
-    """With their units. Empty if no row gives either."""
-    below: list[Row]
-    """The rows between the names and the data, but for the units. All, if there are no names."""
-    others: list[Row]
-    """Every row above the data that gave neither names nor units."""
-    has_units: bool = False
+    def cell(self, cells: Sequence[Cell], j: int) -> Cell:
+        if j >= len(cells):
+            return ""
+        return " ".join(map(str, cells[j : j + 2])) if j in self.unit_beside else cells[j]
+
+    def is_ragged(self, cells: Sequence[Cell]) -> bool:
+        """Whether the row has numbers that may have slipped out of their columns."""
+        if len(cells) == (width := len(self.labels)):
+            return False
+        short = not self.table.aligned and width > 2 and len(cells) < width
+        return (short or filled_width(cells) > width) and any(map(is_number, cells))
 
 
-def read_points(
-    table: ProfileTable, choice: Choice, decimal: str | None, has_header: bool | None
-) -> Points:
-    """Every row from the first point on is a point, a comment or blank; else InputError."""
-    rows = (row for row in table.rows if row.cells.count("") < len(row.cells))
-    above, first = opening(table, rows)
-    if is_packed_in_blocks([row.text for row in above]):
-        raise InputError(f"{table.name}: the data are packed in blocks; export them by point")
-    header, width = _header(table, above, first)
-    whole = len(first) <= LOOK_AHEAD and not header.names
-    if whole and (turned := transposed(first, unnamed_too=choice == Choice())):
-        table = replace(table, place=f"{table.name}, column", separator=None)
-        names, first = opening(table, iter(turned))
-        header, width = _header(table, names, first)
-        header = replace(header, others=above)
-    if not header.names and first[0].cells[0] == "" and is_numbering(first[0].cells[1:]):
-        header, first = replace(header, names=["index"] + [""] * (width - 1)), first[1:] or first
-
-    start = f"{table.place} {first[0].number}"
-    sample = [row.cells for row in first if is_data(row)] or [first[0].cells]
-    if header.names and filled_width(sample[0]) > width:
-        raise _ragged(table, first[0].number, filled_width(sample[0]), width)
-    if not header.names and above and _is_one_split_column(above[-1].cells, sample):
-        raise InputError(
-            f"{start}: under the one heading {above[-1].cells[0]!r} these look like single numbers "
-            "with decimal commas; give a position and a temperature in each row, and name both"
-        )
-    columns = _columns(header.names or [""] * width, sample, choice, start)
-
+def _row_points(table: Table, layout: Layout, rest: Iterable[Row], options: Options) -> Points:
+    first, width = layout.first[0], len(layout.labels)
+    if any(layout.labels) and filled_width(first.cells) > width:
+        raise _ragged(table, first, width)
+    columns = _columns(table, layout, options)
+    between = [row for row in layout.between if not row.is_comment]
+    sizes = [row for row in between if _is_size(row, table)]
     # A damaged first point must not pass for a title: it goes on to be refused with the rest.
-    counts = [row for row in header.below if _is_count(row, table)]
-    damaged = [r for r in header.below if r not in counts and _is_damaged(r, header, columns)]
-    points = _collect(table, chain(damaged, first, rows), columns, decimal)
-    if counts and (count := int(loose_number(counts[0].cells[0]))) != points.x.size:
+    damaged = [row for row in between if row not in sizes and _is_damaged(row, layout, columns)]
+    points = _collect(chain(damaged, layout.first, rest), columns, options)
+    if sizes and points.values.size not in map(loose_number, sizes[0].cells):
         raise InputError(
-            f"{table.place} {counts[0].number}: {count} is neither a point nor the number of "
-            f"points, which is {points.x.size}; correct it or delete it"
+            f"{table.at(sizes[0])}: {sizes[0].text} is neither a point nor the number of "
+            f"points, which is {points.values.size}; correct it or delete it"
         )
-    points = replace(points, remarks=(*(row.text for row in header.others), *points.remarks))
-    return points if header.names else without_numbering(points, sample, has_header)
+    points = replace(points, remarks=(*(row.text for row in layout.remarks), *points.remarks))
+    if any(layout.labels):
+        return points
+    return _without_numbering(points, layout.sample, options.header)
 
 
-def _header(table: ProfileTable, above: list[Row], first: list[Row]) -> tuple[Header, int]:
-    """The header, and the number of columns."""
-    sample = [row.cells for row in first if is_data(row)]
-    width = Counter(map(filled_width, sample)).most_common(1)[0][0]
-    indexed = width > 2 and counts_rows(np.array([loose_number(cells[0]) for cells in sample]))
-    header = find_header(above, width, table.aligned, indexed)
-    if table.aligned:
-        width = len(header.names) or max(width, Counter(map(len, sample)).most_common(1)[0][0])
-    return header, width
-
-
-def _columns(
-    labels: list[str], sample: list[Sequence[Cell]], choice: Choice, place: str
-) -> _Columns:
-    width = len(labels)
-    cells = [[row[j] if j < len(row) else "" for row in sample] for j in range(width)]
+def _columns(table: Table, layout: Layout, options: Options) -> _Columns:
+    labels, sample = layout.labels[:], [row.cells for row in layout.sample]
+    cells = [[row[j] if j < len(row) else "" for row in sample] for j in range(len(labels))]
     # The other columns are labels, notes or empty.
-    numeric = [j for j in range(width) if any(map(starts_like_number, cells[j]))]
+    numeric = [j for j, column in enumerate(cells) if any(map(starts_like_number, column))]
     beside = {
         j
         for j in numeric
-        if j + 1 < width
-        and all(metres_in(str(c)) or scale_of(str(c)) for c in cells[j + 1])
+        if j + 1 < len(labels)
+        and all(is_known_unit(str(cell)) for cell in cells[j + 1])
         and (len(str(cells[j + 1][0])) > 1 or re.search("unit|^$", labels[j + 1], re.I))
     }
-    units = {
-        j: str(cells[j + 1][0]) if j in beside else split_measure(cells[j][0])[1] for j in numeric
-    }
-    full = [
-        with_unit(label, "" if _is_understood(label) else units.get(j, ""))
-        for j, label in enumerate(labels)
-    ]
+    for j in numeric:
+        unit = str(cells[j + 1][0]) if j in beside else split_measure(cells[j][0])[1]
+        if not is_known_unit(heading(labels[j]).unit):
+            labels[j] = with_unit(labels[j], unit)
     numbers = {j: np.array([loose_number(cell) for cell in cells[j]]) for j in numeric}
-    return _Columns(full, *choose_columns(full, numbers, choice, place), beside)
+    chosen = choose_columns(labels, numbers, options, table.at(layout.first[0]))
+    return _Columns(table, labels, *chosen, beside)
 
 
-def _is_understood(label: str) -> bool:
-    return bool(metres_in(unit := heading(label).unit) or scale_of(unit))
-
-
-def _collect(
-    table: ProfileTable, rows: Iterable[Row], columns: _Columns, decimal: str | None
-) -> Points:
-    labels, jx, jv, width = columns.labels, columns.x, columns.value, len(columns.labels)
-    flags = [j for j in range(width) if heading(labels[j]).marks_valid_rows and j not in (jx, jv)]
+def _collect(rows: Iterator[Row], columns: _Columns, options: Options) -> Points:
+    table, labels, jx, jv = columns.table, columns.labels, columns.key, columns.value
+    flags = [j for j, label in enumerate(labels) if heading(label).marks_valid_rows]
+    flag = next((j for j in flags if j not in (jx, jv)), None)
     x: list[Cell] = []
     values: list[Cell] = []
-    numbers, remarks, invalid = array("q"), [], 0
+    numbers, remarks, notes, invalid = array("q"), [], [], 0
+    last, previous, spacing = None, 0, 0
     for row in rows:
-        number, cells, _ = row
-        if is_comment(cells[0]):
+        cells, step, previous = row.cells, row.number - previous, row.number
+        if row.is_comment:
             remarks.append(row.text)
             continue
         if cells[0] in _CLOSING and filled_width(cells) == 1:
             continue
-        if len(cells) != width:
-            count = filled_width(cells)
-            shifted = count > width or (not table.aligned and count < width and width > 2)
-            if shifted and any(map(is_number, cells)):
-                raise _ragged(table, number, count, width)
-            cells = [*cells, *[""] * width]
-        if flags and (loose_number(flag := cells[flags[0]]) == 0 or str(flag).lower() == "false"):
+        ragged, position = columns.is_ragged(cells), columns.cell(cells, jx)
+        if flag is not None and not ragged and _is_false(columns.cell(cells, flag)):
             invalid += 1
             continue
-        if jx and jv and (label := _summary_label(cells, min(jx, jv))):
+        apart = step > spacing
+        is_odd = ragged or len(cells) <= jv or not is_measure(position)
+        is_odd |= bool(apart and last and row.is_unlabelled < last.is_unlabelled)
+        if is_odd and last and _is_footer([row, *rows], columns, (x[0], last), apart):
+            notes.append(f"What follows the points was left out, from {table.at(row)} on.")
+            break
+        if ragged:
+            raise _ragged(table, row, len(labels))
+        if jx and jv and (label := _summary_label(cells[: min(jx, jv)])):
             raise InputError(
-                f"{table.place} {number}: the row {label!r} looks like a summary, not a point; "
+                f"{table.at(row)}: the row {label!r} looks like a summary, not a point; "
                 "delete it, or start the line with #"
             )
-        x.append(f"{cells[jx]} {cells[jx + 1]}" if jx in columns.unit_cells else cells[jx])
-        values.append(f"{cells[jv]} {cells[jv + 1]}" if jv in columns.unit_cells else cells[jv])
-        numbers.append(number)
+        x.append(position)
+        values.append(columns.cell(cells, jv))
+        numbers.append(row.number)
+        last, spacing = row, step if last else 1
+    if flag is not None and invalid:
+        notes.append(f"Rows that {labels[flag]!r} marks as not valid were left out: {invalid:,}.")
 
     def where(i: int) -> str:
         return f"{table.place} {numbers[i]}"
 
-    bare = {
-        "position": _without_units(x, labels[jx], where),
-        "temperature": _without_units(values, labels[jv], where),
-    }
-    xs, vs = parse_columns(bare, where, decimal, table.usual_decimal)
-    notes = (
-        [f"Rows that {labels[flags[0]]!r} marks as not valid were left out: {invalid:,}."]
-        if invalid
-        else []
-    )
-    return Points(xs, vs, (jx, jv), labels, where, tuple(remarks[:LOOK_AHEAD]), tuple(notes))
+    chosen = {"position": (labels[jx], x)} if columns.x is not None else {}
+    chosen["temperature"] = labels[jv], values
+    parsed = parse_columns(chosen, where, options.decimal, table.usual_decimal)
+    points = Points.of(labels, columns.x, jv, parsed, where)
+    return replace(points, remarks=tuple(remarks[:LOOK_AHEAD]), notes=tuple(notes))
 
 
-def _without_units(cells: list[Cell], label: str, where: Callable[[int], str]) -> list[Cell]:
-    """The numbers of a column whose first cell has a unit. All must have the column's."""
-    if not cells or not split_measure(cells[0])[1]:
-        return cells
+def _is_footer(tail: list[Row], columns: _Columns, span: tuple[Cell, Row], apart: bool) -> bool:
+    """Whether the table ends before these rows. If not, the first of them is a damaged point.
 
-    def meaning(unit: str) -> object:
-        return metres_in(unit) or scale_of(unit) or unit
-
-    wanted, split = heading(label).unit, list(map(split_measure, cells))
-    for i, (number, unit) in enumerate(split):
-        if is_number(number) and meaning(unit) != meaning(wanted):
+    `span` has the first position and the last point so far, and `apart` says that blank lines
+    precede the rows. Raises InputError if they are a second block.
+    """
+    (row, *others), j, last = tail, columns.key, span[1]
+    position, place = columns.cell(row.cells, j), columns.table.at(row)
+    for other in others:
+        fits = len(other.cells) > columns.value and not columns.is_ragged(other.cells)
+        if fits and other.shape[: j + 1] == last.shape[: j + 1] and not _summary_label(other.cells):
+            start, end, again = map(loose_number, (span[0], last.cells[j], other.cells[j]))
+            if (again - end) * (end - start) < 0 or apart:
+                raise second_block(place)
+            return False
+    if row.shape[: j + 1] == last.shape[: j + 1] or all(row.shape):
+        if apart or others:
             raise InputError(
-                f"{where(i)}: {cells[i]!r} is not in its column's unit{wanted and ', '}{wanted}; "
-                "use one unit throughout"
+                f"{place}: from here on the rows do not have the table's {len(columns.labels)} "
+                "cells; delete them if they are a footer or a second block, or else correct them"
             )
-    return [number for number, _ in split]
-
-
-def _is_count(row: Row, table: ProfileTable) -> bool:
-    """Whether the row is one whole number, as programs write the number of points."""
-    alone = len(row.cells) == 1 or (table.separator is None and filled_width(row.cells) == 1)
-    return alone and re.fullmatch(r"\d{1,9}(\.0)?", str(row.cells[0])) is not None
-
-
-def _is_damaged(row: Row, header: Header, columns: _Columns) -> bool:
-    """Whether a row above the first point, and under any header, was meant to be a point."""
-    if is_comment(row.cells[0]):
         return False
-    if _is_damaged_point(row.cells, columns.x, columns.value, len(columns.labels)):
-        return not _NOT_A_POINT.fullmatch(row.text)
-    no_position = columns.x >= len(row.cells) or row.cells[columns.x] == ""
-    remark = header.has_units or no_position or _NOT_A_POINT.fullmatch(row.text)
-    return bool(header.names) and not remark
+    if apart or _summary_label(row.cells) or str(position).endswith((":", "=")):
+        return True
+    return len(row.shape) != len(last.shape) and not starts_like_number(position)
 
 
-def _is_one_split_column(title: Sequence[Cell], sample: list[Sequence[Cell]]) -> bool:
-    """Whether "T", then "20,5" and "21,3", was cut at its decimal commas."""
-    whole = all(str(cell).lstrip("-").isdecimal() for cells in sample for cell in cells)
-    return whole and len(title) == 1 and heading(str(title[0])).is_known
+def _is_false(flag: Cell) -> bool:
+    return loose_number(flag) == 0 or str(flag).lower() == "false"
 
 
-def _is_damaged_point(cells: Sequence[Cell], jx: int, jv: int, width: int) -> bool:
-    padded = [*cells, *[""] * width]
-    x, value = padded[jx], padded[jv]
+def _is_size(row: Row, table: Table) -> bool:
+    """Whether a row above the points may give their number, as programs write it."""
+    alone = len(row.cells) == 1 or (table.separator is None and filled_width(row.cells) == 1)
+    whole = re.fullmatch(r"\d{1,9}(\.0)?", str(row.cells[0])) is not None
+    return whole and (alone or (row.is_data and all(row.shape)))
+
+
+def _is_damaged(row: Row, layout: Layout, columns: _Columns) -> bool:
+    """Whether a row above the first point, and under any header, was meant to be a point."""
+    if _NOT_A_POINT.fullmatch(row.text):
+        return False
+    cells = row.cells
+    x, value = (cells[j] if j < len(cells) else "" for j in (columns.key, columns.value))
+    if any(layout.labels) and not layout.has_units and x != "":
+        return True
     if all(map(is_number, re.split(r"[;|\s]+|,\s", " ".join(map(str, cells)).strip()))):
         return True  # with another separator than the rest
     if "," in str(x) and all(map(is_number, str(x).split(","))):
         return True
-    if filled_width(cells) > width:
+    if filled_width(cells) > len(columns.labels):
         return is_number(x) and is_number(value)
     if is_number(x) or (is_number(value) and not str(x).endswith((":", "="))):
         return True
     return all(is_missing(cell) or starts_like_number(cell) for cell in (x, value)) and value != ""
 
 
-def _summary_label(cells: Sequence[Cell], first_chosen: int) -> str | None:
-    """The word "Total", or the like, if it stands to the left of the numbers."""
-    labels = (cell for cell in cells[:first_chosen] if isinstance(cell, str))
-    return next(filter(_SUMMARY.fullmatch, labels), None)
+def _summary_label(cells: Sequence[Cell]) -> str | None:
+    """The word "Total", or the like, among these cells."""
+    return next((c for c in cells if isinstance(c, str) and _SUMMARY.fullmatch(c)), None)
 
 
-def _ragged(table: ProfileTable, number: int, count: int, width: int) -> InputError:
+def _ragged(table: Table, row: Row, width: int) -> InputError:
+    count = filled_width(row.cells)
     remedy = "a value is missing" if count < width else "one is too many, or is split in two"
     if count > width and table.separator == ",":
         remedy = "if commas are both the separator and the decimal mark, save with semicolons"
-    return InputError(
-        f"{table.place} {number}: {count} cells in a table of {width} columns; {remedy}"
-    )
+    return InputError(f"{table.at(row)}: {count} cells in a table of {width} columns; {remedy}")
 
 
-def opening(table: ProfileTable, rows: Iterator[Row]) -> tuple[list[Row], list[Row]]:
-    """The rows above the first point, and the first few from it on."""
-    above: list[Row] = []
-    for row in rows:
-        if is_data(row):
-            first = [row, *islice(rows, LOOK_AHEAD)]
-            start = _past_settings(first)
-            return above + first[:start], first[start:]
-        above.append(row)
-    if not above:
-        raise InputError(f"{table.name}: the file is empty")
-    for row in above:
-        if filled_width(row.cells) < filled_width(above[-1].cells):
-            continue  # a title
-        if not is_comment(row.cells[0]) and any(map(starts_like_number, row.cells[:2])):
-            found = ", ".join(repr(cell) for cell in row.cells[:4])
-            raise InputError(
-                f"{table.place} {row.number}: found {found}, but each row needs two plain "
-                "numbers: a position and a temperature"
-            )
-    raise InputError(
-        f"{table.place} {above[-1].number}: the file ends with no row of numbers; "
-        "each row needs a position and a temperature"
-    )
-
-
-def _past_settings(first: list[Row]) -> int:
-    """The index of the first point. "Run 3 of 12" and "Samples 6 6" hold two numbers too."""
-
-    def layout(row: Row) -> list[bool]:
-        return [is_measure(cell) for cell in row.cells[: filled_width(row.cells)]]
-
-    def unlabelled(row: Row) -> bool:
-        return is_data(row) and (starts_like_number(row.cells[0]) or is_missing(row.cells[0]))
-
-    last = next(filter(is_data, reversed(first)))
-    if not unlabelled(last):
-        return 0
-    start = next(i for i, row in enumerate(first) if unlabelled(row))
-    # A labelled row that is laid out like the data, and next to them, is a damaged point.
-    while start and is_data(first[start - 1]) and layout(first[start - 1])[1:] == layout(last)[1:]:
-        start -= 1
-    return start
-
-
-def transposed(first: list[Row], unnamed_too: bool) -> list[Row] | None:
-    """The same table with a point in each row, if it has one in each column.
-
-    It has if its rows are named as a position and a temperature, or with `unnamed_too` if they
-    are two long ones. `first` is the whole table.
-    The new rows are numbered by the old columns.
-    """
-    rows = [row.cells[: filled_width(row.cells)] for row in first if not is_comment(row.cells[0])]
-    names = [heading(str(cells[0])) for cells in rows if not starts_like_number(cells[0])]
-    named = any(n.position_rank for n in names) and any(n.temperature_rank for n in names)
-    long = unnamed_too and len(rows) == 2 and all(sum(map(is_measure, cells)) > 3 for cells in rows)
-    if not (named or long):
-        return None
-    return [Row(j, cells) for j, cells in enumerate(zip_longest(*rows, fillvalue=""), 1)]
-
-
-_KEY = re.compile(r"\(?\s*(?:variables|labels|columns?|fields|names|units?)\b\s*[:=]?\s*", re.I)
-_NUMBERED = re.compile(r"col(?:umn)?\.?\s*(\d+)\s*[:=-]\s*(.+)", re.I)
-_WORD = re.compile(
-    r"(?:deg\S*\s+|°\s+)?\S+(?:\s+(?:in|/)\s+\S+)?(?:\s*[(\[][^)\]]*[)\]])?(?:\s*@\s*\S+)?"
-)
-"""A name between blanks, with its unit."""
-_UNITS_LABEL = re.compile(r"(y[\s_])?units?([\s_]labels?)?:?", re.I)
-_SETTING = re.compile(r"[^@(\[]*(=|:$)")
-_TITLE_WORDS = {"profile", "data", "distribution", "log", "measurement", "measurements", "scan"}
-_TITLE_WORDS |= {"run", "along", "of", "readings"}
-_JOINING = {"at", "by", "for", "per", "with", "along", "over"}
-"""Between two usual names, these make a sentence: "temperature at each position"."""
-_AGAINST = {"vs", "versus", "against", "function"}
-
-
-def find_header(above: list[Row], width: int, aligned: bool, indexed: bool) -> Header:
-    """The nearest row with a usual name, else the nearest that could be a header.
-
-    `indexed` says that the first column counts the rows, and so may have no name.
-    """
-    if listed := _listed_names(above, width):
-        return Header(listed, [], above)
-    units: list[str] = []
-    rows, found = above[:], None
-    for i in reversed(range(len(above))):
-        row, comment = above[i], is_comment(above[i].cells[0])
-        if not comment and starts_like_number(row.cells[0]) and found:
-            break
-        ways = list(_ways_to_split(row, width, aligned, indexed))
-        if not units and (units := next(filter(_are_units, ways), [])):
-            del rows[i]
-            found = None  # What stands under the units is a remark.
-            continue
-        ways = [names for names in ways if _are_names(names)]
-        known = [names for names in ways if any(heading(name).is_known for name in names)]
-        if known:
-            found = i, max(known, key=_roles)
-            break
-        plain_row = not comment and (aligned or len(row.cells) in (width, width - indexed))
-        if ways and len(ways[0]) >= width and not found and (plain_row or units):
-            found = i, ways[0]
-    if not found:
-        return Header([with_unit("", unit) for unit in units], rows[:0] if units else rows, rows)
-    i, names = found
-    others = rows[:i] + rows[i + 1 :]
-    units = units or (_labelled_units(others, len(names)) if aligned else [])
-    names = list(map(with_unit, names, [*units, *[""] * len(names)]))
-    return Header(names, rows[i + 1 :], others, bool(units))
-
-
-def _ways_to_split(row: Row, width: int, aligned: bool, indexed: bool) -> Iterator[list[str]]:
-    """The row as one text for each column. Programs space a header as they please."""
-    cells = [str(cell) for cell in row.cells]
-    if mark := COMMENT.match(cells[0]):  # as numpy.savetxt writes a header
-        cells[0] = cells[0][mark.end() :]
-    text = row.text[key.end() :] if (key := _KEY.match(row.text)) else row.text
-    if aligned and len(cells) > 1 and not (key and re.search('[:="]', cells[0])):
-        if len(cells) == width - 1 and indexed:
-            yield ["", *cells]  # R gives the row names no heading
-        elif len(cells) >= width or not mark:
-            yield cells
-        return
-    ways = [re.findall(r'"([^"]*)"', text), re.split(r"\t+|\s{2,}", text)]
-    ways += [re.split(r"[,;|](?![^(\[]*[)\]])", text), _WORD.findall(text)]
-    ways += [re.split(r"(?<=[)\]])\s+(?!@)", text), _at_second_role(text)]
-    for way in ways:
-        names = [name.strip(' ",;|') for name in way]
-        if len(names) == width:
-            yield names
-        elif len(names) == width - 1 and indexed:
-            yield ["", *names]
-
-
-def _at_second_role(text: str) -> list[str]:
-    """ "Rod temperature Axial position" as two names, or nothing if it is not two."""
-    words = _WORD.findall(text)
-    known = [j for j, word in enumerate(words) if heading(word).is_known and not is_unit(word)]
-    for before, after in pairwise(known):
-        joined = _JOINING & {word.lower() for word in words[before:after]}
-        if _roles([words[before], words[after]]) == 2 and not joined:
-            return [" ".join(words[:after]), " ".join(words[after:])]
-    return []
-
-
-def _roles(names: list[str]) -> int:
-    """How many of the position and the temperature are named."""
-    headings = list(map(heading, names))
-    return any(h.position_rank for h in headings) + any(h.temperature_rank for h in headings)
-
-
-def _are_names(names: list[str]) -> bool:
-    filled = [name for name in names if name]
-    if not filled or any(map(is_number, filled)) or all(map(is_missing, filled)):
-        return False
-    if len(filled) == 1:  # over a column that has no name; else a title
-        return len(names) == 2 and not names[0] and heading(names[1]).temperature_rank > 1
-    words = {word for name in filled for word in heading(name).name.split()}
-    if words & _AGAINST or _SETTING.match(filled[0]) or _UNITS_LABEL.fullmatch(filled[0]):
-        return False
-    # "Temperature profile" is a title, not a temperature and then a position.
-    first = heading(names[0])
-    is_title = first.temperature_rank and not first.unit and words & _TITLE_WORDS
-    return _roles(names) == 2 or not is_title
-
-
-def _are_units(cells: list[str]) -> bool:
-    filled = [plain(cell) for cell in cells if cell]
-    if not filled or any(map(is_number, filled)) or re.match(r".*unit|.*[:=]$", filled[0], re.I):
-        return False
-    if any(heading(cell).words and heading(cell).is_known for cell in filled if not is_unit(cell)):
-        return False
-    if all(re.fullmatch(r"[(\[][^\"]*[)\]]", cell) or is_unit(cell) for cell in filled):
-        return not any(cell.lower() in ("a", "n", "n/a", "na") for cell in filled[:1])
-    return any(is_unit(cell) and len(cell) > 1 and not is_missing(cell) for cell in filled) and all(
-        len(cell.split()) == 1 or is_unit(cell) for cell in filled
-    )
-
-
-def _labelled_units(rows: list[Row], width: int) -> list[str]:
-    """A row such as "Y_Unit_Label, mm, Deg C", whose label stands over the first column."""
-    for row in rows:
-        label, *units = map(str, row.cells)
-        if _UNITS_LABEL.fullmatch(label) and 2 < filled_width(row.cells) <= width:
-            return ["", *units]
-    return []
-
-
-def _listed_names(above: list[Row], width: int) -> list[str]:
-    """Names that have a line each: "Column 1: x", or in quotes after "VARIABLES ="."""
-    texts = [row.text for row in above]
-    numbered = {int(m[1]): m[2] for m in map(_NUMBERED.fullmatch, texts) if m}
-    if len(numbered) == width:
-        return [numbered[j] for j in sorted(numbered)]
-    listed = re.search(r'variables\s*=((?:[\s,]*"[^"\n]*")+)', "\n".join(texts), re.I)
-    names = re.findall(r'"([^"]*)"', listed[1]) if listed else []
-    return names if len(names) == width else []
-
-
-def is_numbering(cells: Sequence[Cell]) -> bool:
-    """Whether the cells are 0, 1, …, which is the header that pandas writes by default."""
-    return len(cells) > 1 and all(cell in (j, str(j)) for j, cell in enumerate(cells))
-
-
-_FAR = 4.0
-"""A first temperature of 1 that is this far from all the others may be a column's number."""
-
-
-def without_numbering(
-    points: Points, sample: list[Sequence[Cell]], has_header: bool | None
-) -> Points:
+def _without_numbering(points: Points, sample: list[Row], is_header: bool | None) -> Points:
     """Without a first row of numbers that is a header: pandas' 0,1, or the table's size."""
-    first, x = sample[0][: filled_width(sample[0])], points.x
-    if has_header is None and x.size > 2:
-        numbering = is_numbering(first)
-        size = list(map(loose_number, first)) == [x.size - 1, len(first)]
-        out_of_line = x[0] == x[1] or not is_monotonic(x)
-        if out_of_line and (numbering or (size and is_monotonic(x[1:]))):
-            has_header = True
-        elif numbering and _stands_apart(points, sample):
+    first, x, values = sample[0].cells[: filled_width(sample[0].cells)], points.x, points.values
+    if is_header is None and values.size > 2:
+        numbering = is_numbering(sample[0]) or list(first) in (["0"], [0.0])
+        size = list(map(loose_number, first)) in ([values.size - 1, len(first)], [values.size - 1])
+        rest = [cell for row in sample[1:] for cell in row.cells if isinstance(cell, str) and cell]
+        as_floats = all("." in cell for cell in rest) and any(cell.endswith(".0") for cell in rest)
+        apart = (abs(values[1:] - values[0]) >= _APART).all()
+        if x is not None and (x[0] == x[1] or not is_monotonic(x)):
+            is_header = numbering or (size and is_monotonic(x[1:]))
+        elif (numbering and (as_floats or apart)) or (x is None and size and apart):
             raise InputError(
-                f"{points.where(0)}: this row could be a point, or the header that pandas writes "
+                f"{points.where(0)}: this row could be a point, or a header such as pandas writes "
                 "by default; give --header or --no-header (`header` in a spec)"
             )
-    if not has_header:
+    if not is_header:
         return points
-    return points.taken(np.arange(1, x.size), "The first row of numbers was read as a header.")
+    return points.taken(np.arange(1, values.size), "The first row of numbers was read as a header.")
 
 
-def _stands_apart(points: Points, sample: list[Sequence[Cell]]) -> bool:
-    """Whether the first row is unlike the rest, in its temperature or in how it is written."""
-    rest = [cell for cells in sample[1:] for cell in cells if isinstance(cell, str) and cell]
-    as_floats = all("." in cell for cell in rest) and any(cell.endswith(".0") for cell in rest)
-    return as_floats or bool((abs(points.values[1:] - points.values[0]) >= _FAR).all())
+# One column of temperatures.
+
+
+def _has_decimal_commas(table: Table, layout: Layout, options: Options) -> bool:
+    """Whether "22,4" and "24,1" are one number each. Raises InputError if they may be."""
+    pairs = [[split_measure(c)[0] for c in row.cells if is_measure(c)] for row in layout.sample]
+    fractions = [str(pair[-1]) for pair in pairs]
+    whole = all(re.fullmatch(r"[-+−]?\d+,\d+([eE][-+]?\d+)?", ",".join(map(str, p))) for p in pairs)
+    named = any(heading(label).position_rank for label in layout.labels)
+    is_set_off = re.search(r'"|\d, ', layout.first[0].line)
+    if not whole or named or is_set_off or options.x_column or len(pairs) < 3:
+        return False
+    if options.decimal:
+        return options.decimal == ","
+    x, values = np.array([list(map(loose_number, pair)) for pair in pairs]).T
+    are_digits = any(re.match(r"0\d|\d+[eE]", text) for text in fractions)
+    round_steps = 0 in (x.min(), x.max()) or (not (x % 5).any() and values.any())
+    orderly = np.ptp(np.diff(x, prepend=2 * x[0] - x[:2][-1])) == 0 or is_monotonic(values)
+    in_degrees = values.min() >= 10 and is_monotonic(x) and orderly
+    if not are_digits and (round_steps or in_degrees):
+        return False
+    above = [row.text for row in layout.remarks[-1:]] + layout.labels
+    if options.length and any(heading(text).is_temperature for text in above) and len(x) > 3:
+        return True
+    raise InputError(
+        f"{table.at(layout.first[0])}: these look like single numbers with decimal commas, and no "
+        "positions; if they are evenly spaced temperatures give --decimal , and --length, or if "
+        "each row is a position and a temperature give --decimal . (`decimal` in a spec)"
+    )
+
+
+def _column_points(table: Table, rows: list[Row], options: Options) -> Points:
+    """A value's place is its position, so no row may be left out."""
+    cells = [" ".join(str(cell) for cell in row.cells if cell != "") for row in rows]
+    start = next((i for i, cell in enumerate(cells) if is_measure(cell)), len(cells) - 1)
+    while start and cells[start - 1] != "-" and is_missing(cells[start - 1]):
+        start -= 1
+    above, body = [row.text for row in rows[:start]], rows[start:]
+    name, unit = ["", "", *above][-2:]
+    label = with_unit(name, unit) if are_units([unit]) else unit
+    label = with_unit(label, name if is_known_unit(name) else split_measure(cells[start])[1])
+    steps = np.diff([row.number for row in body])
+    kept = [
+        (row, cell) for row, cell in zip(body, cells[start:], strict=True) if not row.is_comment
+    ]
+    choose_columns([label], {0: np.zeros(len(kept))}, options, table.at(body[0]))
+    for row, step in zip(body[1:], steps, strict=True):
+        if step > steps.min() and not row.is_comment and is_measure(row.text):
+            raise InputError(
+                f"{table.at(row)}: a blank line comes before it, where a temperature may be "
+                "missing or a second block may start; fill it in or delete it"
+            )
+
+    def where(i: int) -> str:
+        return table.at(kept[i][0])
+
+    values: list[Cell] = [cell for _, cell in kept]
+    parsed = parse_columns({"temperature": (label, values)}, where, options.decimal, ".")
+    points = replace(Points.of([label], None, 0, parsed, where), remarks=tuple(above))
+    return _without_numbering(points, [row for row, _ in kept[:LOOK_AHEAD]], options.header)
+
+
+# A logger's table: the positions are in the header, and each row is a profile.
+
+
+def _logger_points(
+    table: Table, head: list[Row], rest: Iterable[Row], options: Options
+) -> Points | None:
+    for i, header in enumerate(head):
+        if places := _places(header):
+            below = [row for row in head[i + 1 :] if not row.is_comment]
+            first = next((row for row in below if row.is_data), None)
+            if first and (points := _logged(table, head, i, places, first, rest, options)):
+                return points
+        if header.is_data and header.is_unlabelled:
+            break
+    return None
+
+
+def _places(header: Row) -> dict[int, tuple[Cell, str]]:
+    """For each column whose heading is a position: that, and the rest of the heading."""
+    cells = header.cells[: filled_width(header.cells)]
+    places = {j: found for j, cell in enumerate(cells) if (found := position_in(str(cell)))}
+    wordings = {re.sub(r"[\d#% ]", "", rest) for _, rest in places.values()}
+    # Two that are worded differently make a title: "Length 200 mm, diameter 10 mm".
+    if len({at for at, _ in places.values()}) > 1 and (len(places) > 2 or len(wordings) == 1):
+        return dict(places)
+    bare = {j: cell for j, cell in enumerate(cells) if is_number(cell)}
+    label, x = heading(str(cells[0])), np.array(list(map(loose_number, bare.values())))
+    if len(bare) < 3 or 0 in bare or not (label.is_time or label.position_rank):
+        return {}
+    are_channels = label.is_time and (np.diff(x) == 1).all()
+    if are_channels or not (np.diff(x).all() and is_monotonic(x)):
+        return {}
+    unit = label.unit if metres_in(label.unit) else ""
+    return {j: (f"{cell} {unit}".strip(), "") for j, cell in bare.items()}
+
+
+def _logged(
+    table: Table,
+    head: list[Row],
+    index: int,
+    places: dict[int, tuple[Cell, str]],
+    first: Row,
+    rest: Iterable[Row],
+    options: Options,
+) -> Points | None:
+    """The points in one of the rows from `first` on, unless those are no temperatures."""
+    header, start = head[index], head.index(first)
+    # Between blanks, a date and a time are two cells under one heading.
+    shift = 0 if table.aligned else len(first.cells) - len(header.cells)
+    if shift < -header.is_comment or max(places) + shift >= len(first.cells):
+        return None
+    captions = head[index + 1 : start]
+    # A table with a column of positions is no logger's.
+    names = [first.cells[0], *(cell for row in captions for cell in row.cells)]
+    for j, (name, cell) in enumerate(zip(header.cells, first.cells[max(shift, 0) :], strict=False)):
+        names += [name] * (j not in places and is_measure(cell))
+    lengths = any(metres_in(split_measure(cell)[1]) for cell in first.cells)
+    if lengths or any(heading(str(name)).position_rank > 1 for name in names):
+        return None
+
+    readings = [
+        row
+        for row in chain(head[start:], rest)
+        if not (row.is_comment or _summary_label(row.cells[:1]))
+        and (row.is_data or row.is_unlabelled or len(row.cells) == len(first.cells))
+    ]
+    row = readings[options.row_index(len(readings), table.at(header))]
+    width = max(len(header.cells) + shift, 0)
+    if filled_width(row.cells) > width or (not table.aligned and len(row.cells) < width):
+        raise _ragged(table, row, width)
+    texts = [words for _, words in places.values()]
+    for caption in head[max(0, index - 1) : index] + captions:
+        if len(caption.cells) == len(header.cells):
+            texts += [str(caption.cells[j]) for j in places]
+    units = [text if scale_of(text) else heading(text).unit for text in texts]
+    units = list(filter(scale_of, units)) or [u for u in units[: len(places)] if u]
+    if len(set(map(scale_of, units))) > 1:
+        raise InputError(f"{table.at(header)}: the columns are not in one unit of temperature")
+
+    order = list(places)
+    x = [at for at, _ in places.values()]
+    values = [row.cells[j + shift] if j + shift < len(row.cells) else "" for j in order]
+    labels = [
+        with_unit("header", split_measure(x[0])[1]),
+        with_unit(f"line {row.number}", (units or [split_measure(values[0])[1]])[0]),
+    ]
+
+    def where(i: int) -> str:
+        return f"{table.at(row)}, column {order[i] + shift + 1}"
+
+    chosen = {"position": (labels[0], x), "temperature": (labels[1], values)}
+    parsed = parse_columns(chosen, where, options.decimal, table.usual_decimal)
+    notes = []
+    if len(readings) > 1:
+        number = readings.index(row) + 1
+        notes.append(f"Row {number:,} of {len(readings):,} was read; it starts {row.cells[0]!r}.")
+    if others := [repr(c) for j, c in enumerate(header.cells) if j and c and j not in places]:
+        notes.append(f"Columns with no position were left out: {', '.join(others[:12])}.")
+    points = Points.of(labels, 0, 1, parsed, where)
+    remarks = tuple(row.text for row in head[:start])
+    return replace(points, remarks=remarks, notes=tuple(notes), in_no_order=True)

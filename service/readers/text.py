@@ -2,9 +2,9 @@
 
 import codecs
 from os import PathLike
-from pathlib import Path
 
 from flatheat.basics.errors import RequestError
+from flatheat.basics.paths import as_path
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -17,13 +17,24 @@ _MARKS = (
 
 
 class InputError(RequestError):
-    """Input that cannot be used. The message says where, why, and what to do."""
+    """Input that cannot be used. The message says where, why, and what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     read_text("absent.csv")
+    ... except InputError as error:
+    ...     print(error)
+    absent.csv: no such file
+    """
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
     """The content of a file, or an InputError that says why there is none."""
     try:
-        return Path(path).read_bytes()
+        return as_path(path, "the file").read_bytes()
+    except RequestError as error:
+        raise InputError(str(error)) from None
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
@@ -33,15 +44,60 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
 
 
 def read_text(path: str | PathLike[str]) -> str:
-    """The text of a file, as `decode` gives it."""
+    """The text of a file, whatever its encoding and line ends.
+
+    Parameters
+    ----------
+    path
+        A file on this machine.
+
+    Returns
+    -------
+    str
+        As `decode` gives it.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is not text.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("note.txt").write_text("20 °C", encoding="utf-16")
+    >>> read_text("note.txt")
+    '20 °C'
+    """
     return decode(read_bytes(path), str(path))
 
 
 def decode(data: bytes, name: str) -> str:
-    """Text with no byte-order mark and with "\\n" for every line end. `name` is for messages.
+    r"""The text in some bytes, whatever their encoding and line ends.
 
-    The encoding is the one that the mark names, else UTF-16 if every other byte is zero,
+    The encoding is the one that a byte-order mark names, else UTF-16 if every other byte is zero,
     else UTF-8 if the bytes are valid as such, else Windows-1252.
+
+    Parameters
+    ----------
+    data
+        The content of a file.
+    name
+        What messages call it.
+
+    Returns
+    -------
+    str
+        With no byte-order mark, and with "\n" for every line end.
+
+    Raises
+    ------
+    InputError
+        If the bytes are not text, or are damaged.
+
+    Examples
+    --------
+    >>> decode(b"20 \xb0C\r\n", "note.txt")
+    '20 °C\n'
     """
     if encoding := _marked_encoding(data):
         try:

@@ -24,7 +24,7 @@ from flatheat.numerics.model import states
 
 from .. import limits
 from .axes import Axes
-from .base import Numbers, SpecTable, whole
+from .base import Numbers, SpecTable, finite, whole
 
 FROM_TEXT = "from text"
 """The context for validating what was stored or sent. There `initial` must be a table, so that
@@ -96,6 +96,11 @@ class Samples(SpecTable):
     sheet: str | None = None
     header: bool | None = None
     sort: bool = False
+    ends: Any = None
+    heated_end: str | None = None
+    row: int | str | None = None
+    length: Annotated[float, BeforeValidator(finite)] | None = None
+    keep_outliers: bool = False
 
 
 class Spec(SpecTable):

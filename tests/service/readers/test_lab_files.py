@@ -22,7 +22,27 @@ def check(profile, x, temperature, metres_per_unit, fahrenheit, **_):
     assert profile.unread_unit is None
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+DOUBTFUL = {
+    "wrong-column-theta.csv": ("is the temperature", {"value_column": 2}),
+    "wrong-column-cold-junction.csv": ("is the temperature", {"value_column": "Reading"}),
+    "wrong-column-hole-depth.csv": ("is the position", {"x_column": 1}),
+    "dead-sensor-9999.csv": ("line 4: -9999 is below absolute zero", None),
+    "dead-sensor-overload.txt": ("line 6: 9.9e.37 is .* overloaded sensor", None),
+    "no-position-node-numbers.txt": ("'Node Number'. numbers the rows", None),
+    "no-position-decimal-commas.csv": ("decimal commas", None),
+}
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_doubtful_file_is_refused_with_its_cause(name):
+    cause, options = DOUBTFUL[name]
+    with pytest.raises(InputError, match=cause):
+        read_profile(FILES / name)
+    if options:
+        check(read_profile(FILES / name, **options), **EXPECTED[name])
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if name not in DOUBTFUL])
 def test_a_programs_file_is_read_with_no_option(name):
     check(read_profile(FILES / name), **EXPECTED[name])
 

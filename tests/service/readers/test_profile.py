@@ -139,7 +139,7 @@ def test_what_is_written_is_read_back_exactly(tmp_path_factory, values, marks, h
     rows = [f"{a!r}{separator}{b!r}".replace(".", decimal) for a, b in zip(x, values, strict=True)]
     path = tmp_path_factory.getbasetemp() / "written.txt"
     path.write_text("\n".join([f"x{separator}T"] * header + rows))
-    assert read_profile(path).state == piecewise(x, values)
+    assert read_profile(path, keep_outliers=True).state == piecewise(x, values)
 
 
 def workbook(path, **sheets):

@@ -61,6 +61,18 @@ def test_a_path_or_a_table_is_a_state_anywhere(rod):
         as_state({"kind": "fourier"})
 
 
+def test_a_file_of_samples_takes_the_readers_options(rod):
+    def state(text, **options):
+        rod.write_text(text)
+        return load_spec(spec(initial={"kind": "samples", "file": rod, **options})).initial.state
+
+    logged = state("t,50 mm,100 mm\n0,9,9\n5,25,30", row=2, ends=[0, 200], heated_end="smallest")
+    assert logged == piecewise([0, 0.5, 0.75, 1], [30, 30, 25, 25])
+    assert "continued flat" in logged.note
+    assert state("T\n20\n30\n25", length=1) == TENT
+    assert state("x,T (K)\n0,-1\n1,1", keep_outliers=True) == piecewise([0, 1], [-1, 1])
+
+
 def test_the_note_of_a_sampled_function_is_recorded():
     loaded = load_spec(spec(initial=abs))
     cube = xr.Dataset(attrs={"spec": loaded.as_json()})
