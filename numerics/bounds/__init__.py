@@ -7,9 +7,7 @@ docs/proofs.md has the argument, and each lemma there is a function here. Read i
     cauchy_kernels  the kernels of Cauchy's formula for the series in i
     one_mode        the errors of one mode
     amplitudes      the modes of θ₀, and the tail in n
-    rod_response    from the error of the flux to that of the rod
     cell_bounds     Theorem A: the bounds that a cube stores
-    high_orders     the tail in i
     constants       Theorem B: the constants of Theorem 4 and Corollary 3
 
 `polygons`, `rate_choice` and `certified` only choose contours, rates and orders. A poor choice

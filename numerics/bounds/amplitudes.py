@@ -12,7 +12,7 @@ from .outward import ONE, PI, ZERO, Interval, Upper, exact
 
 _PRECISIONS = 128, 1400
 """Bits. The second is for a coefficient that cancels: it leaves a zero below 1e-400 of θ₀."""
-_ROOT_2 = Interval.of(2.0).sqrt()
+_ROOT_2 = Interval.exactly(2.0).sqrt()
 
 
 def decay_by(time: Interval, modes: Counts) -> Upper:
@@ -24,7 +24,7 @@ def gaussian_tail(time: Interval, first: int) -> Upper:
     """Lemma 9: Σ_(n≥first) e^(−λ_n·time)."""
     rate = PI * PI * time
     ratio = Upper.exp(-rate * (2 * first + 1))
-    geometric = ratio * (1 / (1 - Interval.of(ratio.as_floats())))
+    geometric = ratio * (1 / (1 - Interval.exactly(ratio.as_floats())))
     return decay_by(time, np.array(first)) * (geometric.lesser(0.5 * (PI / rate).sqrt()) + ONE)
 
 

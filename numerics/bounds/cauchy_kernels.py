@@ -24,7 +24,7 @@ def inverse_factorials(n: Counts) -> Upper:
 
 def kappa(i: Counts) -> Upper:
     """κ_i = 4^i i!/(2i)!."""
-    return Upper.exp(Interval.of(4.0).log() * i + _log_factorials(i) - _log_factorials(2 * i))
+    return Upper.exp(Interval.exactly(4.0).log() * i + _log_factorials(i) - _log_factorials(2 * i))
 
 
 def _log_factorials(n: Counts) -> Interval:

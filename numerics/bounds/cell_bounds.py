@@ -1,4 +1,4 @@
-"""The proved bounds of a block's cells, as sums over modes: Theorem A."""
+"""The proved bounds of a block's cells, as sums over modes: Lemma 10 and Theorem A."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,7 +10,7 @@ from ..blocks import LARGEST, SMALLEST, Block
 from ..model.numbers import Floats
 from ..model.states import InitialState
 from .amplitudes import decay_by, gaussian_tail, orthonormal_sizes, size_from, size_of
-from .cauchy_kernels import FLUX, TEMPERATURE
+from .cauchy_kernels import FLUX, HEAT, TEMPERATURE
 from .one_mode import (
     free_error,
     free_mode,
@@ -19,14 +19,15 @@ from .one_mode import (
     split_integrals,
     taylor_error,
 )
-from .outward import ONE, ZERO, Interval, Upper, exact, rigorous
+from .outward import ONE, PI, ZERO, Interval, Upper, rigorous
 from .polygons import EARLY_SPLIT
-from .rod_response import applied_error
 
 MAX_MODES = 2048
 """Modes that are bounded one by one. Lemma 9 takes all the others at once."""
 _UNSEEN = -1500.0
 """The logarithm of an amplitude that no stored value can show, even under a step of e^800."""
+_REST_BELOW = 20
+"""Tuned: modes are listed until the rest are e^20 below the first that a cell drops."""
 _KEPT_VALUES = 2**20
 """How many values of single modes' errors a table keeps for the next τ."""
 
@@ -66,6 +67,19 @@ def worst_dropped_bounds(block: Block) -> tuple[Floats, Floats]:
     return _theta_and_applied(errors, block.r_prime)
 
 
+def gain(r_prime: float) -> Upper:
+    """No flux of size 1 moves the temperature by more than this within R'."""
+    time = Interval.decimal(r_prime)
+    return Upper.of(time) + Upper.of(2 * (time / PI).sqrt()).lesser(1 / Interval.exactly(3.0))
+
+
+def applied_error(errors: Upper, r_prime: float) -> Upper:
+    """Lemma 10: sup|θ − θ̂|, from errors[quantity]. A flux that oscillates delivers little heat."""
+    flux, heat = errors[FLUX], errors[HEAT]
+    by_parts = heat * 3.0 + (flux * heat * (16 / PI)) ** 0.5
+    return by_parts.lesser(flux * gain(r_prime))
+
+
 def _theta_and_applied(errors: Upper, r_prime: float) -> tuple[Floats, Floats]:
     return as_stored(errors[TEMPERATURE]), as_stored(applied_error(errors, r_prime))
 
@@ -77,8 +91,8 @@ def as_stored(bound: Upper) -> Floats:
 
 
 def unit_amplitudes(block: Block) -> Amplitudes:
-    tau, first = Interval.of(exact(block.tau)), block.n_bar[-1] + 1
-    count = np.sqrt(first**2 + 20 / (np.pi**2 * block.tau))  # e^20 below the first dropped mode
+    tau, first = Interval.decimal(block.tau), block.n_bar[-1] + 1
+    count = np.sqrt(first**2 + _REST_BELOW / (np.pi**2 * block.tau))
     modes = np.arange(_rounded_count(count + 1, first))
     rest = gaussian_tail(tau, modes.size) * orthonormal_sizes(np.array(1))
     return Amplitudes(orthonormal_sizes(modes) * decay_by(tau, modes), rest, norm=2)
@@ -92,8 +106,8 @@ def state_amplitudes(state: InitialState, block: Block) -> Amplitudes:
 def _amplitudes(
     state: InitialState, time: float, span: float, k_bar: int, n_bar: int
 ) -> Amplitudes:
-    """Take modes until the rest are e^20 below the largest that every cell drops, or unseen."""
-    tau, first = Interval.of(exact(time)), n_bar + 1
+    """Take modes until the rest are far below the largest that every cell drops, or unseen."""
+    tau, first = Interval.decimal(time), n_bar + 1
     count, ceiling = _rounded_count(first + 2, first), size_from(state, 0)
     while True:
         modes = np.arange(count)
@@ -106,7 +120,8 @@ def _amplitudes(
         ]
         amplitudes = Upper(np.array([size.log for size in sizes])) * decay
         rest = size_from(state, count) * gaussian_tail(tau, count)
-        if count >= MAX_MODES or rest.log <= max(amplitudes.log[first:].max() - 20, _UNSEEN):
+        enough = max(amplitudes.log[first:].max() - _REST_BELOW, _UNSEEN)
+        if count >= MAX_MODES or rest.log <= enough:
             return Amplitudes(amplitudes, rest, norm=1)
         count = _rounded_count(1.5 * count, first)
 

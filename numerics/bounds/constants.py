@@ -1,4 +1,4 @@
-"""The constants of Theorem 4 and Corollary 3, for every θ₀ and all orders: Theorem B.
+"""The constants of Theorem 4 and Corollary 3, for every θ₀ and all orders: Lemma 11, Theorem B.
 
 The error is at most A(ī) + B(k̄) + D(n̄). Each function here bounds the sup of one of these over its
 own term of the envelope, as [statement, rate], and C is the largest of the three.
@@ -13,16 +13,45 @@ from flint import arb
 from ..model.numbers import Floats
 from .amplitudes import orthonormal_norm
 from .cauchy_kernels import TEMPERATURE, kappa, whole_series
-from .high_orders import kappa_sum, step_sum
+from .cell_bounds import applied_error, gain
 from .one_mode import free_mode, integrals
-from .outward import ONE, Interval, Upper, exact, rigorous
+from .outward import ONE, PI, Interval, Upper, exact, rigorous
 from .panels import Panels, contours, exponent_of, scale_of
-from .rod_response import applied_error, gain
 
 TABULATED = 256
 """Up to this many terms in i, each sum has its own bound. Lemma 11 takes all the others."""
 _FINE_UP_TO = 2000
 """The order up to which the panels of Lemma 11 stay narrow."""
+
+
+def weighted_sum(base: Interval, rate: Interval, first: int) -> Upper:
+    """Lemma 11a: Σ_(i≥first) 2i·(e^base)^i·e^(−rate·i ln i), for a positive rate."""
+    start = Interval.exactly(float(first))
+    slope = base + 2 / start
+    crest = (slope / rate - 1).exp()  # where slope·i − rate·i ln i is largest
+    at_first = Upper.exp((slope - rate * start.log()) * start).only_where(crest.high <= first)
+    largest = at_first.lesser(Upper.exp(rate * crest).only_where(rate.low > 0))
+    return (largest * (2 * start * (start + 1)) * Upper.exp(Interval.exactly(-2.0))).only_where(
+        rate.low > 0
+    )
+
+
+def kappa_sum(rho: Interval, c1: Interval, first: int) -> Upper:
+    """Lemma 11b: Σ_(i≥first) 2i κ_i ρ^i e^(C₁ i ln i), by κ_i ≤ (e/i)^i."""
+    return weighted_sum(rho.log() + 1, 1 - c1, first)
+
+
+def step_sum(panels: Panels, k: Interval, a: Interval, c1: Interval, first: int) -> Upper:
+    """Lemma 11c: Σ_(i≥first) 2i t_i e^(C₁ i ln i) for each C₁, where t_i bounds term i."""
+    rho: Floats = panels.rho[1:]
+    body = kappa_sum(Interval.exactly(rho), c1[:, None], first) * panels.mass[1:] * (rho / a)
+
+    tip, least = panels.tip, first / k
+    stirling = Upper.of((2 * PI / least).sqrt()) * Upper.exp(1 / (12 * least))
+    weight = tip.factor * stirling * (tip.length / (PI * k * tip.height))
+    base = (a / tip.height).log() + 1 - ((k * tip.decay).log() + 1) / k
+    at_tip = weight * weighted_sum(base, 1 - 1 / k - c1, first)
+    return body.sum() + at_tip.only_where(np.asarray(tip.decay.low > 0))
 
 
 @dataclass(frozen=True)
@@ -43,7 +72,7 @@ class _StepBounds:
 def _step_bounds(s: float, r_prime: float) -> _StepBounds:
     counts, modes = np.arange(1, TABULATED + 1), np.array([0, 1])
     found = integrals(contours(s, r_prime, TABULATED), r_prime, counts, modes, np.array([1]))
-    k, a, trial = exponent_of(s), scale_of(r_prime), Interval.of([0.1 * (2 - s)])
+    k, a, trial = exponent_of(s), scale_of(r_prime), Interval.exactly([0.1 * (2 - s)])
     best = min(
         contours(s, r_prime, _FINE_UP_TO),
         key=lambda panels: np.nan_to_num(
@@ -73,15 +102,15 @@ def _decimals(rates: Floats) -> Interval:
 @rigorous
 def constant_in_i(s: float, r_prime: float, tau: float, c1: Floats) -> Upper:
     """Theorem B, part 1: the sup over ī of A(ī) e^(C₁ ī ln ī)."""
-    time, rates = Interval.of(exact(tau)), _decimals(c1)
+    time, rates = Interval.decimal(tau), _decimals(c1)
     every, free, rho = orthonormal_norm(time, 0), orthonormal_norm(time * 0.5, 0), 0.5 / time
     i_bar = np.arange(TABULATED)
     first, last_kept = (kappa(i) * Upper.of(rho) ** i for i in (i_bar + 1, i_bar))
     closed = Upper.stack(
-        [first, first * (2 * i_bar + 2), last_kept * (1 / Interval.of(2 * i_bar + 1))]
+        [first, first * (2 * i_bar + 2), last_kept * (1 / Interval.exactly(2 * i_bar + 1))]
     )
     errors = _both(_step_bounds(s, r_prime).tail * every + closed * free, r_prime)
-    weights = Upper.exp(rates[:, None] * (Interval.of(i_bar.clip(1)).log() * i_bar))
+    weights = Upper.exp(rates[:, None] * (Interval.exactly(i_bar.clip(1)).log() * i_bar))
     tabulated = (errors[:, None] * weights).largest(axis=-1)
 
     beyond = _past_table(s, r_prime, rates) * every + kappa_sum(rho, rates, TABULATED) * free
@@ -93,9 +122,9 @@ def constant_in_k(s: float, r_prime: float, tau: float, c2: Floats) -> Upper:
     """Theorem B, part 2: the sup over k̄ of B(k̄) e^(C₂ k̄), whatever ī."""
     rates, rho = _decimals(c2), 2 * scale_of(r_prime)
     closed = whole_series(rho, rho) * Upper.stack([ONE, ONE, Upper.of(1 / rho)])
-    beyond = _past_table(s, r_prime, Interval.of([0.0]))
+    beyond = _past_table(s, r_prime, Interval.exactly([0.0]))
     errors = _both(_step_bounds(s, r_prime).head + (closed + beyond)[:, None], r_prime)
-    spare = Interval.of(exact(tau)) - rates.exp() * exact(r_prime)
+    spare = Interval.decimal(tau) - rates.exp() * exact(r_prime)
     modes = orthonormal_norm(spare, 1).only_where(spare.low > 0)
     return errors.largest(axis=-1)[:, None] * modes * Upper.exp(-rates)
 
@@ -103,7 +132,7 @@ def constant_in_k(s: float, r_prime: float, tau: float, c2: Floats) -> Upper:
 @rigorous
 def constant_in_n(s: float, r_prime: float, tau: float) -> Upper:
     """Theorem B, part 3: the sup over n̄ of D(n̄) e^(C₃ n̄²), for any C₃ ≤ π²τ."""
-    modes = orthonormal_norm(Interval.of(exact(tau)), 1)
+    modes = orthonormal_norm(Interval.decimal(tau), 1)
     return _both(_step_bounds(s, r_prime).whole, r_prime) * modes
 
 
@@ -117,7 +146,7 @@ def log10_constant(s: float, r_prime: float, tau: float, c1: float, c2: float) -
             constant_in_n(s, r_prime, tau),
         ]
     )
-    log10 = (Interval.of(parts.largest().log) / Interval.of(10.0).log()).high
+    log10 = (Interval.exactly(parts.largest().log) / Interval.exactly(10.0).log()).high
     return np.where(np.isnan(log10), np.inf, log10)
 
 

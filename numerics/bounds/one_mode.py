@@ -56,8 +56,8 @@ def integrals(
     # The factors are bounded on all contours at once, and then summed on each.
     ends = np.cumsum([0, *(panels.rho.size for panels in paths)])
     tips = np.isin(np.arange(ends[-1]), ends)
-    rho = Interval.of(np.concatenate([panels.rho for panels in paths]))
-    xi = Interval.of(np.concatenate([panels.xi for panels in paths]))
+    rho = Interval.exactly(np.concatenate([panels.rho for panels in paths]))
+    xi = Interval.exactly(np.concatenate([panels.xi for panels in paths]))
     x = Interval.join([panels.real_part for panels in paths])[:, None]
     mass = Upper.join(panels.mass for panels in paths)
     sides = Upper.join((panels.moduli for panels in paths), axis=1)
@@ -111,12 +111,12 @@ def free_error(n: int, r_prime: float, split: float, counts: Counts, cuts: Count
     """Lemma 7: [quantity, N, K], the error on side 0 of the series without the step."""
     rate = Upper.of(eigenvalues(np.array(n))) if n else ZERO
     i = np.arange(min(counts.max(), cuts.max()) + 1)
-    weights = Upper.stack([ONE, Upper.of(2 * i), Upper.of(1 / Interval.of(2 * i + 1))])
+    weights = Upper.stack([ONE, Upper.of(2 * i), Upper.of(1 / Interval.exactly(2 * i + 1))])
     terms = weights * rate**i * inverse_factorials(2 * i)  # [quantity, i]
     cosine_rest = free_mode(np.array([n])) + terms.running_sum()[:, :-1]
     cosine_rest = cosine_rest.lesser(terms.only_where(weights.log > -np.inf))
 
-    z, j = rate * Interval.of(exact(r_prime)) * split, np.arange(1, cuts.max() + 1)
+    z, j = rate * Interval.decimal(r_prime) * split, np.arange(1, cuts.max() + 1)
     remainders = taylor_terms(z, j).lesser(taylor_terms(z, j - 1) * 2.0)
     # Entries with i ≥ K are filler: no sum that is read below reaches them.
     sums = (terms[:, None] * remainders[(cuts[:, None] - i - 1).clip(0)]).running_sum()

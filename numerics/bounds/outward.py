@@ -69,14 +69,23 @@ class Interval:
     __array_ufunc__ = None  # NumPy leaves `array * interval` to this class
 
     @classmethod
-    def of(cls, value: "Interval | arb | fmpq | ArrayLike") -> "Interval":
-        if isinstance(value, Interval):
-            return value
-        if isinstance(value, arb | fmpq):
-            ball = arb(value)
-            return cls.around(float(ball.lower()), float(ball.upper()))
+    def of(cls, value: arb | fmpq) -> "Interval":
+        """Round a ball or a fraction outward. A float must say what it is, in one of two ways."""
+        if not isinstance(value, arb | fmpq):
+            raise TypeError(f"{value!r} may be rounded; use Interval.exactly or Interval.decimal")
+        ball = arb(value)
+        return cls.around(float(ball.lower()), float(ball.upper()))
+
+    @classmethod
+    def exactly(cls, value: ArrayLike) -> "Interval":
+        """Floats that are meant as the binary numbers that they are: counts, vertices, bounds."""
         point = np.asarray(value, dtype=float)
         return cls(point, point)
+
+    @classmethod
+    def decimal(cls, parameter: float) -> "Interval":
+        """A float that stands for its shortest decimal, as s, R' and τ do."""
+        return cls.of(exact(parameter))
 
     @classmethod
     def around(cls, low: Any, high: Any) -> "Interval":
@@ -99,17 +108,17 @@ class Interval:
         return Interval(-self.high, -self.low)
 
     def __add__(self, other: Any) -> "Interval":
-        other = Interval.of(other)
+        other = _operand(other)
         return Interval.around(self.low + other.low, self.high + other.high)
 
     def __sub__(self, other: Any) -> "Interval":
-        return self + -Interval.of(other)
+        return self + -_operand(other)
 
     def __rsub__(self, other: Any) -> "Interval":
         return -self + other
 
     def __mul__(self, other: Any) -> "Interval":
-        other = Interval.of(other)
+        other = _operand(other)
         a, b = self.low * other.low, self.low * other.high
         c, d = self.high * other.low, self.high * other.high
         low = np.minimum(np.minimum(a, b), np.minimum(c, d))
@@ -118,7 +127,7 @@ class Interval:
     __radd__, __rmul__ = __add__, __mul__
 
     def __truediv__(self, other: Any) -> "Interval":
-        return self * Interval.of(other).reciprocal()
+        return self * _operand(other).reciprocal()
 
     def __rtruediv__(self, other: Any) -> "Interval":
         return self.reciprocal() * other
@@ -162,6 +171,12 @@ class Interval:
         return Interval.around(value, value) + Interval(-radius, radius)
 
 
+def _operand(value: Interval | arb | fmpq | ArrayLike) -> Interval:
+    if isinstance(value, Interval):
+        return value
+    return Interval.of(value) if isinstance(value, arb | fmpq) else Interval.exactly(value)
+
+
 PI = Interval.around(math.pi, math.pi)
 
 
@@ -182,7 +197,7 @@ class Upper:
             return value
         if isinstance(value, arb):
             return ZERO if value.is_zero() else cls.exp(Interval.of(abs(value).upper().log()))
-        size = abs(Interval.of(value)).high
+        size = abs(_operand(value)).high
         return cls(np.where(size == 0, -np.inf, _above(np.log(size))))
 
     @classmethod

@@ -48,19 +48,19 @@ class Panels:
     xi: Floats
     """The same for |Re z|."""
     real_part: Interval
-    """Re w."""
+    """The range of Re w on the panel."""
     moduli: Upper
     """[side, panel]: |w|, and |1 − w|."""
     tip: Tip
 
 
 def exponent_of(s: float) -> Interval:
-    """k."""
+    """The step's exponent, k = 1/(s − 1)."""
     return Interval.of(1 / (exact(s) - 1))
 
 
 def scale_of(r_prime: float) -> Interval:
-    """a = 1/4R'."""
+    """The factor a = 1/4R' by which the length of the window enters every kernel."""
     return Interval.of(1 / (4 * exact(r_prime)))
 
 
@@ -80,27 +80,27 @@ def _geometries(s: float, scale: float, terms: int, reach: float) -> list[PanelG
 
 def holds_no_pole(w: Polygon, k: Interval, reach: float) -> bool:
     """Lemma 1: whether the polygon goes round [0, reach] inside a convex set free of poles of ψ."""
-    x, y = Interval.of(w.real), Interval.of(w.imag)
+    x, y = Interval.exactly(w.real), Interval.exactly(w.imag)
     goes_round = (w.imag[:-1] > 0).all() and w.imag[-1] == 0 and w.real[-1] > reach
     if not (goes_round and ((w.real > 0) & (w.real < 1)).all()):
         return False
     widest = (PI / (2 * k + 2)).low
     in_rhombus = all(((y / run).arctan().high <= widest).all() for run in (x, 1 - x))
-    top = (2 * Interval.of(w.imag.max())).arctan()
+    top = (2 * Interval.exactly(w.imag.max())).arctan()
     phase = 2 * (k * (2 * top.cos()).log()).exp() * (k * top).sin()
     return bool(in_rhombus and top.high <= widest and phase.high < PI.low)
 
 
 def geometry_of(w: Polygon, k: Interval, reach: float) -> PanelGeometry:
-    x, y = Interval.of(w.real), Interval.of(w.imag)
+    x, y = Interval.exactly(w.real), Interval.exactly(w.imag)
     length = (x[1:] - x[:-1]).hypot(y[1:] - y[:-1])
     across, up = x.between_neighbours(), y.between_neighbours()
     tip = tip_of(w[0], k)
     at_tip = tip.factor * Upper.exp(-tip.decay) * tip.length
     mass = Upper.join([at_tip[None], step_on_panels(x, y, k) * length]) * (1 / PI)
 
-    lowest = Interval.of(np.append(w.imag[0], up.low))  # for the tip, at its end
-    past_reach = Interval.of(np.append(0, (across - reach).low.clip(0)))
+    lowest = Interval.exactly(np.append(w.imag[0], up.low))  # for the tip, at its end
+    past_reach = Interval.exactly(np.append(0, (across - reach).low.clip(0)))
     nearness = (1 / past_reach.hypot(lowest)).high
     moduli = Upper.stack(
         Upper.join([Upper.of(first)[None], Upper.of(run.hypot(up))])
@@ -115,7 +115,7 @@ def geometry_of(w: Polygon, k: Interval, reach: float) -> PanelGeometry:
 def panels_of(geometry: PanelGeometry, k: Interval, a: Interval, terms: int) -> Panels:
     """The tip is a panel like the others once it carries the most that a kernel can gain on it."""
     rho, xi = ((a * each).high for each in (geometry.nearness, geometry.real_nearness))
-    gain = excess_on_tip(geometry.tip.decay, Interval.of(xi[0]) + (terms + 2), k)
+    gain = excess_on_tip(geometry.tip.decay, Interval.exactly(xi[0]) + (terms + 2), k)
     mass = Upper.join([geometry.mass[:1] * Upper.exp(gain), geometry.mass[1:]])
     return Panels(mass, rho, xi, geometry.real_part, geometry.moduli, geometry.tip)
 
@@ -147,9 +147,9 @@ def _power(run: Interval, y: Interval, k: Interval) -> tuple[Interval, Interval]
 
 def tip_of(end: complex, k: Interval) -> Tip:
     """Lemma 4: the decay of ψ along the segment from 0 to `end`."""
-    x, y = Interval.of(end.real), Interval.of(end.imag)
+    x, y = Interval.exactly(end.real), Interval.exactly(end.imag)
     length = x.hypot(y)
-    decay = Interval.of(((-k * length.log()).exp() * (k * (y / x).arctan()).cos()).low)
+    decay = Interval.exactly(((-k * length.log()).exp() * (k * (y / x).arctan()).cos()).low)
     far = (-k * (1 - x).log()).exp()
     return Tip(Upper.exp(far) * _far_from_pole(decay - far), decay, length, y)
 
@@ -158,6 +158,6 @@ def excess_on_tip(decay: Interval, growth: Interval, k: Interval) -> Interval:
     """Lemma 4: at least the sup over t ≥ 1 of growth·(t − 1) − decay·(t^k − 1)."""
     ratio = growth / (k * decay)
     if ratio.high <= 1 and decay.low > 0:
-        return Interval.of(0.0)
+        return Interval.exactly(0.0)
     peak = (abs(ratio.log()) / (k - 1)).exp()
     return growth * peak * (1 - 1 / k)

@@ -86,7 +86,7 @@ def test_a_bound_is_given_where_the_error_is_unresolved():
     assert 1 < result.values["theta_bound"].item() < 1e6
 
 
-def test_modes_past_those_that_are_listed_are_still_charged(monkeypatch):
+def test_modes_past_those_that_are_listed_still_count(monkeypatch):
     state, block = fourier([0] * 40 + [1]), Block(1.6, 0.2, 1e-3, (9,), (9,), (0,))
     monkeypatch.setattr(cell_bounds, "MAX_MODES", 8)
     monkeypatch.setattr(cell_bounds, "_amplitudes", cell_bounds._amplitudes.__wrapped__)
@@ -94,7 +94,7 @@ def test_modes_past_those_that_are_listed_are_still_charged(monkeypatch):
     assert block_bounds(state, block, False)["theta_bound"].item() >= at_tau
 
 
-def test_the_worst_case_charges_them_too(monkeypatch):
+def test_the_worst_case_counts_them_too(monkeypatch):
     monkeypatch.setattr(cell_bounds, "MAX_MODES", 8)
     at_tau = np.linalg.norm(2**0.5 * np.exp(-((np.pi * np.arange(1, 900)) ** 2) * 1e-5))
     assert cell_bounds.worst_bounds(Block(1.6, 30.0, 1e-5, (9,), (0,), (0,)))[0].item() >= at_tau

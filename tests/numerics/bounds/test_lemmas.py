@@ -7,11 +7,11 @@ import pytest
 from mpmath import mp, mpc, mpf
 
 from flatheat.numerics import fourier, piecewise, step
-from flatheat.numerics.bounds import amplitudes, high_orders, one_mode, panels
+from flatheat.numerics.bounds import amplitudes, constants, one_mode, panels
 from flatheat.numerics.bounds.cauchy_kernels import kernels
+from flatheat.numerics.bounds.cell_bounds import applied_error
 from flatheat.numerics.bounds.outward import Interval, Upper
 from flatheat.numerics.bounds.polygons import EARLY_SPLIT, SHAPES, polygons
-from flatheat.numerics.bounds.rod_response import applied_error
 from flatheat.numerics.reference import formulas
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -92,7 +92,7 @@ def test_lemma_4_covers_the_whole_tip(seed):
     k = panels.exponent_of(s)
     end = random.uniform(0.02, 0.2) * np.exp(1j * random.uniform(0.4, 1) * np.pi * (s - 1) / 2 / s)
     found = panels.panels_of(
-        panels.geometry_of(np.array([end, 0.7]), k, 0.5), k, Interval.of(a), terms
+        panels.geometry_of(np.array([end, 0.7]), k, 0.5), k, Interval.exactly(a), terms
     )
     ratios = []
     for t in map(mpf, np.geomspace(1, 1e12, 300)):
@@ -112,8 +112,8 @@ def test_lemma_5_bounds_every_kernel(seed):
     for _ in range(12):
         z = mpc(10 ** random.uniform(-2, 1.6) * np.exp(1j * random.uniform(0, np.pi)))
         count = int(10 ** random.uniform(0, 1.8))
-        rho, xi = (Interval.of([float(v) * (1 + 1e-15)]) for v in (abs(z), abs(z.real)))
-        found = kernels(rho, xi, Interval.of(1.0), np.array([count]), np.array([False]))
+        rho, xi = (Interval.exactly([float(v) * (1 + 1e-15)]) for v in (abs(z), abs(z.real)))
+        found = kernels(rho, xi, Interval.exactly(1.0), np.array([count]), np.array([False]))
         terms = np.array([weights(i) * kappa(i) * z ** (i + 1) for i in range(count + 220)])
         for q, kept in enumerate([count, count, count - 1]):
             true = terms[:, q].sum(), terms[:kept, q].sum(), terms[kept:, q].sum()
@@ -179,7 +179,7 @@ def test_lemma_9_bounds_the_modes(seed):
     random = np.random.default_rng(seed)
     time, first = 10 ** random.uniform(-4, 1), int(random.integers(0, 40))
     true = mp.fsum(mp.exp(-((n * mp.pi) ** 2) * time) for n in range(first, first + 400))
-    assert true <= size(amplitudes.gaussian_tail(Interval.of(time), first)) <= 2 * true
+    assert true <= size(amplitudes.gaussian_tail(Interval.exactly(time), first)) <= 2 * true
     x = np.sort([0, 1, *random.random(3), *[random.random()] * 2])
     for state in piecewise(x, random.normal(size=7)), fourier(random.normal(size=4)), step():
         for n in range(7):
@@ -219,12 +219,12 @@ def test_lemma_11_bounds_the_high_orders(seed):
         log_kappa = np.array([[float(mp.log(kappa(j)))] for j in i.ravel().tolist()])
         length = np.log(2 * i * abs(end - start) / 400 * 4 * r_prime / np.pi)
         terms.append(log_psi + log_kappa + (i + 1) * np.log(rho) + c1 * i * np.log(i) + length)
-    bound = high_orders.step_sum(contour, k, a, Interval.of([c1]), first).log[0]
+    bound = constants.step_sum(contour, k, a, Interval.exactly([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms)) <= bound < np.inf
     only_tip = panels.panels_of(panels.geometry_of(np.array([corner, corner]), k, 0.5), k, a, first)
-    bound = high_orders.step_sum(only_tip, k, a, Interval.of([c1]), first).log[0]
+    bound = constants.step_sum(only_tip, k, a, Interval.exactly([c1]), first).log[0]
     assert np.logaddexp.reduce(np.ravel(terms[0])) <= bound
-    assert high_orders.step_sum(contour, k, a, Interval.of([2.001 - s]), first).log[0] == np.inf
+    assert constants.step_sum(contour, k, a, Interval.exactly([2.001 - s]), first).log[0] == np.inf
 
 
 def test_a_polygon_over_a_pole_is_never_used(monkeypatch):
@@ -238,9 +238,9 @@ def test_a_polygon_over_a_pole_is_never_used(monkeypatch):
 @pytest.mark.parametrize(("rho", "count"), [(0.5, 3), (3.0, 20), (30.0, 4)])
 def test_the_kernels_at_the_tip_grow_no_faster_than_lemma_4_allows(rho, count):
     found = kernels(
-        Interval.of([rho]),
-        Interval.of([rho / 2]),
-        Interval.of(1.0),
+        Interval.exactly([rho]),
+        Interval.exactly([rho / 2]),
+        Interval.exactly(1.0),
         np.array([count]),
         np.array([True]),
     )
@@ -263,4 +263,4 @@ def test_a_high_mode_shares_the_integrals_of_a_lower_one():
 def test_the_norm_of_the_orthonormal_modes(time, first):
     n = np.arange(first, 200)
     true = np.linalg.norm(np.where(n, 2**0.5, 1) * np.exp(-((np.pi * n) ** 2) * time))
-    assert true <= size(amplitudes.orthonormal_norm(Interval.of(time), first)) <= 2**0.5 * true
+    assert true <= size(amplitudes.orthonormal_norm(Interval.exactly(time), first)) <= 2**0.5 * true

@@ -92,4 +92,11 @@ def test_only_an_exact_zero_is_zero_and_the_unknown_is_infinite():
     assert (tiny * tiny).as_floats() > 0 and (tiny**9).as_floats() > 0
     for bound in unknown * 2.0, unknown + 2.0, Upper.stack([unknown, tiny]).sum():
         assert bound.as_floats() == np.inf
-    assert Upper.of(1 / Interval.of(-1.0)).as_floats() == np.inf
+    assert Upper.of(1 / Interval.exactly(-1.0)).as_floats() == np.inf
+
+
+def test_a_float_must_say_whether_it_is_binary_or_decimal():
+    with pytest.raises(TypeError, match="may be rounded"):
+        Interval.of(0.1)
+    decimal, binary = Interval.decimal(0.1), Interval.exactly(0.1)
+    assert decimal.low < binary.low == binary.high < decimal.high
