@@ -58,12 +58,28 @@ def size_of(state: InitialState, n: int) -> Upper:
     if n >= state.mode_count:
         return ZERO
     for bits in _PRECISIONS:
-        with ctx.workprec(bits):
-            given = _decimal(state.cosines[n]) if n < state.cosines.size else arb(0)
-            size = given * arb(2).sqrt() + _projection(state, n, bits)
+        size = amplitude_of(state, n, bits)
         if size.rel_accuracy_bits() > 20:
             break
     return Upper.of(size)
+
+
+@lru_cache(maxsize=1024)
+def amplitude_of(state: InitialState, n: int, bits: int) -> arb:
+    """√2 c_n as a ball, computed with this many bits."""
+    with ctx.workprec(bits):
+        given = _decimal(state.cosines[n]) if n < state.cosines.size else arb(0)
+        return given * arb(2).sqrt() + _projection(state, n, bits)
+
+
+@lru_cache(maxsize=4)
+def l2_norm(state: InitialState) -> Upper:
+    """At least ‖θ₀‖. A straight piece from a to b adds its width times (a² + ab + b²)/3."""
+    c, x, v = (list(map(_decimal, part)) for part in (state.cosines, state.nodes, state.levels))
+    pieces = zip(x, x[1:], v, v[1:], strict=False)
+    lines = sum(((end - start) * (a * a + a * b + b * b) for start, end, a, b in pieces), arb(0))
+    cosines = sum((each * each for each in c[:1] + c), arb(0))  # √2 cos 0 has the norm √2
+    return Upper.of(lines / 3) ** 0.5 + Upper.of(cosines) ** 0.5
 
 
 def _decimal(value: float) -> arb:

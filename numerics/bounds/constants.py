@@ -4,14 +4,17 @@ The error is at most A(ī) + B(k̄) + D(n̄). Each function here bounds the sup 
 own term of the envelope, as [statement, rate], and C is the largest of the three.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from flint import arb
+from numpy.typing import ArrayLike
 
 from ..model.numbers import Floats
-from .amplitudes import orthonormal_norm
+from ..model.states import InitialState
+from .amplitudes import l2_norm, orthonormal_norm
 from .cauchy_kernels import TEMPERATURE, kappa, whole_series
 from .cell_bounds import applied_error, gain
 from .one_mode import free_mode, integrals
@@ -20,20 +23,23 @@ from .panels import Panels, contours, exponent_of, scale_of
 
 TABULATED = 256
 """Up to this many terms in i, each sum has its own bound. Lemma 11 takes all the others."""
+_HIGH_CONTOURS = 2
+"""Tuned: the first shapes suit high orders in i. The others would lower log₁₀ C by under 0.1."""
 _FINE_UP_TO = 2000
 """The order up to which the panels of Lemma 11 stay narrow."""
 
 
 def weighted_sum(base: Interval, rate: Interval, first: int) -> Upper:
     """Lemma 11a: Σ_(i≥first) 2i·(e^base)^i·e^(−rate·i ln i), for a positive rate."""
-    start = Interval.exactly(float(first))
-    slope = base + 2 / start
+    start = Interval.exactly(first)
+    # Any H > 0 will do. The best is near the largest term, where the shift 2/H costs a factor e².
+    scale = Interval.exactly(np.fmax(first, np.exp(np.fmin(base.high / rate.high - 1, 700))))
+    slope = base + 2 / scale
     crest = (slope / rate - 1).exp()  # where slope·i − rate·i ln i is largest
     at_first = Upper.exp((slope - rate * start.log()) * start).only_where(crest.high <= first)
-    largest = at_first.lesser(Upper.exp(rate * crest).only_where(rate.low > 0))
-    return (largest * (2 * start * (start + 1)) * Upper.exp(Interval.exactly(-2.0))).only_where(
-        rate.low > 0
-    )
+    largest = at_first.lesser(Upper.exp(rate * crest))
+    prefactor = Upper.of(scale) ** 2 * Upper.exp((1 - start) / scale - 1) * 2.0
+    return (largest * prefactor).only_where(rate.low > 0)
 
 
 def kappa_sum(rho: Interval, c1: Interval, first: int) -> Upper:
@@ -71,7 +77,11 @@ class _StepBounds:
 @lru_cache(maxsize=8)
 def _step_bounds(s: float, r_prime: float) -> _StepBounds:
     counts, modes = np.arange(1, TABULATED + 1), np.array([0, 1])
-    found = integrals(contours(s, r_prime, TABULATED), r_prime, counts, modes, np.array([1]))
+    paths = contours(s, r_prime, TABULATED)
+    for tried in paths[:_HIGH_CONTOURS], paths:
+        found = integrals(tried, r_prime, counts, modes, np.array([1]))
+        if np.isfinite(found.tail.log).all():
+            break
     k, a, trial = exponent_of(s), scale_of(r_prime), Interval.exactly([0.1 * (2 - s)])
     best = min(
         contours(s, r_prime, _FINE_UP_TO),
@@ -148,6 +158,29 @@ def log10_constant(s: float, r_prime: float, tau: float, c1: float, c2: float) -
     )
     log10 = (Interval.exactly(parts.largest().log) / Interval.exactly(10.0).log()).high
     return np.where(np.isnan(log10), np.inf, log10)
+
+
+@rigorous
+def least_log10_constant(
+    state: InitialState,
+    lower: Floats,
+    i_bar: ArrayLike,
+    k_bar: ArrayLike,
+    n_bar: ArrayLike,
+    rates: Sequence[float],
+) -> float:
+    """log₁₀ of a number that C must reach with these rates, rounded down; −inf if there is none.
+
+    `lower` holds proved lower bounds on one group's errors for this θ₀, as [ī, k̄, n̄]. The envelope
+    has to cover each of them.
+    """
+    i, k, n = map(Interval.exactly, np.ix_(*map(np.ravel, (i_bar, k_bar, n_bar))))
+    c1, c2, c3 = map(Interval.decimal, rates)
+    i_ln_i = i * Interval.exactly(i.low.clip(1)).log()
+    envelope = Upper.exp(-c1 * i_ln_i) + Upper.exp(-c2 * k) + Upper.exp(-c3 * n * n)
+    errors = Interval.exactly(lower)
+    log10 = (errors.log() - (envelope * l2_norm(state)).log) / Interval.exactly(10).log()
+    return float(log10.low.max(where=(errors.low > 0) & ~np.isnan(log10.low), initial=-np.inf))
 
 
 @rigorous

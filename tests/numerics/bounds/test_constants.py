@@ -5,11 +5,11 @@ import pytest
 from error_data import BLOCK, computed
 from scipy.special import gammaln, logsumexp, xlogy
 
-from flatheat.numerics import step
+from flatheat.numerics import fourier, ramp, step
 from flatheat.numerics.blocks import WORST_CASE, Block
 from flatheat.numerics.bounds import constants
-from flatheat.numerics.bounds.outward import ZERO, Upper
-from flatheat.numerics.bounds.rate_choice import proved_constants
+from flatheat.numerics.bounds.outward import ZERO, Interval, Upper
+from flatheat.numerics.bounds.rate_choice import Constants, proved_constants
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero encountered in log")
 PAPER = 1.6, 0.2, 0.3
@@ -129,3 +129,25 @@ def test_part_3_counts_in_c(step_gives):
     step_gives(whole=1e40)
     least = np.log10(1e40 * 2**0.5 * np.exp(-(np.pi**2) * 0.3))
     assert least <= constants.log10_constant(*PAPER, 0.1, 0.1)[0] < least + 0.01
+
+
+@pytest.mark.parametrize(("base", "rate", "first"), [(1.2, 0.1, 255), (0.3, 0.2, 40), (2, 0.5, 3)])
+def test_lemma_11a_is_close_wherever_the_largest_term_lies(base, rate, first):
+    i = np.arange(first, 10**6)
+    true = logsumexp(np.log(2 * i) + base * i - rate * i * np.log(i))
+    found = constants.weighted_sum(Interval.exactly(base), Interval.exactly(rate), first).log
+    assert true <= found < true + 9
+
+
+def test_the_hump_near_order_100000_costs_no_more_than_it_must():
+    assert proved_constants(1.9, 0.15, 0.3)[0].log10_C < 4600
+
+
+@pytest.mark.parametrize("state", [step(), ramp(), fourier([3, 0, -4])])
+def test_the_least_c_is_the_largest_error_over_the_envelope_rounded_down(state):
+    orders, rates = ((0, 1, 30), (0, 9), (0, 40)), (0.1, 0.3, 2.0)
+    lower = 10 ** np.random.default_rng(0).uniform(-9, 0, (3, 2, 2))
+    lower[2, 1] = 0
+    true = np.max(np.log10(lower / state.l2) - log10_envelope(Constants(0, *rates), *orders))
+    assert true - 1e-9 < constants.least_log10_constant(state, lower, *orders, rates) < true
+    assert constants.least_log10_constant(state, 0 * lower, *orders, rates) == -np.inf
