@@ -15,11 +15,11 @@ from fastapi import FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
 from starlette.concurrency import run_in_threadpool
 
-from flatheat.basics.values import jsonable
+from flatheat.basics.values import as_names, jsonable
 from flatheat.store import UnknownJobError
 from flatheat.store.checksums import MANIFEST, SealedCube
 from flatheat.store.queries.cheapest import cheapest_of
-from flatheat.store.queries.selection import parse_names, parse_selection
+from flatheat.store.queries.selection import parse_selection
 from flatheat.store.queries.source import Source
 
 from .. import limits
@@ -66,7 +66,7 @@ def query_routes(app: FastAPI, service: Supervisor) -> None:
         limit: Annotated[int, Query(ge=0, le=limits.PAGE_ROWS)] = 1000,
     ) -> JSONResponse:
         """A page of `rows`. `next_offset` is null on the last page."""
-        selection, names = parse_selection(sel or ()), parse_names(variables or ())
+        selection, names = parse_selection(sel or ()), as_names(variables)
         found = service.status(job)
         service.cube_path(found)  # It raises if the cube has been withdrawn since the last page.
         asked = found.id, found.finished, tuple(selection.items()), where, tuple(names)

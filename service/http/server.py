@@ -65,7 +65,7 @@ def accepted_hosts(host: str, ip: str, token: str | None, allowed: list[str]) ->
         raise RequestError(
             f"other machines could reach the server through {(allowed or [host])[0]!r}, so it "
             "needs a token; set FLATHEAT_TOKEN or --token, say to the output of "
-            "`openssl rand -hex 16`"
+            "`openssl rand -hex 16`, and on each client FLATHEAT_TOKEN_ORIGIN too"
         )
     if token is not None and not (token.isascii() and token.isprintable() and " " not in token):
         raise RequestError("the token must be printable ASCII, without spaces")

@@ -219,7 +219,10 @@ class RemoteService(Jobs):
 
     def report(self, job: JobRef, out: str | os.PathLike[str]) -> Path:
         out = as_path(out, "the report's folder")
-        content = self._call("GET", _path(job, "/report.zip")).content
+        try:
+            content = self._call("GET", _path(job, "/report.zip")).content
+        except ServerError as error:  # After `submit --report`, the caller still needs the id.
+            raise ServerError(str(error), job if isinstance(job, Job) else None) from None
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             archive.extractall(out)
         return out / "report.html"

@@ -82,7 +82,7 @@ class Extract:
             for overlaps in product(*map(_overlaps, starts, values.shape, lengths, shape)):
                 region, in_chunk, in_slab = zip(*overlaps, strict=True)
                 corner, size = tuple(r.start for r in region), [r.stop - r.start for r in region]
-                chunk, filled = waiting.pop(corner, None) or (np.empty(size, dtype), 0)
+                chunk, filled = waiting.pop(corner, (np.empty(size, dtype), 0))
                 chunk[in_chunk] = values[in_slab]
                 if (filled := filled + values[in_slab].size) < chunk.size:
                     waiting[corner] = chunk, filled

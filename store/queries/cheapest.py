@@ -115,7 +115,7 @@ def _in_slab(source: Source, slab: Slab, tol: float, variable: str) -> pd.DataFr
         np.meshgrid(*(source.axes[axis][slab[axis]] for axis in dims), indexing="ij")
         for dims in (GROUP_DIMS, ORDER_DIMS)
     )
-    terms = math.prod(order.ravel() + 1.0 for order in orders)
+    terms = np.prod([order.ravel() + 1.0 for order in orders], axis=0)
     error = np.broadcast_to(source.read(variable, slab), shape_of(slab)).reshape(-1, len(terms))
     cost = np.where(error <= tol, terms, np.inf)
     fewest = cost.min(axis=1, keepdims=True)

@@ -125,7 +125,7 @@ class _Shelf(ExitStack):
             return column
         try:
             self._file = self._file or self.enter_context(TemporaryFile(buffering=0))  # noqa: SIM115
-            start, rest = self._file.seek(0, 2), memoryview(column.view(np.uint8))
+            start, rest = self._file.seek(0, 2), column.view(np.uint8).data
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:

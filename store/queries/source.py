@@ -114,7 +114,7 @@ def as_grid(cube: "xr.Dataset") -> "xr.Dataset":
     for dim in [dim for dim in cube.dims if dim not in DIMS]:
         along = [axis for axis in DIMS if dim in cube[axis].dims]
         if along and _is_whole_stack(cube, str(dim)):
-            cube = cube.unstack(dim)
+            cube = cube.unstack([dim])
         elif along:
             raise RequestError(
                 f"{', '.join(along)} are stacked along the dimension {dim!r}, and its cells do not "
@@ -147,7 +147,8 @@ def _chunk_numbers(cube: "xr.Dataset", axis: str, labels: NDArray) -> NDArray:
 
 def chunk_lengths(chunks: Iterable[Mapping[str, int]]) -> dict[str, int]:
     """Of the variable with the most axes. The others, but for `in_theorem`, are cut alike."""
-    return dict.fromkeys(DIMS, 1) | dict(max(chunks, key=len, default={}))
+    fullest: Mapping[str, int] = max(chunks, key=len, default={})
+    return {axis: fullest.get(axis, 1) for axis in DIMS}
 
 
 def _as_slice(index: NDArray) -> slice | NDArray:
