@@ -16,8 +16,7 @@ Read in this order; a part imports only from those before it.
     design     one flux schedule for one rod
 """
 
-from .exact.mode_sum import Norms
-from .exact.solution import ExactControl
+from .exact.solution import ExactControl, Norms
 from .model.control import Control
 from .model.gevrey import gevrey_step
 from .model.problem import Unresolved

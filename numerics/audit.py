@@ -21,15 +21,14 @@ from .fast.block import fast_block
 from .model.numbers import LOCK
 from .model.problem import Unresolved, check_window
 from .model.states import InitialState, fourier
-from .reference.applied import AppliedError
 from .reference.final_state import final_residual
 from .reference.fit import time_edges
 from .reference.float_noise import FloatSamples
-from .reference.flux_norms import exact_l2, truncated_l2
+from .reference.integrals import AppliedError, exact_l2, truncated_l2
 from .reference.peak_search import Candidate, candidates
 from .reference.precision import Accuracy, time_limit
 from .reference.sweep import unit_modes
-from .reference.truth import Rows, Truth, entry
+from .reference.truth import Evaluator, Truth, entry
 
 BOTH_ZERO = "both values are below 1e-300, which is no evidence"
 OTHER_NOISE = "round-off here is other noise of the same size, as on another processor or NumPy"
@@ -100,7 +99,7 @@ class _Auditor:
 
     def checks(self) -> dict[str, Callable[[mpf], _Finding]]:
         truth = self.truth
-        sups: dict[str, Rows] = {
+        sups: dict[str, Evaluator] = {
             "theta_error": truth.error,
             "control_error": truth.error,
             **{f"delta_{term}": partial(truth.delta, term) for term in (1, 2, 3)},
@@ -139,7 +138,7 @@ class _Auditor:
     def candidates(self) -> dict[str, list[Candidate]]:
         return candidates(self.truth)
 
-    def sup(self, name: str, rows: Rows, size: mpf) -> _Finding:
+    def sup(self, name: str, rows: Evaluator, size: mpf) -> _Finding:
         def at(sigma: float, x: float) -> mpf:
             return abs(entry(rows, sigma, None if name in _FLUXES else x, size))
 
@@ -195,7 +194,7 @@ class _Auditor:
     def round_off(self, rows: slice, size: mpf) -> _Finding:
         if self.floats.overflowed:
             return _Finding(mp.inf)
-        _, noise, confirmed = self.floats.loudest(rows)
+        _, noise, confirmed = self.floats.largest(rows)
         return _Finding(mpf(noise), None if confirmed else NOISE_UNSEEN)
 
     def total_error(self, size: mpf) -> _Finding:
@@ -203,7 +202,7 @@ class _Auditor:
         floats = self.floats
         if floats.overflowed:
             return _Finding(mp.inf)
-        index, noise, confirmed = floats.loudest(_THETA_ROWS)
+        index, noise, confirmed = floats.largest(_THETA_ROWS)
         least = truncation = abs(entry(self.truth.error, *self.point("theta_error"), size))
         if truncation < noise * ACCURACY / 10:
             least = noise - truncation

@@ -13,8 +13,15 @@ import numpy as np
 
 from flatheat.basics.files import sha256
 from flatheat.basics.values import jsonable
-from flatheat.numerics.blocks import BOUNDS, ORDER_AXES, Block, Cell, CellAudit, Status
-from flatheat.numerics.cells.timing import estimate_seconds
+from flatheat.numerics.blocks import (
+    BOUNDS,
+    ORDER_AXES,
+    Block,
+    Cell,
+    CellAudit,
+    Status,
+    estimate_seconds,
+)
 from flatheat.store.block_store import BlockStore
 from flatheat.store.schema import DIMS, GROUP_DIMS
 

@@ -17,8 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flatheat.numerics.blocks import Block, Engine, variables
-from flatheat.numerics.cells.timing import estimate_seconds
+from flatheat.numerics.blocks import Block, Engine, estimate_seconds, variables
 from flatheat.numerics.model.states import InitialState
 from flatheat.store.block_file import Box, Group, Pair
 from flatheat.store.schema import GROUP_DIMS, ORDER_DIMS

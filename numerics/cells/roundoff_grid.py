@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..exact.contour import pole_height
-from ..model.gevrey import flatness
+from ..model.gevrey import flatness, pole_height
 from ..model.time_mesh import Mesh, graded, spaced
 
 NOISE_PLACES = (0.0, 0.5, 1.0)
@@ -27,7 +26,7 @@ def live_level(s: float, i_bar: int, k_bar: int = 0) -> float:
 def noise_grid(s: float, i_bar: int, k_bar: int = 0) -> Mesh:
     """Higher orders only add panels at the ends."""
     live = live_level(s, i_bar, k_bar)
-    mesh = graded((4 * live) ** (1 - s) / 8, 2 * pole_height(1 / (s - 1)))
+    mesh = graded((4 * live) ** (1 - s) / 8, 2 * pole_height(s))
     return spaced(mesh, s, live, lambda v: np.sqrt(v) / 3)
 
 

@@ -2,10 +2,8 @@
 
 Read in this order:
 
-    contour       the curve that the integral follows, each mode's scale on it, and the first mesh
-    integral      the formula, and its adaptive quadrature with every skipped part charged
-    legs          the path from a cluster of times to the contour, and the kernel along it
-    panel_fields  the modes' fields on a mesh, remembered across τ
-    mode_sum      all modes of a state, and the norms of u
-    solution      the public `ExactControl`
+    contour   the curve that the integral follows, each mode's scale on it, and the first mesh
+    legs      the path from a cluster of times to the contour, and the kernel along it
+    integral  the formula, its adaptive quadrature, and the fields that are remembered across τ
+    solution  all modes of a state, the norms of u, and the public `ExactControl`
 """

@@ -14,6 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..model.gevrey import pole_height
 from ..model.numbers import Floats
 from ..model.problem import Unresolved, check_window
 from ..model.time_mesh import MAX_PANELS, Mesh, graded, too_many_panels
@@ -23,16 +24,16 @@ LEAST_LOG_SCALE = -1500.0
 _NEAREST = 1e-12
 """A feature nearer than this to an end of the window cannot be resolved in float64."""
 _SMALL_FLUX = -8.0
-"""ln of the scale below which a flatter contour is looked for."""
+"""Tuned: ln of the scale below which a flatter contour is looked for."""
 _PROMINENT = 7.0
-"""A part of the integrand counts toward the mesh if its logarithm is within this of the top."""
+"""Tuned: the integrand counts toward the mesh where its logarithm is within this of the top."""
 _LARGEST_POLE_BURST = 1500.0
 """ln of the largest burst that is integrated where the pole makes it, and not a saddle point.
 
 The integrand then oscillates all through its peak, so the work grows with the burst's logarithm.
 """
 _BURST_WIDTHS = 20.0
-"""A panel of 16 points may span so many widths of a burst, and still sample it near its top."""
+"""Tuned: a panel of 16 points may span so many widths of a burst, and still sample its top."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Contour:
     def of(s: float, r_prime: float) -> "Contour":
         check_window(r_prime)
         k = 1 / (s - 1)
-        pole = pole_height(k)
+        pole = pole_height(s)
         height = pole * (1 - min(0.2, 16 * pole * r_prime))  # costs about a factor e²
         return Contour(s, r_prime, complex(height / math.tan(math.pi / (2 * k + 2)), height))
 
@@ -59,7 +60,7 @@ class Contour:
     @property
     def pole(self) -> complex:
         """The singularity of φ_s that the contour passes most closely."""
-        return complex(0.5, pole_height(self.k))
+        return complex(0.5, pole_height(self.s))
 
     def height(self, delta: Floats) -> Floats:
         """Im w where Re w is δ from the nearer end."""
@@ -166,16 +167,3 @@ class Contour:
         near, far = (-self.k * np.log(z) for z in (w, 1 - w))
         g = np.exp(far) - np.exp(near - np.maximum(near.real - 600, 0))
         return w, g.real - np.log(np.abs(1 + np.exp(g))) + 1 / (8 * self.r_prime * w.imag)
-
-
-@lru_cache(maxsize=256)
-def pole_height(k: float) -> float:
-    """Im w of φ_s's first pole on Re w = ½, or of the rhombus's apex if that is lower."""
-    low, high = 0.0, math.pi / (2 * k + 2)
-    for _ in range(80):
-        angle = (low + high) / 2
-        below = k * math.log(2 * math.cos(angle)) + math.log(2 * math.sin(k * angle) / math.pi) < 0
-        low, high = (angle, high) if below else (low, angle)
-    if low < 1e-11:
-        raise Unresolved("the step is too steep for times in float64; try an s further from 1")
-    return math.tan(low) / 2

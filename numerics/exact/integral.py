@@ -15,7 +15,7 @@ is integrated is the step's own effect.
 Each of the path's two `legs` is integrated by adaptive Gauss quadrature. A piece of a leg is
 first screened, by a bound that needs f but not the kernel. It is then
 
-- skipped, if the bound is negligible for every mode; the error is charged as much;
+- skipped, if the bound is negligible for every mode; the bound is added to the error;
 - halved, if a singularity is near or f changes too fast for the nodes to follow;
 - or integrated, and halved after all if its last Legendre coefficients are too large.
 
@@ -24,7 +24,9 @@ keeps it within float64's range, and gives "negligible" and "too large" a meanin
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from ..model.numbers import Floats
+from ..model.time_mesh import NODES, Panel, panel_points
 from .contour import Contour
 from .legs import (
     ORDER,
@@ -52,7 +55,7 @@ NEGLIGIBLE = -40.0
 _TOLERANCE = 1e-12
 """The estimate of truncation that is accepted on one piece, in the same unit."""
 _STEEPEST = 4.0
-"""If ln|f| falls by more from its highest node to the next, the nodes may have missed its peak."""
+"""Tuned: if ln|f| falls by more from its highest node to the next, they may miss its peak."""
 _ROUNDING = 2e-16
 """The relative error of one operation."""
 _LOWEST = -200.0
@@ -60,9 +63,12 @@ _LOWEST = -200.0
 _HIGHEST = 300.0
 """An exponent whose double still does not overflow."""
 _MAX_HALVINGS = 80
-"""After so many, a piece is taken as it is, and its error is charged."""
-_BATCH_VALUES = 2**16
-"""About how many values a batch of pieces holds at once, so that it stays in the CPU's cache."""
+"""After so many, a piece is taken as it is, with its error."""
+_CACHED_VALUES = 2**16
+"""Tuned: about how many values are worked on at once, so that they stay in the CPU's cache."""
+_VALUES_PER_CALL = 2**17
+"""A megabyte. It takes as many panels as fit, and at least one."""
+_REMEMBERED_CALLS = 64
 
 # glibc hands freed blocks back to the system unless it has seen a larger one freed (mallopt(3),
 # M_MMAP_THRESHOLD). This untouched one spares every batch its page faults: a quarter of the time.
@@ -105,7 +111,7 @@ def mode_fields(
     return ModeFields(total.values, total.errors.swapaxes(0, 1))
 
 
-class _Flank(NamedTuple):
+class _SmallSide(NamedTuple):
     """φ_s on the right, or 1 − φ_s on the left, at some nodes: `factor`·e^−`depth`."""
 
     factor: Numbers
@@ -123,14 +129,14 @@ class _Quadrature:
         self._log_scale = contour.log_scale(self._mu)
         count, times = clusters.lag.shape
         self.values = np.zeros((modes.size, count, intervals + 1, times))
-        # The first charge covers what the axis leg leaves out next to σ, and all underflow.
+        # The first error covers what the axis leg leaves out next to σ, and all underflow.
         self.errors = np.full((count, modes.size, 2), math.exp(NEGLIGIBLE))
-        self._batch = max(1, _BATCH_VALUES // (times * (intervals + 1) * max(ORDER, modes.size)))
+        self._at_once = max(1, _CACHED_VALUES // (times * (intervals + 1) * max(ORDER, modes.size)))
 
     def add(self, leg: Leg) -> None:
         """Add one leg's integral: all of its pieces, then all halves of those that failed, …"""
         pieces = leg.first_pieces()
-        size = max(1, _BATCH_VALUES // (self._mu.size * ORDER * leg.times))
+        size = max(1, _CACHED_VALUES // (self._mu.size * ORDER * leg.times))
         for halvings in range(_MAX_HALVINGS + 1):
             if not pieces.cluster.size:
                 return
@@ -145,24 +151,24 @@ class _Quadrature:
         outline, clusters = leg.outline(pieces), self._clusters
         at = pieces.cluster, None, None
         w = clusters.before[at] + outline.offset
-        flank = _flank(self._k, w, clusters.after[at] - outline.offset, clusters.right[at])
-        # ln of f·e^growth in each mode's unit, but for `flank.factor`: [piece, time, mode, node].
+        side = _small_side(self._k, w, clusters.after[at] - outline.offset, clusters.right[at])
+        # ln of f·e^growth in each mode's unit, but for `side.factor`: [piece, time, mode, node].
         w = w[:, :, None]
-        level = (outline.growth - flank.depth)[:, :, None] - self._log_scale[:, None]
+        level = (outline.growth - side.depth)[:, :, None] - self._log_scale[:, None]
         level = level - self._mu[:, None] * w.real
-        matters, coarse = _screen(level + np.log(np.abs(flank.factor))[:, :, None], outline)
+        matters, coarse = _screen(level + np.log(np.abs(side.factor))[:, :, None], outline)
         wanted = matters.any(axis=1)
         failed = wanted & coarse & (not final)
 
         ready = np.flatnonzero(wanted & ~failed)
-        for first in range(0, ready.size, self._batch):
-            some = ready[first : first + self._batch]
+        for first in range(0, ready.size, self._at_once):
+            some = ready[first : first + self._at_once]
             modes = np.flatnonzero(matters[some].any(axis=0))
             mu = self._mu[modes, None]
             size = np.exp(np.maximum(level[some].take(modes, axis=2), _LOWEST))
             f: Numbers = polar(size, -mu * w[some].imag) if np.iscomplexobj(w) else size
-            f *= flank.factor[some, :, None]
-            sensitivity = (flank.sensitivity[some] + outline.steepness[some])[:, :, None]
+            f *= side.factor[some, :, None]
+            sensitivity = (side.sensitivity[some] + outline.steepness[some])[:, :, None]
             kernel = _rows(*leg.kernel(pieces.take(some)), outline.growth[some], self._intervals)
             rounding, truncation = _estimate(kernel, f, sensitivity + mu * np.abs(w[some]))
             good = ((truncation - rounding).max(axis=(1, 2)) <= _TOLERANCE) | final
@@ -190,7 +196,7 @@ class _Quadrature:
         np.add.at(self.errors, (cluster[good, None], modes), errors[good])
 
 
-def _flank(k: float, w: Numbers, rest: Numbers, right: NDArray[np.bool_]) -> _Flank:
+def _small_side(k: float, w: Numbers, rest: Numbers, right: NDArray[np.bool_]) -> _SmallSide:
     """1/(1 + e^g) with g = ±((1−w)^−k − w^−k). `rest` is 1 − w, without its rounding."""
     (near, near_size), (far, far_size) = _power(w, k), _power(rest, k)
     g = np.where(right, 1.0, -1.0) * (far - near)
@@ -198,7 +204,7 @@ def _flank(k: float, w: Numbers, rest: Numbers, right: NDArray[np.bool_]) -> _Fl
     rising = _exp(g, depth)
     factor = 1 / (np.exp(np.maximum(-depth, _LOWEST)) + rising)
     slope = np.where(g.real > _LOWEST, np.abs(rising * factor), 0)  # |∂ ln f/∂g|
-    return _Flank(factor, depth, (k + 2) * (near_size + far_size) * slope)
+    return _SmallSide(factor, depth, (k + 2) * (near_size + far_size) * slope)
 
 
 def _power(z: Numbers, k: float) -> tuple[Numbers, Floats]:
@@ -255,7 +261,8 @@ def _estimate(kernel: Numbers, f: Numbers, sensitivity: Floats) -> tuple[Floats,
     They are estimated in the rows for the least x, for the largest, and for the flux. Rounding is
     that of the exponents, of `_rows`' recurrence, and of ten more operations. Truncation is judged
     by the integrand's last two Legendre coefficients. Gauss's rule is exact to twice their degree,
-    so their share of the integrand's size is raised to QUADPACK's power 3/2.
+    so their share of the integrand's size is raised to QUADPACK's power 3/2. Luck,
+    which `tail_rule` guards against, would have to strike here in every row and at every time.
     """
     intervals, weights, modes = len(kernel) - 1, np.abs(f) * _MEAN, f.shape[2]
     kernel = kernel[[0, -2, -1]] if intervals > 2 else kernel
@@ -281,3 +288,32 @@ def _product(kernel: Numbers, f: Numbers) -> Floats:
     if f.shape[1] == 1:
         return kernel @ columns[:, 0].copy()
     return (kernel.transpose(1, 2, 0, 3) @ columns).transpose(2, 0, 1, 3)
+
+
+def panel_fields(
+    contour: Contour, modes: Sequence[int], panels: Sequence[Panel], intervals: int
+) -> Iterator[tuple[tuple[Panel, ...], ModeFields]]:
+    """Runs of the panels, each with its fields on a grid from x = 0 to 1. They are read-only.
+
+    The clusters are each panel's points σ = δ, and then its points σ = 1 − δ. Only whole calls of
+    the integral are remembered, so a value never depends on what was computed before it.
+    """
+    fitting = _VALUES_PER_CALL // (len(modes) * (intervals + 1) * 2 * NODES)
+    compute, size = (_remembered, fitting) if fitting else (_fields, 1)
+    for first in range(0, len(panels), size):
+        run = tuple(panels[first : first + size])
+        yield run, compute(contour, tuple(modes), run, intervals)
+
+
+def _fields(
+    contour: Contour, modes: tuple[int, ...], panels: tuple[Panel, ...], intervals: int
+) -> ModeFields:
+    delta = np.repeat([panel_points(panel) for panel in panels], 2, axis=0)
+    right = np.arange(len(delta)) % 2 == 1
+    numbers = np.array(modes, dtype=float)
+    fields = mode_fields(contour, numbers, delta, right, np.ones(delta.shape), intervals)
+    fields.values.flags.writeable = fields.errors.flags.writeable = False
+    return fields
+
+
+_remembered = lru_cache(maxsize=_REMEMBERED_CALLS)(_fields)

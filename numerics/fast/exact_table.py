@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from ..exact.contour import Contour
-from ..exact.panel_fields import Panel, panel_fields
+from ..exact.integral import panel_fields
 from ..model.gevrey import flatness
 from ..model.numbers import Floats
 from ..model.problem import Unresolved
-from ..model.time_mesh import NODES, Mesh
-from .arithmetic.from_arb import NO_EXPONENT
-from .series.field import Field
-from .series.kernels import HEADROOM
-from .series.modes import Modes
-from .series.sums import MAX_VALUES
+from ..model.time_mesh import NODES, Mesh, Panel
+from .field import Field
+from .kernels import HEADROOM
+from .limbs import NO_EXPONENT
+from .modes import Modes
+from .sums import MAX_VALUES
 
 _UNDERFLOW = 1e-300
 """What a field may lose to underflow, in its own unit."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..model.time_mesh import NODES, Mesh
+from .field import Field
+from .float_error import largest_gaps, sum_and_subtract
+from .kernels import ModeTerms, mode_sum
 from .peaks import find_peaks
 from .response import Response
-from .series.field import Field
-from .series.kernels import ModeTerms, mode_sum
-from .series.step_taylor import panel_coefficients
-from .variables.float_error import largest_gaps, sum_and_subtract
+from .step_taylor import panel_coefficients
 
 _MESH = Mesh((0.0, 0.5))
 

@@ -21,7 +21,7 @@ SPARE_BYTES = 64 * 2**20
 _LINE = 8
 """The float64 values in a cache line."""
 _OBJECT_BYTES = 256
-"""What is charged for any object, beside its data."""
+"""What is counted for any object, beside its data."""
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,13 +36,13 @@ def _size(value: Any) -> int:
     return _OBJECT_BYTES + sum(map(_size, value))
 
 
-def _charge(value: Any) -> float:
+def _counted_size(value: Any) -> float:
     """A table that would push most others out is not kept at all."""
     size = _size(value)
     return size if size <= TABLE_BYTES // 8 else math.inf
 
 
-TABLES: LRUCache = LRUCache(TABLE_BYTES, getsizeof=_charge)
+TABLES: LRUCache = LRUCache(TABLE_BYTES, getsizeof=_counted_size)
 
 
 def shared(function: F) -> F:
@@ -54,7 +54,7 @@ def shared(function: F) -> F:
     return cast(F, cached(TABLES, key=partial(hashkey, function))(function))
 
 
-class _Pool:
+class _SparePages:
     """Pages that no array uses any more, by their size."""
 
     def __init__(self) -> None:
@@ -84,7 +84,7 @@ class _Pool:
         self.spare_bytes += len(pages)
 
 
-POOL = _Pool()
+PAGES = _SparePages()
 
 
 def empty(*shape: int) -> Floats:
@@ -93,7 +93,7 @@ def empty(*shape: int) -> Floats:
     A sweep makes thousands of short-lived fields of some megabytes. Getting fresh pages from the
     system for each takes longer than computing it.
     """
-    return POOL.lend(math.prod(shape)).reshape(shape)
+    return PAGES.lend(math.prod(shape)).reshape(shape)
 
 
 def aligned(values: Floats) -> Floats:

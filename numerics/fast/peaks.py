@@ -1,18 +1,27 @@
-"""The sup of a field between its grid points, and whether the grid is fine enough to tell."""
+"""The sup of a field between its grid points, and whether the grid is fine enough to tell.
+
+`find_peaks` judges by the samples. Those cannot show aliasing: cos 16πx is constant on eight
+intervals. So `Waves` judges by each mode's known amplitude. A field holds the wave
+a·e^(−μσ)·cos nπx where it has the mode whole, or the tail of its series in i before that converges.
+Whatever else a mode adds is a sum of powers of x with one sign, which any grid follows.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import SMALLEST, stored
-from ..model.compiled import helper, kernel
 from ..model.numbers import Exponents, Floats
-from ..model.time_mesh import NODES, interpolation, tail_rule
-from .arithmetic.from_arb import ldexp
-from .arithmetic.simd import fma, larger, largest, load, spread, store, total
+from ..model.time_mesh import NODES, Mesh, interpolation, tail_rule
+from .compiled import helper, kernel
+from .field import Field
+from .limbs import ldexp
+from .modes import Modes
+from .simd import fma, larger, largest, load, spread, store, total
 
+# The tolerances are tuned shares of the 1% that is promised. Tighter ones cost panels and limbs.
 ROUNDING = 1e-3
 """The largest estimate of rounding and truncation that is accepted, relative to the sup."""
 ROUGHNESS = 2e-3
@@ -21,6 +30,11 @@ OVERSHOOT = 2e-3
 """The same for what a parabola in x suggests between grid points."""
 TALL = 0.7
 """A resolved panel whose samples are below this part of the sup cannot reach it between them."""
+HIDDEN = 4e-3
+"""The most that waves may hide between the points, relative to the sup."""
+
+Present = NDArray[np.bool_]
+"""[ī, mode]: whether a field holds that mode's wave."""
 
 _FINE = 64
 _ANGLES = np.linspace(0, np.pi, _FINE)
@@ -169,3 +183,65 @@ def _between_rows(values: Floats, o: int, p: int, row: int, last: int) -> float:
         slope, bend = (after - before) / 2, (after + before) / 2 - 1
         rises = max(before, after) <= 1 and bend < 0
     return abs(here) * slope * slope / (-4 * bend) if rises else 0.0
+
+
+def missed(phase: Floats) -> Floats:
+    """How far a parabola through three samples of cos, `phase` apart, can be from it."""
+    return np.minimum(phase**3 / (9 * np.sqrt(3)), 2)
+
+
+def log2_sup(peaks: Peaks) -> Floats:
+    """Of the most that each sup may be, and no less than what is stored as zero."""
+    with np.errstate(divide="ignore"):
+        size = np.log2(np.nan_to_num(peaks.size + peaks.error, nan=np.inf, posinf=np.inf))
+    return np.maximum(size + peaks.exponent, np.log2(SMALLEST))
+
+
+@dataclass(frozen=True)
+class Waves:
+    """A block's modes on one grid."""
+
+    modes: Modes
+    r_prime: float
+    mesh: Mesh
+    intervals: int
+
+    def checked(self, peaks: Peaks, field: Field, present: Present) -> Peaks:
+        """The peaks of a field's θ, marked as coarse if its waves may hide a higher one."""
+        if peaks.coarse or not present.any():
+            return peaks
+        wave_numbers = np.pi * np.array(self.modes.numbers)
+        log2_sizes = self.modes.log_sizes / np.log(2) - log2_sup(peaks)[:, None]
+        sizes = present * np.exp2(np.minimum(log2_sizes, 100))  # relative to the sup
+        unseen = sizes * missed(wave_numbers / self.intervals)
+        if unseen.sum(axis=1).max() <= HIDDEN:
+            return peaks
+        fade = np.exp(-np.outer(wave_numbers**2 * self.r_prime, self.mesh.breakpoints[:-1]))
+        hidden = unseen @ fade  # [ī, panel]
+        sup = np.nan_to_num(peaks.size + peaks.error).clip(1e-300)
+        within_reach = peaks.tops >= TALL * (1 - hidden).clip(0) * sup[:, None]
+        order, panel = np.nonzero((hidden > HIDDEN) & within_reach)
+        if not order.size:
+            return peaks
+        shares = unseen[order] * fade.T[panel]
+        lead = int(shares.sum(axis=0).argmax())
+        others = shares.sum(axis=1) - shares[:, lead]
+        if others.max() > HIDDEN / 2 or sizes[order, lead].max() > 1 + HIDDEN:
+            return replace(peaks, coarse=True)
+        theta = field.values[order, panel, :-1] / sup[order, None, None]
+        highest = self._crest(theta, sizes[order, lead], lead, panel)
+        return replace(peaks, coarse=not highest <= 1 + HIDDEN / 2)
+
+    def _crest(self, theta: Floats, sizes: Floats, mode: int, panels: NDArray[np.intp]) -> float:
+        """The sup of θ[panel, row, point] less one wave, plus that wave's amplitude.
+
+        One wave alone needs no grid, since it peaks at x = 0. This tells whether it is alone.
+        """
+        wave_number = np.pi * self.modes.numbers[mode]
+        sigma = self.mesh.sigma.reshape(-1, 1, NODES)[panels]
+        wave = np.exp(-(wave_number**2) * self.r_prime * sigma)
+        wave *= self.modes.signs[mode] * sizes[:, None, None]
+        shape = np.cos(wave_number * np.linspace(0, 1, self.intervals + 1))
+        rest = theta - wave * shape[:, None]
+        both = np.stack([rest + wave, rest - wave]).reshape(1, -1, 1, NODES)
+        return float(find_peaks(both, range(1), np.zeros(1), np.zeros(1, dtype=np.int64)).size[0])

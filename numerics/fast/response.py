@@ -12,11 +12,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..model.compiled import kernel
 from ..model.numbers import Floats
 from ..model.time_mesh import GAUSS, NODES, TO_LEGENDRE, Mesh, interpolation
-from .arithmetic.simd import fma, load, spread, store
+from .compiled import kernel
 from .memory import empty, shared
+from .simd import fma, load, spread, store
 
 _PER_OCTAVE = 6
 _ENDS = np.append(GAUSS, 1.0)

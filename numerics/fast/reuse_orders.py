@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Result(Generic[T]):
+class Reusable(Generic[T]):
     """Something computed for all ī at one k̄ and one n̄."""
 
     value: T
@@ -35,9 +35,9 @@ class Reuse(Generic[T]):
     """The results of one computation, asked for at rising n̄ within rising k̄."""
 
     def __init__(self) -> None:
-        self._past_n: tuple[int, Result[T]] | None = None
+        self._past_n: tuple[int, Reusable[T]] | None = None
         """The latest k̄, and a result that holds for all of its higher n̄."""
-        self._past_k: dict[int, Result[T]] = {}
+        self._past_k: dict[int, Reusable[T]] = {}
         """By the number of modes kept: a result that more terms in k no longer changed."""
 
     def get(
@@ -45,7 +45,7 @@ class Reuse(Generic[T]):
         k_bar: int,
         count: int,
         left_out: Callable[[], tuple[Floats, Floats]],
-        compute: Callable[[], Result[T]],
+        compute: Callable[[], Reusable[T]],
     ) -> T:
         """`left_out` bounds the kept modes' terms past k̄, and the other modes' terms up to it."""
         if self._past_n and self._past_n[0] == k_bar:

@@ -9,16 +9,14 @@ import numpy as np
 from ..blocks import Block
 from ..exact.contour import Contour
 from ..model.problem import Unresolved
-from .aliasing import Present, Waves
-from .arithmetic.limbs import LADDER
 from .exact_table import ExactTable
-from .peaks import Peaks, find_peaks
+from .field import Field
+from .limbs import LADDER
+from .mode_taylor import WHOLE, Part
+from .modes import Modes, space_intervals, time_grid
+from .peaks import Peaks, Present, Waves, find_peaks
 from .response import Response, gain
-from .series.field import Field
-from .series.grids import space_intervals, time_grid
-from .series.mode_taylor import WHOLE, Part
-from .series.modes import Modes
-from .series.sums import Series, TooDeep
+from .sums import Series, TooDeep
 
 MAX_INTERVALS = 2048
 """The budget for the grid in x."""

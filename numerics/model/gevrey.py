@@ -1,17 +1,41 @@
 """The Gevrey step φ_s and its derivatives, in float64."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .numbers import Exponents, Floats
-from .problem import check_gevrey_order, check_order
+from .problem import Unresolved, check_gevrey_order, check_order
 
 
 def gevrey_step(s: float, sigma: ArrayLike, order: int = 0) -> Floats:
-    """φ_s(σ), φ_s'(σ), … up to `order`, stacked along a new first axis.
+    """The Gevrey step φ_s and its derivatives, in float64.
 
-    φ_s falls from 1 for σ ≤ 0 to 0 for σ ≥ 1. A derivative beyond float64's range is ±inf.
+    φ_s falls from 1 for σ ≤ 0 to 0 for σ ≥ 1, and each of its derivatives is zero at both ends.
 
+    Parameters
+    ----------
+    s
+        The Gevrey order, strictly between 1 and 2. The nearer it is to 1, the steeper the step.
+    sigma
+        Times of any shape, as fractions of the step's duration.
+    order
+        The highest derivative that is wanted.
+
+    Returns
+    -------
+    ndarray
+        φ_s, φ_s', … stacked along a new first axis. A value beyond float64's range is ±inf.
+
+    Raises
+    ------
+    ValueError
+        If `s` or `order` is out of range, or `sigma` holds NaN.
+
+    Examples
+    --------
     >>> gevrey_step(1.5, 0.5, order=1)
     array([ 0.5, -8. ])
     """
@@ -36,7 +60,7 @@ def weighted_taylor(s: float, sigma: Floats, ratios: Floats) -> Floats:
     level = flatness(s, delta.clip(0))
     moving = level < 800 + 60 * order  # nearer the ends, everything underflows
     with np.errstate(all="ignore"):
-        mantissa, exponent = _flank(1 / (s - 1), delta[moving], level[moving], order)
+        mantissa, exponent = _small_side(1 / (s - 1), delta[moving], level[moving], order)
     weight, shift = running_product(ratios)
     result = np.zeros((order + 1, sigma.size))
     with np.errstate(over="ignore"):
@@ -52,6 +76,24 @@ def flatness(s: float, delta: Floats) -> Floats:
     k = 1 / (s - 1)
     with np.errstate(divide="ignore", over="ignore"):
         return np.minimum(delta**-k, 1e300) * -np.expm1(-k * np.log1p((1 - 2 * delta) / delta))
+
+
+@lru_cache(maxsize=256)
+def pole_height(s: float) -> float:
+    """Im w of φ_s's first pole on Re w = ½: the scale on which the step moves in its middle.
+
+    It is sought under the rays from 0 and 1 at the angle π/2(k+1), below which there is no other.
+    If there is none, this is the height at which those rays meet.
+    """
+    k = 1 / (s - 1)
+    low, high = 0.0, math.pi / (2 * k + 2)
+    for _ in range(80):
+        angle = (low + high) / 2
+        below = k * math.log(2 * math.cos(angle)) + math.log(2 * math.sin(k * angle) / math.pi) < 0
+        low, high = (angle, high) if below else (low, angle)
+    if low < 1e-11:
+        raise Unresolved("the step is too steep for times in float64; try an s further from 1")
+    return math.tan(low) / 2
 
 
 def running_product(factors: Floats) -> tuple[Floats, Exponents]:
@@ -71,7 +113,7 @@ def split_exp(power: Floats) -> tuple[Floats, Exponents]:
     return mantissa, exponent.astype(np.int64) + carry
 
 
-def _flank(k: float, delta: Floats, level: Floats, order: int) -> tuple[Floats, Exponents]:
+def _small_side(k: float, delta: Floats, level: Floats, order: int) -> tuple[Floats, Exponents]:
     """Taylor coefficients at δ ≤ ½ of ψ = e^g/(1 + e^g), where g = (1−δ)^−k − δ^−k = −level.
 
     They come from the recurrences for exp and for division, in O(order²). The value e^g is

@@ -16,6 +16,9 @@ from .problem import Unresolved
 NODES = 16
 """Points on each panel. A resolved function is a polynomial of degree 15 there."""
 
+Panel = tuple[float, float]
+"""An interval of δ, the distance from the nearer end of the window."""
+
 MAX_PANELS = 1024
 """The budget: panels on each half of the window."""
 
@@ -48,7 +51,7 @@ class Mesh:
     """δ at the ends of the panels of one half, from 0 to ½."""
 
     @cached_property
-    def panels(self) -> tuple[tuple[float, float], ...]:
+    def panels(self) -> tuple[Panel, ...]:
         """The panels of one half, as intervals of δ."""
         return tuple(pairwise(self.edges))
 
@@ -92,7 +95,7 @@ class Mesh:
         return Mesh(tuple(finer.tolist()))
 
 
-def panel_points(panel: tuple[float, float]) -> Floats:
+def panel_points(panel: Panel) -> Floats:
     low, high = panel
     return low + (high - low) * GAUSS
 
@@ -104,11 +107,11 @@ def graded(innermost: float, central: float) -> Mesh:
     return Mesh(tuple(sorted([0.0, *ends, *middle])))
 
 
-def spaced(mesh: Mesh, s: float, live: float, ruler: Callable[[Floats], Floats]) -> Mesh:
-    """Bisect until no panel that reaches a flatness v ≤ live spans more than 1 on the ruler."""
+def spaced(mesh: Mesh, s: float, live: float, scale: Callable[[Floats], Floats]) -> Mesh:
+    """Bisect until no panel that reaches a flatness v ≤ live spans more than 1 on `scale(v)`."""
     while True:
         v = flatness(s, np.array(mesh.edges))
-        wide = (v[1:] <= live) & (-np.diff(ruler(v)) > 1)
+        wide = (v[1:] <= live) & (-np.diff(scale(v)) > 1)
         if not wide.any():
             return mesh
         mesh = mesh.bisected(np.concatenate([wide, wide[::-1]]), "the step")

@@ -4,7 +4,7 @@
 whatever precision their cancellation calls for. Read in this order:
 
     formulas     the paper's equations
-    precision    how a value is known to have converged
+    precision    how a value is known to have converged, and the limit on time
     hankel       the exact solution as a contour integral, where its series is too long
     truth        one cell at any point
     fit          functions of time, held as polynomials on panels
@@ -13,7 +13,7 @@ whatever precision their cancellation calls for. Read in this order:
     float_noise  round-off
     sweep        every variable of a block: the engine "mpmath"
 
-The audit alone uses `applied` for Corollary 3's error, `flux_norms`, and `peak_search`.
+The audit alone uses `integrals`, for the norms and Corollary 3's error, and `peak_search`.
 """
 
 from .truth import Truth

@@ -17,7 +17,7 @@ from . import formulas, history
 from .fit import gauss_rule, graded_edges
 from .formulas import decimal
 from .hankel import corner
-from .precision import Accuracy, accurately, add, in_time, integrate, to_tolerance
+from .precision import Accuracy, accurately, add, in_time, integrate, to_mpf, to_tolerance
 from .truth import Truth
 
 MAX_MODES = 4096
@@ -125,7 +125,7 @@ def _driven_quickly(truth: Truth, gain: list[mpf], edges: list[float]) -> tuple[
         results.append(gains * (kernel @ polyval(sigma, taylor)))
     magnitudes = np.abs(gains) * (kernel @ polyval(sigma, np.abs(taylor)))
     error = np.abs(results[1] - results[0]).sum() + _QUICK_ROUNDING * magnitudes.sum()
-    return [*map(history.to_mpf, results[1])], history.to_mpf(error)
+    return [*map(to_mpf, results[1])], to_mpf(error)
 
 
 def _by_number(truth: Truth) -> dict[int, mpf]:

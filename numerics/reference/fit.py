@@ -1,9 +1,9 @@
 """Functions of σ, sampled in mpmath and held as polynomials on panels, to take their sups."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from mpmath import mpf
@@ -13,15 +13,20 @@ from ..blocks import Cell
 from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from .hankel import corner, still_distance
-from .precision import in_time
+from .precision import in_time, to_mpf
 
 MAX_PANELS = 1000
 FAINT = 0.1
 """A flux below this share of θ is resolved only as well as θ is."""
+_LEAST = 1e-303
+"""No cube holds a smaller value, so nothing smaller is resolved."""
 ROOTS, WEIGHTS = legendre.leggauss(20)
 ANALYSE = np.linalg.inv(legendre.legvander(ROOTS, 19))
 """From a panel's values at the roots to its Legendre coefficients."""
+_SHORT_TIME, _SHORT_SUM = 0.03, 12
+"""Before this time two images give the heat kernel to 1e-14; after it, this many modes do."""
 
+Panel = tuple[float, float]
 Sampler = Callable[[float, mpf], list[mpf]]
 """From σ, and the size that errors are measured against, to a list of values."""
 
@@ -55,22 +60,27 @@ class PanelFit:
     def response(self, r_prime: float, sigma: Floats) -> Floats:
         """θ(·, 1) of a rod at rest under the last row as its flux: ∫ G(t − t') u(t') dt'.
 
-        With t − t' = q², the kernel G = 1 + 2Σ e^(−λ_n q²) times 2q is smooth.
+        With t − t' = q², the heat kernel G times 2q is smooth.
         """
-        flux, (roots, weights), n = (
-            self.rows(slice(-1, None)),
-            legendre.leggauss(40),
-            np.arange(-6, 7),
-        )
-        theta = np.zeros(len(sigma))
+        flux, theta = self.rows(slice(-1, None)), np.zeros(len(sigma))
         for j, now in enumerate(in_time(sigma)):
-            ends = np.sqrt(r_prime * np.append(now - self.edges[self.edges < now], 0))
-            q = (ends[1:, None] + np.outer(-np.diff(ends), (1 + roots) / 2)).ravel()
-            images = np.exp(-(np.outer(1 / q, n) ** 2)).sum(axis=1) * 2 / math.sqrt(math.pi)
-            modes = np.exp(-(np.outer(q * math.pi, n) ** 2)).sum(axis=1) * 2 * q
-            values = np.where(q < 0.6, images, modes) * flux(now - q * q / r_prime)[:, 0]
-            theta[j] = values @ np.outer(-np.diff(ends), weights / 2).ravel()
+            ends = np.sqrt(r_prime * (now - self.edges[self.edges < now]))
+            q, weights = gauss_rule(halved(np.unique([0, *ends])))
+            kernel = 2 * q * heat_kernel(q * q, np.zeros(1))[:, 0]
+            theta[j] = (weights * kernel) @ flux(now - q * q / r_prime)[:, 0]
         return theta
+
+
+def heat_kernel(times: Floats, distances: Floats) -> Floats:
+    """[time, place]: what a unit of heat at each distance from x = 1 gives there."""
+    kernel = np.empty((times.size, distances.size))
+    short = times < _SHORT_TIME
+    t, waves = times[short, None], np.pi * np.arange(1, _SHORT_SUM)
+    images = np.exp(-(distances**2) / (4 * t)) + np.exp(-((2 - distances) ** 2) / (4 * t))
+    kernel[short] = images / np.sqrt(np.pi * t)
+    decay = np.exp(-np.outer(times[~short], waves**2))
+    kernel[~short] = 1 + 2 * decay @ np.cos(np.outer(waves, distances))
+    return kernel
 
 
 def roughness(coefficients: Floats, tolerance: float) -> Floats:
@@ -96,6 +106,10 @@ def gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
     return (edges[:-1, None] + half * (1 + ROOTS)).ravel(), (half * WEIGHTS).ravel()
 
 
+def halved(edges: Floats) -> Floats:
+    return np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+
+
 def time_edges(cell: Cell, exact: bool) -> list[float]:
     """Panels on which no feature of the truncated solution, or of the exact one, is unseen."""
     fastest = (math.pi * min(cell.n_bar + 3, 9 / math.sqrt(cell.tau))) ** 2 * cell.r_prime
@@ -110,31 +124,54 @@ def graded_edges(distance: float, central: float) -> list[float]:
     return sorted({0.0, 1.0, *(edge for d in near for edge in (d, 1 - d))})
 
 
-def fit(sample: Sampler, edges: list[float], tolerance: float, scale: mpf | float = 0) -> PanelFit:
-    """Bisect until θ's rows, and the flux in the last row, are each resolved to the tolerance."""
-    panels: dict[tuple[float, float], np.ndarray] = {}
-    pending = sorted(pairwise(edges), key=lambda panel: abs(panel[0] + panel[1] - 1))
-    sizes = [mpf(scale), mpf(scale)]
+def fit_panels(
+    sample: Callable[[list[Panel]], Iterable[np.ndarray]],
+    edges: list[float],
+    tolerance: float,
+    budget: float = MAX_PANELS,
+) -> PanelFit:
+    """Bisect until θ's rows, and the flux in the last row, are each resolved to the tolerance.
+
+    `sample` gives each panel's values as [root, row], in mpmath's numbers or in long doubles. The
+    tolerance is relative to the largest value.
+    """
+    panels: dict[Panel, np.ndarray] = {}
+    pending = list(pairwise(edges))
     while pending:
-        if len(panels) + len(pending) > MAX_PANELS:
-            raise Unresolved(f"mpmath needs more than its budget of {MAX_PANELS} panels in time")
-        for low, high in pending:
-            values = []
-            for sigma in (low + (high - low) * (1 + ROOTS) / 2).tolist():
-                values.append(rows := sample(sigma, min((s for s in sizes if s), default=mpf(0))))
-                sizes = [max([sizes[0], *map(abs, rows[:-1])]), max(sizes[1], abs(rows[-1]))]
-            panels[low, high] = np.array(values, dtype=object)
-        sizes[1] = max(sizes[1], sizes[0] * FAINT)
-        unit = max(*sizes, mpf("1e-305"))
-        limits = [tolerance * float(max(size, mpf("1e-303")) / unit) for size in sizes]
-        series = {p: ANALYSE @ (values / unit).astype(float) for p, values in panels.items()}
+        if len(panels) + len(pending) > budget:
+            raise Unresolved(f"mpmath needs more than its budget of {budget:.0f} panels in time")
+        panels.update(zip(pending, sample(pending), strict=True))
+        order = sorted(panels)
+        values = np.array([panels[panel] for panel in in_time(order)])
+        sizes = np.maximum(np.abs(values).max(axis=(0, 1)), _LEAST)
+        sizes[:-1] = sizes[:-1].max(initial=0)
+        sizes[-1] = max(sizes[-1], sizes[0] * FAINT)
+        unit = sizes.max()
+        series = ANALYSE @ (values / unit).astype(float)
+        rough = roughness(series.swapaxes(0, 1), tolerance) > tolerance * (sizes / unit)
         pending = []
-        for (low, high), coefficients in series.items():
-            tail = roughness(coefficients, tolerance)
-            if tail[:-1].max(initial=0) > limits[0] or tail[-1] > limits[1]:
-                pending += (low, (low + high) / 2), ((low + high) / 2, high)
-                del panels[low, high]
-    order = sorted(series)
-    return PanelFit(
-        np.array([0.0, *(p[1] for p in order)]), np.array([series[p] for p in order]), unit
-    )
+        for low, high in compress(order, rough.any(axis=1)):
+            pending += (low, (low + high) / 2), ((low + high) / 2, high)
+            del panels[low, high]
+    return PanelFit(np.array([edges[0], *(high for _, high in order)]), series, to_mpf(unit))
+
+
+def fit(sample: Sampler, edges: list[float], tolerance: float) -> PanelFit:
+    """`fit_panels` for a function of one σ. Each sample needs no more digits than the fit does."""
+    theta = flux = mpf(0)
+
+    def at(sigma: float) -> list[mpf]:
+        nonlocal theta, flux
+        rows = sample(sigma, min(theta, flux) or max(theta, flux))
+        theta = max([theta, *map(abs, rows[:-1])])
+        flux = max(flux, abs(rows[-1]), theta * FAINT)
+        return rows
+
+    def on_panels(panels: list[Panel]) -> list[np.ndarray]:
+        found = {}
+        for panel in sorted(panels, key=lambda ends: abs(sum(ends) - 1)):  # the middle is largest
+            nodes, _ = gauss_rule(np.array(panel))
+            found[panel] = np.array([*map(at, nodes.tolist())], dtype=object)
+        return [found[panel] for panel in panels]
+
+    return fit_panels(on_panels, edges, tolerance)

@@ -43,7 +43,7 @@ class FloatSamples:
         true = self._truth.truncated(sigma, NOISE_PLACES, _DIGITS, scale)
         return np.array([float(mpf(a) - b) for a, b in zip(self.values[index], true, strict=True)])
 
-    def loudest(self, rows: slice) -> tuple[int, float, bool]:
+    def largest(self, rows: slice) -> tuple[int, float, bool]:
         """The time with the most round-off in these rows, and how much mpmath finds there.
 
         Long doubles do the search. The last item says whether mpmath confirms what they saw; if

@@ -52,7 +52,8 @@ def corner(s: float, r_prime: float) -> complex:
     """The path's upper left corner. φ_s has no pole in the trapezium on [0, 1] that it defines.
 
     On either side of Re w = ½, Re g ≠ 0 up to the angle π/2(k+1). On that line, g = i·phase, and
-    the first pole is where the phase is π.
+    the first pole is where the phase is π. It is found apart from `gevrey.pole_height`, since two
+    paths that shared a wrong height would miss the same residue, and agree.
     """
     k = 1 / (s - 1)
     angle = math.pi / (2 * k + 2)
@@ -84,7 +85,7 @@ def _path(s: mpf, r_prime: mpf, sigma: mpf, quiet: mpf) -> list[mpc]:
 
 
 @lru_cache(maxsize=64)
-def flank(s: float) -> list[tuple[float, float]]:
+def _step_on_path(s: float) -> list[tuple[float, float]]:
     """(ln Im w, ln|1 − φ_s(w)|) along the trapezium's left half."""
     k, top = 1 / (s - 1), corner(s, 1.0)
     points = [complex(0.5, top.imag)] + [top * math.exp(-j / (16 * k)) for j in range(1100)]
@@ -97,7 +98,7 @@ def flank(s: float) -> list[tuple[float, float]]:
 
 def log_step_term(s: float, r_prime: float, i: float) -> float:
     """By Cauchy's estimate on that path, about ln sup|∂_t^i φ_s|/(2i)!, over all σ."""
-    reach = max(size - i * height for height, size in flank(s))
+    reach = max(size - i * height for height, size in _step_on_path(s))
     return reach + math.lgamma(i + 1) - math.lgamma(2 * i + 1) - i * math.log(r_prime)
 
 
@@ -105,7 +106,7 @@ def still_distance(s: float, r_prime: float, i_bar: int, exact: bool) -> float:
     """Within this of the ends, neither the first ī terms nor (if asked) θ feel the step."""
     distance = (4 * s * i_bar + 100) ** (1 - s)
     if exact:
-        levels = [(h, size + math.exp(-h) / (8 * r_prime)) for h, size in flank(s)]
+        levels = [(h, size + math.exp(-h) / (8 * r_prime)) for h, size in _step_on_path(s)]
         felt = [h for h, level in levels if level > -40]
         if math.exp(-min(felt, default=0)) / r_prime > 2e4 or max(v for _, v in levels) > 700:
             raise Unresolved("the exact solution oscillates too fast for mpmath's budget")

@@ -8,28 +8,25 @@ round-off is not, and unless mpmath confirms the largest of them.
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import pairwise
 
 import numpy as np
 from mpmath import mp, mpf
 from numpy.typing import NDArray
 
 from ..model.problem import Unresolved
-from .fit import ANALYSE, ROOTS, PanelFit, roughness
+from .fit import ROOTS, Panel, PanelFit, fit_panels
 from .formulas import Modes, decimal
-from .precision import in_time
+from .precision import CANCELS, in_time, to_mpf
 from .truth import Truth
 
 Longs = NDArray[np.longdouble]
 
 MAX_WORK = 4e8
-"""The budget of one history: its samples times the square of its order. About two seconds."""
-_MAX_BISECTIONS = 30
+"""The budget of one history: its samples times the square of its order. Tuned to a few seconds."""
 _FLAT = -np.log(np.finfo(np.longdouble).tiny)
 """Past this |g|, e^−|g| underflows."""
 _NEGLIGIBLE = mpf("1e-400")
 """Nothing that a cube can hold depends on less."""
-_CANCELS = "its integral over time needs more digits or range than the audit carries"
 
 
 def to_long(values: Iterable[mpf]) -> Longs:
@@ -41,22 +38,14 @@ def to_long(values: Iterable[mpf]) -> Longs:
         return np.ldexp(high + low, exponents)
 
 
-def to_mpf(value: np.longdouble) -> mpf:
-    """With float64's digits."""
-    if not np.isfinite(value):
-        raise Unresolved(_CANCELS)
-    mantissa, exponent = np.frexp(value)
-    return mp.ldexp(float(mantissa), int(exponent))
-
-
 def step_jets(s: float, sigma: Longs, order: int) -> Longs:
     """[j, time]: φ_s^(j)/j!."""
-    jets = flank_jets(s, sigma, order)
+    jets = small_side_jets(s, sigma, order)
     jets[0] += sigma < 0.5
     return jets
 
 
-def flank_jets(s: float, sigma: Longs, order: int) -> Longs:
+def small_side_jets(s: float, sigma: Longs, order: int) -> Longs:
     """The same of φ_s − 1 for σ < ½, and of φ_s after; by the recurrences of `formulas.phi_jet`."""
     with mp.workprec(128):
         (k,) = to_long([1 / (decimal(s) - 1)])
@@ -138,33 +127,23 @@ def fit_history(
 
     A `negligible` difference from mpmath is allowed, however small the peak.
     """
-    panels: dict[tuple[float, float], Longs] = {}
-    pending, work, peak = list(pairwise(edges)), 0, np.longdouble(0)
-    for bisections in range(_MAX_BISECTIONS):
-        work += len(pending) * ROOTS.size * (order + 20) ** 2
-        if work > MAX_WORK:
-            break
-        low, high = np.array(pending, dtype=np.longdouble).T[:, :, None]
+    confirmed = False
+
+    def on_panels(panels: list[Panel]) -> Longs:
+        nonlocal confirmed
+        low, high = np.array(panels, dtype=np.longdouble).T[:, :, None]
         sigma = low + (high - low) * (1 + ROOTS.astype(np.longdouble)) / 2
-        values = sample(sigma.ravel()).reshape(sigma.shape)
-        peak = np.maximum(peak, np.abs(values).max())
-        unit = to_mpf(peak)
-        if not bisections:
+        values = sample(sigma.ravel())
+        peak = to_mpf(np.abs(values).max())
+        if not confirmed:
             at = float(sigma.flat[np.abs(values).argmax()])
             mine = to_mpf(sample(np.array([at], dtype=np.longdouble))[0])
-            if abs(mine - in_mpmath(at)) > max(10 * tolerance * unit, negligible):
-                raise Unresolved(_CANCELS)
-        panels.update(zip(pending, values, strict=True))
-        done = sorted(panels)
-        series = (np.array([panels[p] for p in done]) / (peak or 1)).astype(float) @ ANALYSE.T
-        rough = np.flatnonzero(roughness(series.T, tolerance) > tolerance)
-        if not rough.size:
-            return PanelFit(np.array([edges[0], *(b for _, b in done)]), series[..., None], unit)
-        pending = []
-        for a, b in (done[j] for j in rough):
-            pending += (a, (a + b) / 2), ((a + b) / 2, b)
-            del panels[a, b]
-    raise Unresolved("its integral over time needs more samples than the audit's budget")
+            if abs(mine - in_mpmath(at)) > max(10 * tolerance * peak, negligible):
+                raise Unresolved(CANCELS)
+            confirmed = True
+        return values.reshape(*sigma.shape, 1)
+
+    return fit_panels(on_panels, edges, tolerance, MAX_WORK / (ROOTS.size * (order + 20) ** 2))
 
 
 def _mode_series(truth: Truth, modes: Modes, last: int) -> tuple[Longs, Longs]:

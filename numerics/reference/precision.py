@@ -10,12 +10,14 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
 from mpmath import mp, mpf
 
 from ..model.problem import Unresolved
 
 MAX_BITS = 20_000
 MAX_PIECES = 20_000
+CANCELS = "its integral over time needs more digits or range than the audit carries"
 
 T = TypeVar("T")
 _deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
@@ -39,6 +41,16 @@ def in_time(items: Iterable[T]) -> Iterator[T]:
         if end < math.inf and time.thread_time() > end:
             raise Unresolved(f"mpmath needs more than its budget of {seconds:g} s")
         yield item
+
+
+def to_mpf(value: mpf | np.longdouble) -> mpf:
+    """A long double keeps its range, and float64's digits."""
+    if isinstance(value, mpf):
+        return value
+    if not np.isfinite(value):
+        raise Unresolved(CANCELS)
+    mantissa, exponent = np.frexp(value)
+    return mp.ldexp(float(mantissa), int(exponent))
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def _residual(truth: Truth, builder: BlockBuilder, at: Index) -> None:
     builder.values["final_residual"][at] = _number(final_residual(truth, Accuracy(5)))
 
 
-def _loud_dropped(truth: Truth) -> Modes:
+def _prominent_dropped(truth: Truth) -> Modes:
     dropped = truth.modes(truth.cell.n_bar + 1)
     faint = _TOLERANCE * max((abs(a) for _, a in dropped), default=0)
     return [(rate, a) for rate, a in dropped if abs(a) > faint]
@@ -80,10 +80,10 @@ def places(truth: Truth) -> tuple[float, ...]:
     The dropped modes enter the error whole, so each one that is not faint among them counts.
     """
     cell = truth.cell
-    loud = [round(math.sqrt(rate) / math.pi) for rate, _ in _loud_dropped(truth)]
-    waves = max(2, min(cell.n_bar + 3, 0.5 / cell.tau), loud[-1] if loud[1:] else 0)
-    if loud and cell.tau < 0.5 / loud[-1]:  # it may stand beside the error of a kept mode
-        waves = max(waves, loud[-1])
+    numbers = [round(math.sqrt(rate) / math.pi) for rate, _ in _prominent_dropped(truth)]
+    waves = max(2, min(cell.n_bar + 3, 0.5 / cell.tau), numbers[-1] if numbers[1:] else 0)
+    if numbers and cell.tau < 0.5 / numbers[-1]:  # it may stand beside the error of a kept mode
+        waves = max(waves, numbers[-1])
     return _grid(16 * math.ceil(waves))
 
 
@@ -158,7 +158,7 @@ def fit_over_time(
     digits = 2 + round(-math.log10(tolerance))
     edges = time_edges(truth.cell, exact)
     # A dropped mode may be far above n̄, and gone before the first panel's first point.
-    fastest = max((float(rate) for rate, _ in _loud_dropped(truth)), default=0) if xs else 0
+    fastest = max((float(rate) for rate, _ in _prominent_dropped(truth)), default=0) if xs else 0
     while fastest * truth.cell.r_prime * edges[1] > _LONGEST_DECAY:
         edges.insert(1, edges[1] / 2)
     return fit(lambda sigma, scale: rows(sigma, xs, digits, scale), edges, tolerance)

@@ -18,7 +18,7 @@ from .precision import Accuracy, accurately, add, in_time, to_tolerance
 
 ThetaAndFlux = list[mpf]
 """θ at each x that was asked for, and then the flux."""
-Rows = Callable[..., ThetaAndFlux]
+Evaluator = Callable[..., ThetaAndFlux]
 """One of the methods of `Truth`."""
 
 MAX_MODES = 2000
@@ -202,7 +202,7 @@ class Truth:
         return _modes(self.state, self.cell.tau, first, last, degree, mp.prec)
 
 
-def entry(rows: Rows, sigma: float, x: float | None, size: mpf, digits: int = 3) -> mpf:
+def entry(rows: Evaluator, sigma: float, x: float | None, size: mpf, digits: int = 3) -> mpf:
     """θ at x, or the flux if x is None, to `digits` of itself or of `size`.
 
     `rows` counts its digits from its largest entry, and the flux can be far larger than θ.

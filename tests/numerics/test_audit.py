@@ -7,9 +7,8 @@ from cells import block_of, one_cell
 from flatheat.numerics import fourier, piecewise, step
 from flatheat.numerics.audit import BOTH_ZERO, OTHER_NOISE, audit_cell
 from flatheat.numerics.blocks import Cell, variables
-from flatheat.numerics.fast import response, solver
+from flatheat.numerics.fast import response, solver, sums
 from flatheat.numerics.fast.block import fast_block
-from flatheat.numerics.fast.series import sums
 
 SMALL = 1.6, 0.25, 0.3, 3, 2, 1
 

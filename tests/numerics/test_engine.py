@@ -2,7 +2,7 @@ import gc
 
 from flatheat.numerics import engine, step
 from flatheat.numerics.blocks import Block
-from flatheat.numerics.model.compiled import Kernel
+from flatheat.numerics.fast.compiled import Kernel
 
 
 def test_warming_up_leaves_nothing_to_compile():

@@ -7,7 +7,7 @@ from cells import one_cell
 from flatheat.numerics import ExactControl, Unresolved, fourier, piecewise, ramp, step
 from flatheat.numerics.blocks import Block
 from flatheat.numerics.engine import compute_block
-from flatheat.numerics.exact import panel_fields
+from flatheat.numerics.exact import integral
 from flatheat.numerics.exact.contour import Contour
 from flatheat.numerics.exact.integral import mode_fields
 from flatheat.numerics.reference import Truth
@@ -82,13 +82,13 @@ def test_a_block_is_the_same_to_the_bit_whatever_came_before():
     def values(tau):
         return compute_block(ramp(), Block(1.63, 0.21, tau, (12,), (8,), (2,))).values
 
-    panel_fields._remembered.cache_clear()
+    integral._remembered.cache_clear()
     alone = values(0.3)
-    panel_fields._remembered.cache_clear()
+    integral._remembered.cache_clear()
     values(0.1), values(0.28)
-    misses = panel_fields._remembered.cache_info().misses
+    misses = integral._remembered.cache_info().misses
     np.testing.assert_equal(values(0.3), alone)
-    assert panel_fields._remembered.cache_info().misses == misses
+    assert integral._remembered.cache_info().misses == misses
 
 
 def test_points_in_any_order_and_number_give_the_same_flux():

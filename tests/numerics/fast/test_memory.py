@@ -40,4 +40,4 @@ def test_memory_is_used_again_only_when_no_view_of_it_is_left():
 def test_spare_memory_is_bounded():
     arrays = [memory.empty(memory.SPARE_BYTES // 8 // 4) for _ in range(9)]
     del arrays
-    assert 0 < memory.POOL.spare_bytes <= memory.SPARE_BYTES
+    assert 0 < memory.PAGES.spare_bytes <= memory.SPARE_BYTES

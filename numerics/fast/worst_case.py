@@ -10,13 +10,12 @@ from operator import add
 
 import numpy as np
 
-from ...model.time_mesh import NODES
-from ..aliasing import HIDDEN, log2_sup, missed
-from ..arithmetic.from_arb import ldexp
-from ..memory import empty
-from ..peaks import Peaks
-from ..series.field import Field
-from ..solver import Solver, theta_peaks
+from ..model.time_mesh import NODES
+from .field import Field
+from .limbs import ldexp
+from .memory import empty
+from .peaks import HIDDEN, Peaks, log2_sup, missed
+from .solver import Solver, theta_peaks
 
 _LIFT = 996
 """Squares are stored times 2^996 ≈ 1e300, so that the cut at 1e-300 falls where the root's does."""

@@ -1,4 +1,4 @@
-"""The Taylor coefficients of ψ = 1 − φ_s = e^g/(1 + e^g) on one panel, to any precision.
+"""The Taylor coefficients of ψ = 1 − φ_s = e^g/(1 + e^g) on a time grid, to any precision.
 
 Arb gives the transcendental seeds, and the recurrences for exp and for division run in limbs.
 A number here is a row [limb, lane] with one more entry, its power of two, so range is no concern.
@@ -7,15 +7,25 @@ A number here is a row [limb, lane] with one more entry, its power of two, so ra
 import numpy as np
 from flint import arb
 
-from ...model.coefficient_balls import decimal, precision
-from ...model.compiled import helper, kernel
-from ...model.numbers import Floats
-from ...model.problem import Unresolved
-from ...model.time_mesh import NODES, panel_points
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split
-from ..arithmetic.limbs import add_product, clear, normalise, rescale
-from ..arithmetic.simd import binary_exponent, load, maximum, power_of_two, spread, store
-from ..memory import shared
+from ..model.coefficient_balls import decimal, precision
+from ..model.gevrey import flatness
+from ..model.numbers import Floats
+from ..model.problem import Unresolved
+from ..model.time_mesh import NODES, Mesh, panel_points
+from .compiled import helper, kernel
+from .limbs import (
+    NO_EXPONENT,
+    Scaled,
+    add_product,
+    bits_for,
+    clear,
+    ldexp,
+    normalise,
+    rescale,
+    split,
+)
+from .memory import shared
+from .simd import binary_exponent, load, maximum, power_of_two, spread, store
 
 MAX_LIMBS = 18
 
@@ -136,3 +146,26 @@ def _dot(
     shift = binary_exponent(load(out, (i, 0)))
     rescale(out, i, power_of_two(shift * -1.0), limbs)
     store(out, (i, limbs), top + shift)
+
+
+@shared
+def step_table(s: float, mesh: Mesh, order: int, limbs: int, quiet: float) -> Scaled:
+    """φ_s^(j)(σ)/j! for j ≤ order, indexed [panel, j, point].
+
+    On a panel where its flatness exceeds `quiet`, φ_s is taken to be constant.
+    """
+    count = len(mesh.panels)
+    mantissa = np.zeros((2 * count, order + 1, NODES, limbs))
+    exponent = np.full(mantissa.shape[:-1], NO_EXPONENT)
+    sign = (-1.0) ** np.arange(order + 1)[:, None, None]
+    still = flatness(s, np.array(mesh.edges[1:])) > quiet
+    for p, panel in enumerate(mesh.panels):
+        if still[p]:
+            mantissa[p, 0, :, 0], exponent[p, 0] = 1, 0
+            continue
+        table = panel_coefficients(s, panel, order, max(limbs, 2))
+        psi, size = table.mantissa[..., :limbs], table.exponent
+        mantissa[p], exponent[p] = -psi[1:], size[1:]
+        mantissa[p, 0], exponent[p, 0] = psi[0], size[0]
+        mantissa[-1 - p], exponent[-1 - p] = sign * psi[1:, ::-1], size[1:, ::-1]
+    return Scaled(mantissa, exponent)

@@ -1,5 +1,6 @@
-"""θ − θ̂ at x = 1, without the history of u − ū that the fast engine convolves.
+"""The audit's integrals over time: the L² norms of ū and u, and θ − θ̂ at x = 1.
 
+The last is found without the history of u − ū that the fast engine convolves.
 θ̄ has the flux ū, as θ̂ has. It fails the heat equation only by its last term, and starts from θ(τ)
 less the error E = θ − θ̄ there. So with h = t − τ, and S_h for the free flow of an insulated rod,
 
@@ -9,6 +10,7 @@ The first term is one value of `Truth`. The integral needs the history of one de
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,17 +19,22 @@ from mpmath import mp, mpf
 from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from . import formulas, history
-from .fit import PanelFit, gauss_rule, roughness, time_edges
+from .fit import PanelFit, gauss_rule, halved, heat_kernel, roughness, time_edges
 from .history import Longs
-from .precision import Accuracy, accurately
+from .precision import Accuracy, accurately, to_mpf
+from .sweep import fit_over_time
 from .truth import Truth, entry
 
 _TOLERANCE = 1e-8
 """Of the history: the three terms may cancel by a few digits."""
 _ROUNDING = 1e-11
-"""What a quadrature in float64 is charged, as a share of the integral of its magnitude."""
-_SHORT_TIME, _SHORT_SUM = 0.03, 12
-"""Before this time two images give the heat kernel to 1e-14; after it, this many modes do."""
+"""The error allowed for a quadrature in float64, as a share of the integral of its magnitude."""
+_NORM_TOLERANCE = 1e-4
+_AFFORDABLE_IN_MPMATH = 20
+"""Up to this ī, mpmath can take every sample itself."""
+_TERMS_FOR_MODES = 40
+"""The step sets the length of the series. High modes of θ₀ may add this many terms."""
+_TOO_LONG = "the exact series has too many terms to be integrated over time"
 
 
 class AppliedError:
@@ -94,7 +101,7 @@ class AppliedError:
             return [formulas.y_k(kept, i) / mp.factorial(2 * i) for i in orders]
 
         terms = accurately(coefficients, Accuracy(12))
-        kernel = _heat_kernel(np.array([h]), 1 - x)[0] * weights
+        kernel = heat_kernel(np.array([h]), 1 - x)[0] * weights
         flows = (x ** (2 * np.array(orders)[:, None]) @ kernel).tolist()
         return mp.fdot(terms, flows), _ROUNDING * mp.fdot(map(abs, terms), flows)
 
@@ -104,10 +111,9 @@ class AppliedError:
         ends = np.sqrt(r_prime * (sigma - source.edges[source.edges < sigma]))
         nearest = min(ends[-1], 1 / (power + 2))
         halvings = ends[0] * 0.5 ** np.arange(2 + math.ceil(math.log2(ends[0] / nearest)))
-        edges = np.unique([0, *ends, *halvings])
-        q, weights = gauss_rule(np.unique([*edges, *(edges[1:] + edges[:-1]) / 2]))
+        q, weights = gauss_rule(halved(np.unique([0, *ends, *halvings])))
         x, x_weights = _rod_rule(q[0])
-        weights = weights * 2 * q * (_heat_kernel(q * q, 1 - x) @ (x**power * x_weights))
+        weights = weights * 2 * q * (heat_kernel(q * q, 1 - x) @ (x**power * x_weights))
         before = sigma - q * q / r_prime
         values = source(before)[:, 0]
         panel = np.searchsorted(source.edges, before).clip(1, source.edges.size - 1) - 1
@@ -124,13 +130,46 @@ def _rod_rule(finest: float) -> tuple[Floats, Floats]:
     return gauss_rule(np.append(1 - distances, 1))
 
 
-def _heat_kernel(times: Floats, distances: Floats) -> Floats:
-    """[time, place]: what a unit of heat at each distance from x = 1 gives there."""
-    kernel = np.empty((times.size, distances.size))
-    short = times < _SHORT_TIME
-    t, waves = times[short, None], np.pi * np.arange(1, _SHORT_SUM)
-    images = np.exp(-(distances**2) / (4 * t)) + np.exp(-((2 - distances) ** 2) / (4 * t))
-    kernel[short] = images / np.sqrt(np.pi * t)
-    decay = np.exp(-np.outer(times[~short], waves**2))
-    kernel[~short] = 1 + 2 * decay @ np.cos(np.outer(waves, distances))
-    return kernel
+def truncated_l2(truth: Truth) -> mpf:
+    cell, orders = truth.cell, range(truth.cell.i_bar + 1)
+
+    def sample(sigma: Longs) -> Longs:
+        return history.flux(history.truncated_terms(truth, sigma, orders), orders)
+
+    def in_mpmath(sigma: float) -> mpf:
+        return truth.truncated(sigma, (), 5)[0]
+
+    try:
+        edges = time_edges(cell, exact=False)
+        flux = history.fit_history(sample, in_mpmath, edges, _NORM_TOLERANCE, cell.i_bar)
+    except Unresolved:
+        if cell.i_bar > _AFFORDABLE_IN_MPMATH:
+            raise
+        flux = fit_over_time(truth, truth.truncated, (), False)
+    return flux.l2(cell.r_prime)
+
+
+def exact_l2(truth: Truth, size: mpf) -> mpf:
+    """From the series in i, where it converges soon enough. `size` is the norm expected."""
+    cell, tolerance = truth.cell, 10 * _NORM_TOLERANCE * size / truth.cell.r_prime**0.5
+    needed = truth.terms_needed(0, tolerance)
+    if needed is None:
+        raise Unresolved(_TOO_LONG)
+
+    def sample(sigma: Longs) -> Longs:
+        for last in needed, needed + _TERMS_FOR_MODES:
+            # Y alone has no flux, and its series would cancel by hundreds of digits at a small τ.
+            step, orders = history.small_side_jets(cell.s, sigma, last), range(last + 1)
+            terms = history.series_terms(
+                truth, step, history.whole_jets(truth, sigma, last), orders
+            )
+            if to_mpf(np.abs(terms[-2:]).max()) * last <= tolerance:
+                return history.flux(terms, orders)
+        raise Unresolved(_TOO_LONG)
+
+    def in_mpmath(sigma: float) -> mpf:
+        return truth.exact(sigma, (), 4, tolerance)[0]
+
+    edges = time_edges(replace(cell, i_bar=needed), exact=False)
+    flux = history.fit_history(sample, in_mpmath, edges, _NORM_TOLERANCE, needed, tolerance)
+    return flux.l2(cell.r_prime)

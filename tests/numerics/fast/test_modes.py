@@ -5,7 +5,7 @@ from cells import one_cell
 
 from flatheat.numerics import fourier
 from flatheat.numerics.blocks import Block
-from flatheat.numerics.fast.series.modes import state_modes
+from flatheat.numerics.fast.modes import state_modes
 
 
 def test_a_mode_far_below_the_range_counts_if_the_terms_lift_it_back():

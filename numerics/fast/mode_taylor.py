@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ...model.coefficient_balls import decimal, precision
-from ...model.numbers import Exponents, Floats
-from ...model.time_mesh import NODES, Mesh
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split
-from ..arithmetic.limbs import LIMB_NATS
-from ..memory import shared
+from ..model.coefficient_balls import decimal, precision
+from ..model.numbers import Exponents, Floats
+from ..model.time_mesh import NODES, Mesh
 from .kernels import HEADROOM, Integers, ModeTerms
+from .limbs import LIMB_NATS, NO_EXPONENT, Scaled, bits_for, ldexp, split
+from .memory import shared
 from .modes import Modes
 
 

@@ -1,4 +1,4 @@
-"""The modes of θ(τ) that matter to a block, in Arb."""
+"""The modes of θ(τ) that matter to a block, in Arb, and the first grids that they call for."""
 
 import math
 from bisect import bisect_right
@@ -11,17 +11,24 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from ...blocks import SMALLEST, Block
-from ...exact.contour import Contour, pole_height
-from ...model.coefficient_balls import BITS, cosine_balls, decimal, precision
-from ...model.numbers import Floats
-from ...model.problem import Unresolved, too_many_modes
-from ...model.states import InitialState
-from ..arithmetic.from_arb import NO_EXPONENT, split
+from ..blocks import SMALLEST, Block
+from ..cells.roundoff_grid import live_level
+from ..exact.contour import Contour
+from ..model.coefficient_balls import BITS, cosine_balls, decimal, precision
+from ..model.gevrey import pole_height
+from ..model.numbers import Floats
+from ..model.problem import Unresolved, too_many_modes
+from ..model.states import InitialState
+from ..model.time_mesh import Mesh, graded, spaced
+from .limbs import NO_EXPONENT, split
+from .memory import shared
 
 MAX_MODES = 1024
+"""The budget for the modes that are carried."""
 _MARGIN = 200
-"""Added to the logarithm of an estimate that decides whether a mode can be left out."""
+"""Tuned, generously: it is added to the logarithm of the estimate that leaves a mode out."""
+_PANEL_SPAN = 24
+"""Tuned: the span of flatness v on a panel. The step's derivatives turn ½ radian for each unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +143,7 @@ def _growth(s: float, r_prime: float, order: int) -> float:
     the first pole, or the one on which the flatness changes by j where it is j·s.
     """
     k = 1 / (s - 1)
-    radius = min(pole_height(k), (s * order + 2) ** (1 - s) / (k + 1)) / 4
+    radius = min(pole_height(s), (s * order + 2) ** (1 - s) / (k + 1)) / 4
     j = np.arange(1, order + 1)
     growth = float(np.cumsum(-np.log((4 * j - 2) * r_prime * radius)).max(initial=0))
     with suppress(Unresolved):  # then nothing is computed from θ
@@ -150,3 +157,43 @@ def _within_budget(modes: int) -> int:
     if modes > MAX_MODES:
         raise too_many_modes(MAX_MODES)
     return modes
+
+
+def quiet_level(s: float, order: int) -> float:
+    """The flatness past which derivatives up to `order` are below 1e-40 of their largest values."""
+    return 3 * s * order + 100
+
+
+def time_grid(block: Block, modes: Modes, exact: Mesh | None) -> Mesh:
+    """A grid that sees every feature of a block's fields. Refinement does the rest."""
+    live = live_level(block.s, block.i_bar[-1])
+    rates = (np.pi * np.array(modes.numbers)) ** 2 * block.r_prime
+    innermost = min((2 * live) ** (1 - block.s), 16 / rates.max(initial=1))
+    # A mode that dies early meets the step where e^(−μδ − v) peaks, at e^(−(k+1)v).
+    k = 1 / (block.s - 1)
+    meetings = (rates / k) ** (1 / block.s)
+    visible = modes.log_sizes - (k + 1) * meetings > math.log(SMALLEST) - 100
+    live = max(live, _PANEL_SPAN * math.ceil(meetings[visible].max(initial=0) / _PANEL_SPAN))
+    return _mesh(block.s, live, 2.0 ** math.floor(math.log2(innermost)), exact)
+
+
+@shared
+def _mesh(s: float, live: float, innermost: float, exact: Mesh | None) -> Mesh:
+    mesh = graded(innermost, 2 * pole_height(s))
+    mesh = spaced(mesh, s, live, lambda v: v / _PANEL_SPAN)
+    return Mesh(tuple(sorted({*mesh.edges, *(exact.edges if exact else ())})))
+
+
+def space_intervals(block: Block, modes: Modes) -> int:
+    """An even number of intervals in x, for the modes that are close enough in size to interfere.
+
+    The largest of them gets six to a half wave, and the faintest two.
+    """
+    needed = 8.0
+    for n_bar in -1, *block.n_bar:
+        sizes = modes.log_sizes[(first := modes.upto(n_bar)) :]
+        below = sizes.max(initial=-np.inf) - sizes
+        if (strong := (below < 5) & (sizes > -700)).sum() > 1:
+            density = np.maximum(2, 6 * np.exp(-below[strong] / 3))
+            needed = max(needed, (density * np.array(modes.numbers[first:])[strong]).max())
+    return 2 * math.ceil(needed / 2)

@@ -1,6 +1,9 @@
 """Kernels are written to files here and imported afresh, as a new process would import them."""
 
+import ast
+import inspect
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -8,11 +11,11 @@ import tempfile
 import numba
 import pytest
 
-from flatheat.numerics.model import kernel_cache
+from flatheat.numerics.fast import compiled
 
 HELPER = """
 import numpy as np
-from flatheat.numerics.model.compiled import helper
+from flatheat.numerics.fast.compiled import helper
 TABLE, SCALE = np.array([1.0, 2.0]), 3.0
 
 @helper(fastmath={"contract", "reassoc", "nsz"})
@@ -24,7 +27,7 @@ def inner(x):
     return SCALE * x
 """
 KERNEL = """
-from flatheat.numerics.model.compiled import kernel
+from flatheat.numerics.fast.compiled import kernel
 from some_helpers import outer
 
 @kernel
@@ -57,7 +60,7 @@ def read_only(tmp_path, monkeypatch):
     """No directory can be made in the install or the home. Root ignores permissions: use a file."""
     (tmp_path / "file").touch()
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr(kernel_cache, "__file__", str(tmp_path / "file" / "kernel_cache.py"))
+    monkeypatch.setattr(compiled, "__file__", str(tmp_path / "file" / "compiled.py"))
     monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
     monkeypatch.setenv("HOME", str(tmp_path / "file"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
@@ -117,3 +120,30 @@ def test_a_directory_that_others_may_write_to_is_not_used(run, read_only):
 def test_with_nowhere_to_write_it_still_computes(run, read_only, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "file"))
     assert run() == (5, True)
+
+
+@pytest.mark.parametrize("private", ["_rebuild", "_reduce"])
+def test_if_numbas_private_calls_change_it_compiles_each_time(run, monkeypatch, private):
+    monkeypatch.delattr(numba.core.compiler.CompileResult, private)
+    assert [run(), run()] == [(5, True), (5, True)]
+
+
+def test_kernels_and_their_helpers_take_nothing_from_files_that_the_hash_leaves_out():
+    __import__("flatheat.numerics.fast.block")
+    modules = [module for name, module in sys.modules.items() if ".numerics.fast." in name]
+    decorated = re.compile(r"^@(?:kernel|helper|inlined).*\ndef (\w+)", re.MULTILINE)
+    checked = 0
+    for module in modules:
+        source = inspect.getsource(module)
+        foreign = {
+            alias.name
+            for node in ast.parse(source).body
+            if isinstance(node, ast.ImportFrom)
+            and node.level > 1
+            and "time_mesh" not in node.module
+            for alias in node.names
+        }
+        for name in decorated.findall(source):
+            assert not foreign & {*inspect.unwrap(getattr(module, name)).__code__.co_names}, name
+            checked += 1
+    assert checked > 15

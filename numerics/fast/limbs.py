@@ -3,19 +3,72 @@
 Sums of products use error-free transformations, cascaded from limb to limb (Ogita, Rump and
 Oishi, "Accurate sum and dot product", 2005). After n operations the error is about (n·2^−53)^L
 times the sum of the magnitudes. Arrays are indexed [row, limb, lane]; a factor may also be a
-table of scalars, [row, limb].
+table of scalars, [row, limb]. `split` turns Arb's balls into such numbers.
 """
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
-from ...model.compiled import helper, inlined
-from ...model.numbers import Floats
+import numpy as np
+from flint import arb
+
+from ..model.numbers import Exponents, Floats
+from .compiled import helper, inlined
 from .simd import fma, load, store
 
+NO_EXPONENT = -(2**24)
+"""The exponent given to zero: below any real one, and safe to add to others."""
 LADDER = (1, 2, 3, 4, 6, 9, 14)
 """The precisions that are tried in turn, in limbs."""
 LIMB_NATS = 37
 """One limb's 53 bits, as a natural logarithm."""
+
+
+def bits_for(limbs: int) -> int:
+    return 53 * limbs + 64
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Numbers of any size: mantissa[..., limb] summed, times 2^exponent[...]."""
+
+    mantissa: Floats
+    exponent: Exponents
+
+    def reshape(self, *shape: int) -> "Scaled":
+        mantissa = self.mantissa.reshape(*shape, self.mantissa.shape[-1])
+        return Scaled(mantissa, self.exponent.reshape(shape))
+
+    def shifted(self, shift: Exponents | int) -> Floats:
+        """The limbs of these numbers times 2^shift."""
+        return ldexp(self.mantissa, (self.exponent + shift)[..., None])
+
+
+def ldexp(values: Floats | float, exponent: Exponents | int) -> Floats:
+    """values·2^exponent, going quietly to 0 or inf."""
+    with np.errstate(over="ignore"):
+        return np.ldexp(values, np.asarray(exponent).astype(np.int32))
+
+
+def split(balls: Iterable[arb], limbs: int) -> Scaled:
+    """The midpoints of `balls`, rounded to `limbs` limbs each."""
+    width = 53 * limbs + 10
+    parts: list[float] = []
+    exponents: list[int] = []
+    lower = range(limbs - 1)
+    for ball in balls:
+        digits, exponent = ball.mid().man_exp()
+        whole = int(digits)
+        size = whole.bit_length()
+        exponents.append(max(int(exponent) + size, NO_EXPONENT) if size else NO_EXPONENT)
+        whole = whole >> (size - width) if size > width else whole << (width - size)
+        for _ in lower:
+            parts.append(part := float(whole))
+            whole -= int(part)
+        parts.append(float(whole))
+    mantissa = np.ldexp(np.array(parts).reshape(-1, limbs), -width)
+    return Scaled(mantissa, np.array(exponents, dtype=np.int64))
 
 
 def unit_error(limbs: int, operations: int) -> float:

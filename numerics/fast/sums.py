@@ -8,20 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, fmpq
 
-from ...blocks import Block
-from ...model.coefficient_balls import decimal, precision
-from ...model.numbers import Floats
-from ...model.problem import Unresolved
-from ...model.time_mesh import NODES, Mesh
-from ..arithmetic.from_arb import NO_EXPONENT, Scaled, bits_for, ldexp, split
-from ..arithmetic.limbs import LIMB_NATS, unit_error
-from ..memory import aligned, empty, shared
+from ..blocks import Block
+from ..model.coefficient_balls import decimal, precision
+from ..model.numbers import Floats
+from ..model.problem import Unresolved
+from ..model.time_mesh import NODES, Mesh
 from .field import Field
-from .grids import quiet_level
 from .kernels import HEADROOM, Integers, ModeTerms, partial_sums
+from .limbs import LIMB_NATS, NO_EXPONENT, Scaled, bits_for, ldexp, split, unit_error
+from .memory import aligned, empty, shared
 from .mode_taylor import WHOLE, ModePoints, ModeTables, Part, as_points, extreme_points, magnitudes
-from .modes import Modes
-from .step_table import step_table
+from .modes import Modes, quiet_level
+from .step_taylor import step_table
 
 MAX_PRODUCTS = 4e10
 """The budget for one field, in multiplications of a panel by a panel."""
@@ -159,7 +157,7 @@ class Series:
         block, k_max = self.block, self.block.k_bar[-1]
         if self.mesh.widths.size * self.order**2 * limbs**3 / 2 > MAX_PRODUCTS:
             raise TooDeep("the series cancels by more digits than the budget allows")
-        # What a constant φ_s leaves out is then below the round-off that `_rounding` charges.
+        # What a constant φ_s leaves out is then below the round-off that `_rounding` allows for.
         quiet = quiet_level(block.s, self.order) + k_max + LIMB_NATS * max(limbs, 2)
         step = _step(block.s, block.r_prime, self.mesh, self.order, limbs, quiet)
         lowest = step.sizes[: self.orders[0] + 1].max()

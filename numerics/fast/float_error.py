@@ -5,23 +5,23 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...blocks import Block, stored
-from ...cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
-from ...model.coefficients import cosine_coefficients
-from ...model.compiled import kernel
-from ...model.control import monomial_terms, scaled_coefficients
-from ...model.numbers import Floats
-from ...model.states import InitialState
-from ...model.time_mesh import NODES, Mesh, interpolation
-from ..arithmetic.from_arb import ldexp
-from ..arithmetic.simd import larger, largest, load, spread, store, total
-from ..memory import empty, shared
-from ..peaks import TALL, Peaks
-from ..series.field import Field
-from ..series.kernels import Integers
-from ..series.mode_taylor import Part
-from ..series.modes import Modes
-from ..series.sums import Series
+from ..blocks import Block, stored
+from ..cells.roundoff_grid import NOISE_PLACES, noise_grid, sampled_panels
+from ..model.coefficients import cosine_coefficients
+from ..model.control import monomial_terms, scaled_coefficients
+from ..model.numbers import Floats
+from ..model.states import InitialState
+from ..model.time_mesh import NODES, Mesh, interpolation
+from .compiled import kernel
+from .field import Field
+from .kernels import Integers
+from .limbs import ldexp
+from .memory import empty, shared
+from .mode_taylor import Part
+from .modes import Modes
+from .peaks import TALL, Peaks
+from .simd import larger, largest, load, spread, store, total
+from .sums import Series
 
 _INTERVALS = len(NOISE_PLACES) - 1
 _COMPARABLE = 1e-3

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.compiled import kernel
-from ...model.numbers import Exponents, Floats
-from ..arithmetic.from_arb import ldexp
-from ..arithmetic.simd import larger, largest, load, spread, store
-from ..memory import empty
+from ..model.numbers import Exponents, Floats
+from .compiled import kernel
+from .limbs import ldexp
+from .memory import empty
+from .simd import larger, largest, load, spread, store
 
 _UNDERFLOW = 2.0**-1070
 """What an operand loses that is too small for the sum's unit. Without it 0 ± 0 could result."""

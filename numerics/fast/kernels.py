@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.compiled import helper, kernel
-from ...model.numbers import Floats
-from ...model.time_mesh import NODES
-from ..arithmetic.limbs import add_pair_product, add_product, clear, normalise, rescale
-from ..arithmetic.simd import fma, largest, load, spread, store
-from ..memory import empty
+from ..model.numbers import Floats
+from ..model.time_mesh import NODES
+from .compiled import helper, kernel
+from .limbs import add_pair_product, add_product, clear, normalise, rescale
+from .memory import empty
+from .simd import fma, largest, load, spread, store
 
 Integers = NDArray[np.int64]
 HEADROOM = 220

@@ -10,15 +10,15 @@ from scipy.special import dawsn
 from flatheat.numerics import Control, ramp
 from flatheat.numerics.blocks import Block
 from flatheat.numerics.cells.roundoff_grid import sampled_panels
-from flatheat.numerics.fast.arithmetic.from_arb import ldexp
+from flatheat.numerics.fast.field import Field
+from flatheat.numerics.fast.float_error import FloatPath
+from flatheat.numerics.fast.limbs import ldexp
+from flatheat.numerics.fast.mode_taylor import Part
+from flatheat.numerics.fast.modes import state_modes
 from flatheat.numerics.fast.peaks import find_peaks
 from flatheat.numerics.fast.response import Response
-from flatheat.numerics.fast.series.field import Field
-from flatheat.numerics.fast.series.mode_taylor import Part
-from flatheat.numerics.fast.series.modes import state_modes
-from flatheat.numerics.fast.series.step_taylor import panel_coefficients
-from flatheat.numerics.fast.series.sums import Series
-from flatheat.numerics.fast.variables.float_error import FloatPath
+from flatheat.numerics.fast.step_taylor import panel_coefficients
+from flatheat.numerics.fast.sums import Series
 from flatheat.numerics.model.time_mesh import Mesh, graded, panel_points
 from flatheat.numerics.reference import Truth, formulas
 
