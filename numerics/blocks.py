@@ -105,7 +105,24 @@ class Cell:
 
 @dataclass(frozen=True)
 class Block:
-    """A box of cells with one (s, R', τ). Each axis is sorted and has no repeats."""
+    """A box of cells with one (s, R', τ): what an engine computes at once.
+
+    Attributes
+    ----------
+    s
+        The Gevrey order of the step.
+    r_prime, tau
+        How long the control lasts, and when it starts, in units of L²/α.
+    i_bar, k_bar, n_bar
+        The orders at which each series is cut. Each axis is sorted and has no repeats.
+    shape
+        The lengths of those three axes.
+
+    Examples
+    --------
+    >>> Block(1.6, 0.2, 0.3, i_bar=(10, 20, 40), k_bar=(15, 30), n_bar=(5,)).shape
+    (3, 2, 1)
+    """
 
     s: float
     r_prime: float

@@ -35,7 +35,21 @@ _THETA, _FLUX = range(2)
 
 
 class Norms(NamedTuple):
-    """The norms of a flux over [τ, τ + R']."""
+    """The norms of a flux u over [τ, τ + R'].
+
+    Attributes
+    ----------
+    l2
+        The square root of ∫ u² dt, with t in units of L²/α.
+    max
+        The largest |u|, in the unit of θ₀ for each length of the rod.
+
+    Examples
+    --------
+    >>> l2, peak = ExactControl("step", s=1.6, r_prime=0.2, tau=0.3).norms()
+    >>> round(l2, 6), round(peak, 3)
+    (3.05313, 25.153)
+    """
 
     l2: float
     max: float
@@ -136,34 +150,90 @@ def _clusters(mesh: Mesh, delta: Floats, right: NDArray[np.bool_]) -> NDArray[np
     return order[np.array(runs, dtype=np.intp).reshape(-1, width)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class ExactControl(Problem):
-    """y = φ_s(σ)·Y(t) with Y in closed form, and its whole series θ and u.
+    """The flux that steers a rod exactly to zero: the paper's series, with none of them cut.
 
-    They come from a contour integral in float64. Its error is absolute: about 1e-12 of the largest
-    value over the window (estimated, not proved). A value beyond float64's range is ±inf.
-    Where that error is itself beyond the range and hides the value, `Unresolved` is raised.
+    The flat output is y = φ_s(σ)·Y(t) with Y in closed form. θ and u come from a contour integral
+    in float64. Its error is absolute: about 1e-12 of the largest value over the window (estimated,
+    not proved). A value beyond float64's range is ±inf. The methods raise `Unresolved` past a
+    budget, and `ValueError` for a negative time or a position outside the rod.
 
-    >>> from flatheat.numerics import step
-    >>> l2, peak = ExactControl(step(), s=1.6, r_prime=0.2, tau=0.3).norms()
-    >>> round(l2, 6), round(peak, 3)
-    (3.05313, 25.153)
+    Parameters
+    ----------
+    state
+        The initial temperature θ₀, in any form that `as_state` takes. The attribute `state` is the
+        `InitialState` made of it, whose `note` says if a function was sampled.
+    s
+        The Gevrey order of the step, strictly between 1 and 2.
+    r_prime, tau
+        How long the control lasts, and when it starts, in units of L²/α.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range, or `state` cannot be read.
+
+    Examples
+    --------
+    >>> exact = ExactControl("step", s=1.6, r_prime=0.2, tau=0.3)
+    >>> exact.u([0.2, 0.35, 0.5]).round(5)
+    array([0.     , 6.12037, 0.     ])
+    >>> exact.theta(0.3, [0, 1]).round(5), exact.y([0.3]).round(5)
+    (array([-0.06592,  0.06592]), array([-0.06592]))
+    >>> round(exact.norms().l2, 6), exact.breakpoints()[[0, -1]]
+    (3.05313, array([0.3, 0.5]))
     """
 
     def y(self, t: ArrayLike) -> Floats:
-        """The flat output y(t) = θ(t, 0)."""
+        """The flat output y(t) = θ(t, 0).
+
+        Parameters
+        ----------
+        t
+            Times from 0 on, of any shape, in units of L²/α.
+
+        Returns
+        -------
+        ndarray
+            Temperatures, in the unit of θ₀.
+        """
         t, x = points(t, 0)
         return gevrey_step(self.s, self._sigma(t))[0] * free_evolution(self.state, t, x)
 
     def u(self, t: ArrayLike) -> Floats:
-        """The flux u(t) = θ_x(t, 1)."""
+        """The flux u(t) = θ_x(t, 1).
+
+        Parameters
+        ----------
+        t
+            Times from 0 on, of any shape, in units of L²/α.
+
+        Returns
+        -------
+        ndarray
+            Gradients θ_x at x = 1, in the unit of θ₀ for each length of the rod.
+        """
         t, x = points(t, 1)
         u, on = np.zeros(t.shape), self._moving(t)
         u[on] = self._effect(t[on], x[on], _FLUX)
         return u
 
     def theta(self, t: ArrayLike, x: ArrayLike) -> Floats:
-        """The temperature θ(t, x), with t and x broadcast."""
+        """The temperature θ(t, x).
+
+        Parameters
+        ----------
+        t
+            Times from 0 on, of any shape, in units of L²/α.
+        x
+            Positions from 0, the insulated end, to 1. They are broadcast against `t`.
+
+        Returns
+        -------
+        ndarray
+            Temperatures, in the unit of θ₀.
+        """
         t, x = points(t, x)
         theta, free, base = np.zeros(t.shape), self._sigma(t) < 0.5, x < 1e-30
         theta[free] = free_evolution(self.state, t[free], x[free])
@@ -173,11 +243,23 @@ class ExactControl(Problem):
         return theta
 
     def norms(self) -> Norms:
-        """‖u‖₂ to about 1e-8 and max|u| to about 1e-5. Raises `Unresolved` past the budget."""
+        """The size of the flux over the window.
+
+        Returns
+        -------
+        Norms
+            ‖u‖₂ to about 1e-8 of itself, and max|u| to about 1e-5.
+        """
         return self._sum.norms()
 
     def breakpoints(self) -> Floats:
-        """Times that cut the window into panels, on each of which u is of degree 15 to 1e-7."""
+        """A grid that resolves the flux, for integrating or sampling it.
+
+        Returns
+        -------
+        ndarray
+            Times from τ to τ + R'. Between any two, u is a polynomial of degree 15, to 1e-7.
+        """
         return self.tau + self.r_prime * self._sum.resolved_flux[0].breakpoints
 
     def _moving(self, t: Floats) -> NDArray[np.bool_]:

@@ -11,42 +11,83 @@ from .coefficients import cosine_coefficients, flat_coefficients
 from .free_evolution import free_evolution
 from .gevrey import weighted_taylor
 from .numbers import Floats
-from .problem import Problem, check_order, points
+from .problem import TruncatedProblem, points
 
 
-@dataclass(frozen=True)
-class Control(Problem):
-    """ȳ, ū and θ̄ with the series in i, k and n cut after ī, k̄ and n̄.
+@dataclass(frozen=True, init=False)
+class Control(TruncatedProblem):
+    """The paper's flux that steers a rod to zero, with its three series cut, in plain float64.
 
     Before τ the flux is zero and the rod evolves freely, with all of its modes. At τ each value
     is its limit from the right. From τ + R' on, all are zero. What overflows is inf or NaN.
+    The methods raise `ValueError` for a negative time or a position outside the rod.
 
-    >>> from flatheat.numerics import step
-    >>> control = Control(step(), s=1.6, r_prime=0.2, tau=0.3, i_bar=40, k_bar=30, n_bar=5)
+    Parameters
+    ----------
+    state
+        The initial temperature θ₀, in any form that `as_state` takes. The attribute `state` is the
+        `InitialState` made of it, whose `note` says if a function was sampled.
+    s
+        The Gevrey order of the step, strictly between 1 and 2.
+    r_prime, tau
+        How long the control lasts, and when it starts, in units of L²/α.
+    i_bar, k_bar, n_bar
+        The last power x^2i, the last power of t − τ, and the last cosine mode of θ₀ that are kept.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range, or `state` cannot be read.
+
+    Examples
+    --------
+    >>> control = Control("step", s=1.6, r_prime=0.2, tau=0.3, i_bar=40, k_bar=30, n_bar=5)
     >>> control.u([0.2, 0.35, 0.5]).round(6)
     array([0.      , 6.120372, 0.      ])
+    >>> control.theta(0.3, [0, 1]).round(5), control.y([0.3]).round(5)
+    (array([-0.06592,  0.06592]), array([-0.06592]))
+    >>> control.coefficients()[:2].round(4)
+    array([-0.0659,  0.6506])
     """
 
-    i_bar: int
-    k_bar: int
-    n_bar: int
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("i_bar", "k_bar", "n_bar"):
-            self._unwrap(name)
-            check_order(name, getattr(self, name))
-
     def coefficients(self) -> Floats:
-        """ȳ_0 … ȳ_k̄."""
+        """The derivatives of the temperature at x = 0 and t = τ, from the modes up to n̄.
+
+        Returns
+        -------
+        ndarray
+            ȳ_0 … ȳ_k̄, in the unit of θ₀ for each unit of time to the power k.
+        """
         return flat_coefficients(self._c, self.tau, np.ones(self.k_bar))[:, -1]
 
     def y(self, t: ArrayLike) -> Floats:
-        """The flat output ȳ(t) = θ̄(t, 0)."""
+        """The flat output ȳ(t) = θ̄(t, 0).
+
+        Parameters
+        ----------
+        t
+            Times from 0 on, of any shape, in units of L²/α.
+
+        Returns
+        -------
+        ndarray
+            Temperatures, in the unit of θ₀.
+        """
         return self._theta(*points(t, 0), i_bar=0)
 
     def u(self, t: ArrayLike) -> Floats:
-        """The flux ū(t) = Σ_(1≤i≤ī) ȳ^(i)(t)/(2i−1)!."""
+        """The flux ū(t) = Σ_(1≤i≤ī) ȳ^(i)(t)/(2i−1)!.
+
+        Parameters
+        ----------
+        t
+            Times from 0 on, of any shape, in units of L²/α.
+
+        Returns
+        -------
+        ndarray
+            Gradients θ_x at x = 1, in the unit of θ₀ for each length of the rod.
+        """
         t, _ = points(t, 1)
         u, on = np.zeros(t.shape), t >= self.tau
         with np.errstate(over="ignore", invalid="ignore"):
@@ -54,7 +95,20 @@ class Control(Problem):
         return u
 
     def theta(self, t: ArrayLike, x: ArrayLike) -> Floats:
-        """The temperature θ̄(t, x) = Σ_(i≤ī) ȳ^(i)(t) x^(2i)/(2i)!, with t and x broadcast."""
+        """The temperature θ̄(t, x) = Σ_(i≤ī) ȳ^(i)(t) x^(2i)/(2i)!.
+
+        Parameters
+        ----------
+        t
+            Times from 0 on, of any shape, in units of L²/α.
+        x
+            Positions from 0, the insulated end, to 1. They are broadcast against `t`.
+
+        Returns
+        -------
+        ndarray
+            Temperatures, in the unit of θ₀.
+        """
         return self._theta(*points(t, x), i_bar=self.i_bar)
 
     def _theta(self, t: Floats, x: Floats, i_bar: int) -> Floats:

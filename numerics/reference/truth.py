@@ -9,8 +9,8 @@ import numpy as np
 from mpmath import mp, mpf
 
 from ..blocks import Cell
-from ..model.problem import Problem, check_order, too_many_modes
-from ..model.states import InitialState
+from ..model.problem import TruncatedProblem, too_many_modes
+from ..model.states import InitialState, StateLike
 from . import formulas
 from .formulas import Jet, Modes, decimal
 from .hankel import exact_rows, log_step_term, still_distance
@@ -27,14 +27,37 @@ _LONGEST_SERIES = 300
 
 
 class Truth:
-    """Each method takes σ = (t − τ)/R' and places x, and returns θ at each x and then the flux.
+    """One cell's solutions and errors at any point, in mpmath, to the digits that you ask for.
 
-    The result has `digits` correct digits of its largest entry, or of `scale` if that is larger.
-    A sum that does not converge raises `Unresolved`. mpmath's precision is global, so use one
-    thread at a time.
+    mpmath's precision is global, so use one thread at a time.
 
-    >>> from flatheat.numerics import step
-    >>> truth = Truth(step(), s=1.6, r_prime=0.2, tau=0.3, i_bar=40, k_bar=30, n_bar=5)
+    Parameters
+    ----------
+    state
+        The initial temperature θ₀, in any form that `as_state` takes. The attribute `state` is the
+        `InitialState` made of it, whose `note` says if a function was sampled.
+    s
+        The Gevrey order of the step, strictly between 1 and 2.
+    r_prime, tau
+        How long the control lasts, and when it starts, in units of L²/α.
+    i_bar, k_bar, n_bar
+        The last power x^2i, the last power of t − τ, and the last cosine mode of θ₀ that are kept.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range, or `state` cannot be read.
+
+    Notes
+    -----
+    `exact`, `truncated`, `error` and `delta` take the same arguments. `sigma` is (t − τ)/R', from 0
+    to 1, and `xs` lists positions in [0, 1]. Each returns a list of `mpf`: the temperature at each
+    position, and then the gradient at x = 1. That has `digits` correct digits of its largest entry,
+    or of `scale` if that is larger. A sum that does not converge raises `Unresolved`.
+
+    Examples
+    --------
+    >>> truth = Truth("step", s=1.6, r_prime=0.2, tau=0.3, i_bar=40, k_bar=30, n_bar=5)
     >>> theta, u = truth.truncated(0.25, [1.0])
     >>> print(mp.nstr(u, 12))
     6.12037232623
@@ -42,7 +65,7 @@ class Truth:
 
     def __init__(
         self,
-        state: InitialState,
+        state: StateLike,
         s: float,
         r_prime: float,
         tau: float,
@@ -50,31 +73,30 @@ class Truth:
         k_bar: int,
         n_bar: int,
     ) -> None:
-        Problem(state, s, r_prime, tau)
-        for name, value in ("i_bar", i_bar), ("k_bar", k_bar), ("n_bar", n_bar):
-            check_order(name, value)
-        self.state, self.cell = state, Cell(s, r_prime, tau, i_bar, k_bar, n_bar)
+        given = TruncatedProblem(state, s, r_prime, tau, i_bar, k_bar, n_bar)
+        self.state = given.state
+        self.cell = Cell(given.s, given.r_prime, given.tau, given.i_bar, given.k_bar, given.n_bar)
         # The variables share their terms at a point: one table for each factor, σ and precision.
         self._known_terms: Callable[..., dict[int, mpf]] = lru_cache(64)(lambda *key: {})
 
     def exact(
         self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
     ) -> ThetaAndFlux:
-        """θ and u."""
+        """The untruncated θ at each of `xs`, and then u. The class explains the arguments."""
         accuracy = Accuracy(digits, scale)
         return accurately(lambda: self._tail(0, sigma, tuple(xs), accuracy), accuracy)
 
     def truncated(
         self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
     ) -> ThetaAndFlux:
-        """θ̄ and ū."""
+        """The truncated θ̄ at each of `xs`, and then ū. The class explains the arguments."""
         accuracy = Accuracy(digits, scale)
         return accurately(lambda: self._head(self._kept, sigma, tuple(xs)), accuracy)
 
     def delta(
         self, term: int, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
     ) -> ThetaAndFlux:
-        """Δ₁, Δ₂ or Δ₃ of the proof of Theorem 4, and its slope at x = 1."""
+        """The part of `error` from cutting the series in i, k or n, if `term` is 1, 2 or 3."""
         if term not in (1, 2, 3):
             raise ValueError(f"term is {term!r}; the proof has the terms 1, 2 and 3")
         accuracy = Accuracy(digits, scale)
@@ -83,7 +105,7 @@ class Truth:
     def error(
         self, sigma: float, xs: Sequence[float], digits: int = 15, scale: float = 0
     ) -> ThetaAndFlux:
-        """θ − θ̄ = Δ₁ + Δ₂ + Δ₃, and u − ū."""
+        """θ − θ̄ at each of `xs`, and then u − ū. The class explains the arguments."""
         accuracy, xs = Accuracy(digits, scale), tuple(xs)
 
         def compute() -> ThetaAndFlux:
@@ -95,14 +117,16 @@ class Truth:
         return accurately(compute, accuracy)
 
     def truncated_term(self, order: int, sigma: float, digits: int) -> mpf:
-        """ȳ^(order)/(2·order)!."""
+        """The series' term of this `order` at x = 1, which is ȳ^(order)/(2·order)!."""
         orders = range(order, order + 1)
         return accurately(lambda: self._terms(self._kept, sigma, orders), Accuracy(digits))[0]
 
     def least_flux(self, sigma: float, order: int) -> mpf:
-        """A lower bound on sup|u| that needs no sum over i. docs/audit.md derives it.
+        """A lower bound on sup|u| from one derivative at `sigma`, whose `order` i is 2 or more.
 
-        For i ≥ 2, the i-th derivative of y − Y is at most i! (i−1)! 12^i sup|u|.
+        y − Y is the convolution of u with g(t) = (2/√(πt)) Σ_(j≥0) e^(−(2j+1)²/4t). On the circle
+        |z − t| = t/2, Re 1/z ≥ 2/3t, so |g(z)| ≤ 1.6 (1/√t + 1.09) e^(−1/6t). By Cauchy's estimate
+        and an integral over t, the i-th derivative of y − Y is at most i! (i−1)! 12^i sup|u|.
         """
 
         def driven() -> list[mpf]:
@@ -188,9 +212,9 @@ class Truth:
         return to_tolerance(compute, accuracy, max(map(abs, leading + extra)))
 
     def terms_needed(self, after: int, tolerance: mpf | float) -> int | None:
-        """The order past which the step's terms are below the tolerance at every σ, for good.
+        """The order, `after` this one, from which the step's terms stay below the `tolerance`.
 
-        One point's terms cannot tell: near the ends they fall for hundreds of orders, then grow.
+        That is at every σ. Near the ends, terms fall for hundreds of orders, and then grow.
         """
         size = mp.fsum(abs(a) for _, a in self.modes(0))
         allowed = float(mp.log(tolerance / size)) if size else math.inf

@@ -130,7 +130,7 @@ def test_if_numbas_private_calls_change_it_compiles_each_time(run, monkeypatch, 
 
 def test_kernels_and_their_helpers_take_nothing_from_files_that_the_hash_leaves_out():
     __import__("flatheat.numerics.fast.block")
-    modules = [module for name, module in sys.modules.items() if ".numerics.fast." in name]
+    modules = [module for name, module in sys.modules.items() if "flatheat.numerics.fast." in name]
     decorated = re.compile(r"^@(?:kernel|helper|inlined).*\ndef (\w+)", re.MULTILINE)
     checked = 0
     for module in modules:

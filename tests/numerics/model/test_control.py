@@ -1,3 +1,6 @@
+import pickle
+from dataclasses import FrozenInstanceError, replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_banded
 from scipy.special import erf
 
-from flatheat.numerics import Control, fourier, piecewise, ramp, step
+from flatheat.numerics import Control, ExactControl, as_state, fourier, piecewise, ramp, step
 from flatheat.numerics.model.coefficients import cosine_coefficients
 from flatheat.numerics.reference import Truth, formulas
 
@@ -150,3 +153,19 @@ def test_a_near_jump_is_a_jump_from_the_start():
     control = Control(piecewise([0, 0.3, 0.1 * 3, 1], [20, 20, 80, 80]), **PAPER)
     assert control.theta(5e-4, 0.341) == pytest.approx(50 + 30 * erf(0.041 / 2e-3**0.5), rel=1e-13)
     assert control.theta([[0], [1e-300]], [0.29, 0.31]).tolist() == [[20, 80]] * 2
+
+
+@pytest.mark.parametrize("form", ["ramp", lambda x: x, [0, 1], ([0, 1], [0, 1])])
+def test_every_way_of_evaluating_takes_any_form_of_the_state(form):
+    state = as_state(form)
+    assert Control(state=form, **PAPER) == Control(state, **PAPER)
+    assert ExactControl(form, 1.6, 0.2, 0.3).state == Truth(state=form, **PAPER).state == state
+
+
+def test_a_control_is_a_frozen_value():
+    control = Control(step(), **PAPER)
+    assert replace(control, i_bar=3) == Control(step(), **PAPER | {"i_bar": 3}) != control
+    assert pickle.loads(pickle.dumps(control)) == control
+    assert repr(control).startswith("Control(state=")
+    with pytest.raises(FrozenInstanceError):
+        control.s = 1.7
