@@ -26,7 +26,7 @@ def live_level(s: float, i_bar: int, k_bar: int = 0) -> float:
 def noise_grid(s: float, i_bar: int, k_bar: int = 0) -> Mesh:
     """Higher orders only add panels at the ends."""
     live = live_level(s, i_bar, k_bar)
-    mesh = graded((4 * live) ** (1 - s) / 8, 2 * pole_height(s))
+    mesh = graded((4 * live) ** (1 - s) / 8, 2 * pole_height(1 / (s - 1)))
     return spaced(mesh, s, live, lambda v: np.sqrt(v) / 3)
 
 

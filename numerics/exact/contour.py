@@ -49,7 +49,7 @@ class Contour:
     def of(s: float, r_prime: float) -> "Contour":
         check_window(r_prime)
         k = 1 / (s - 1)
-        pole = pole_height(s)
+        pole = pole_height(k)
         height = pole * (1 - min(0.2, 16 * pole * r_prime))  # costs about a factor e²
         return Contour(s, r_prime, complex(height / math.tan(math.pi / (2 * k + 2)), height))
 
@@ -60,7 +60,7 @@ class Contour:
     @property
     def pole(self) -> complex:
         """The singularity of φ_s that the contour passes most closely."""
-        return complex(0.5, pole_height(self.s))
+        return complex(0.5, pole_height(self.k))
 
     def height(self, delta: Floats) -> Floats:
         """Im w where Re w is δ from the nearer end."""

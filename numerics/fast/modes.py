@@ -143,7 +143,7 @@ def _growth(s: float, r_prime: float, order: int) -> float:
     the first pole, or the one on which the flatness changes by j where it is j·s.
     """
     k = 1 / (s - 1)
-    radius = min(pole_height(s), (s * order + 2) ** (1 - s) / (k + 1)) / 4
+    radius = min(pole_height(k), (s * order + 2) ** (1 - s) / (k + 1)) / 4
     j = np.arange(1, order + 1)
     growth = float(np.cumsum(-np.log((4 * j - 2) * r_prime * radius)).max(initial=0))
     with suppress(Unresolved):  # then nothing is computed from θ
@@ -179,7 +179,7 @@ def time_grid(block: Block, modes: Modes, exact: Mesh | None) -> Mesh:
 
 @shared
 def _mesh(s: float, live: float, innermost: float, exact: Mesh | None) -> Mesh:
-    mesh = graded(innermost, 2 * pole_height(s))
+    mesh = graded(innermost, 2 * pole_height(1 / (s - 1)))
     mesh = spaced(mesh, s, live, lambda v: v / _PANEL_SPAN)
     return Mesh(tuple(sorted({*mesh.edges, *(exact.edges if exact else ())})))
 

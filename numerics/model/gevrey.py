@@ -79,13 +79,12 @@ def flatness(s: float, delta: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def pole_height(s: float) -> float:
+def pole_height(k: float) -> float:
     """Im w of φ_s's first pole on Re w = ½: the scale on which the step moves in its middle.
 
-    It is sought under the rays from 0 and 1 at the angle π/2(k+1), below which there is no other.
-    If there is none, this is the height at which those rays meet.
+    With k = 1/(s − 1), it is sought under the rays from 0 and 1 at the angle π/2(k+1), where there
+    is no other. If there is none, this is the height at which those rays meet.
     """
-    k = 1 / (s - 1)
     low, high = 0.0, math.pi / (2 * k + 2)
     for _ in range(80):
         angle = (low + high) / 2
