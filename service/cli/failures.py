@@ -70,8 +70,8 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
             if (status := _status(error)) is None:
                 raise
             message = "\n".join(f"error: {line}" for line in harmless(str(error)).splitlines())
-            job = error.job.as_json() if isinstance(error, ServerError) and error.job else {}
-            fail(message, status, job | {"error": str(error)})
+            lost = error.job.as_json() if isinstance(error, ServerError) and error.job else {}
+            fail(message, status, lost | {"error": str(error)})
 
     return run
 

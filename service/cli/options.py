@@ -15,7 +15,10 @@ Store = Annotated[
     Option(metavar="DIR", help="The store. [default: $FLATHEAT_STORE, or ./flatheat-store]"),
 ]
 Server = Annotated[str | None, Option(metavar="URL", help="Use this server, not a local store.")]
-Token = Annotated[str | None, Option(help="The server's token. [default: $FLATHEAT_TOKEN]")]
+Token = Annotated[
+    str | None,
+    Option(help="The server's token. [default: $FLATHEAT_TOKEN, for $FLATHEAT_TOKEN_ORIGIN]"),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Local worker processes. [default: one per core]")

@@ -17,7 +17,7 @@ from typer import Argument, Option
 from flatheat.basics.digits import shown
 from flatheat.basics.errors import RequestError
 from flatheat.basics.paths import as_path
-from flatheat.basics.values import jsonable
+from flatheat.basics.values import as_names, jsonable
 from flatheat.store.job import Job
 from flatheat.store.schema import DIMS, STATUSES
 
@@ -68,14 +68,14 @@ def query(
     as_json: Json = False,
 ) -> None:
     """Print rows of a cube."""
-    from flatheat.store.queries.selection import parse_names, parse_selection
+    from flatheat.store.queries.selection import parse_selection
 
     form = Format.JSON if as_json else form
     capped = form is Format.TABLE and limit is None
     condition = (
         where[0] if where and len(where) == 1 else " and ".join(f"({w})" for w in where or ())
     )
-    names = parse_names(variables or ())
+    names = as_names(variables)
     cubes, found = find_cube(job, store, server, token)
     pages = cubes.pages(
         found,

@@ -170,7 +170,7 @@ class CubeViews:
         floor = self._roles(variable).get("floor")
         if variable not in JUDGES:
             return None
-        table = cheapest_of(self._source, tol, variable, sel)
+        table = cheapest_of(self._source, tol, variable, sel, warn=None)
         if not table["met"].any():
             return None
         row = table[table["met"]].sort_values(["terms", variable]).head(1).to_dict("records")[0]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from flatheat.basics.labels import below, same
-from flatheat.basics.values import as_list, as_names
+from flatheat.basics.values import as_list
 
 from ..errors import RequestError
 from ..schema import DIMS
@@ -31,11 +31,6 @@ def parse_selection(items: Iterable[str]) -> dict[str, str]:
             raise RequestError(f"cannot read the selection {item!r}; write s=1.6 or i_bar=10:40")
         chosen.setdefault(axis.strip(), []).append(choice)
     return {axis: ",".join(choices) for axis, choices in chosen.items()}
-
-
-def parse_names(items: Iterable[str]) -> list[str]:
-    """Read items such as `theta_error,u_max`."""
-    return as_names(items)
 
 
 def as_text(choice: Choice) -> str:
