@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..exact.solution import ExactControl
 from ..model.control import Control
 from ..model.problem import Unresolved
 from .request import DesignRequest
@@ -72,11 +73,12 @@ def plan(request: DesignRequest) -> Plan:
     if p.r_prime >= SHORTEST_WINDOW * rod.time_unit:
         p = best_parameters(request)
         peak = effort(rod, p, "peak")
-    if EPS * peak / rod.flux_unit <= 1e4 * rod.sup:  # else round-off alone would dwarf the state
-        flux = rod.control(p).u
+    if EPS * peak / rod.flux_unit <= 1e4 * rod.size:  # else round-off alone would dwarf the state
+        flux = rod.flux(p)
         if pins.paper:
             p, orders = _truncate(request, p)
-            flux, peak = Control(*rod.arguments(p), *orders).u, effort(rod, p, "peak")
+            flux = rod.with_losses(Control(*rod.arguments(p), *orders).u)
+            peak = effort(rod, p, "peak")
         best = sample(request, p, flux, graded=not pins.paper)
     if best is not None:
         if best.residual.bound <= tol:
@@ -91,7 +93,7 @@ def plan(request: DesignRequest) -> Plan:
 def _obstacle(rod: Rod, best: Schedule, peak: float, paper: bool) -> Obstacle:
     if best.residual.bound > 300 * best.residual.round_off:
         return Obstacle.SERIES if paper else Obstacle.SAMPLES
-    return Obstacle.HUGE_FLUX if peak / rod.flux_unit > 1e3 * rod.sup else Obstacle.ROUND_OFF
+    return Obstacle.HUGE_FLUX if peak / rod.flux_unit > 1e3 * rod.size else Obstacle.ROUND_OFF
 
 
 def longer_horizon(request: DesignRequest) -> float | None:
@@ -101,7 +103,7 @@ def longer_horizon(request: DesignRequest) -> float | None:
         horizon = rounded_up(duration * rod.time_unit)
         if horizon > 1.1 * rod.horizon:
             longer, p = stricter.by(horizon), Parameters(s, horizon / 8, horizon * 7 / 8)
-            schedule = sample(longer, p, longer.rod.control(p).u, graded=False)
+            schedule = sample(longer, p, longer.rod.flux(p), graded=False)
             if schedule and schedule.residual.bound <= longer.tol:
                 return horizon
     return None
@@ -118,7 +120,8 @@ class _Comparison:
         window = p.r_prime / rod.time_unit
         # A flux of age a has moved no temperature by more than 1 + 1/√(πa) times its own size.
         self.weights = window * weights * (1 + 1 / np.sqrt(np.pi * window * (1 - sigma)))
-        self.exact = rod.control(p).u(self.t)
+        # Both controls are the insulated rod's, whose residual is that of the rod with losses.
+        self.exact = ExactControl(*rod.arguments(p)).u(self.t)
 
     def error(self, orders: Truncation) -> tuple[float, bool]:
         """An estimate of the residual that ū leaves, and whether ū will do.

@@ -39,6 +39,8 @@ class Heater:
     low: float = -math.inf
     high: float = math.inf
     hold: float | None = None
+    areas: tuple[float | None, float | None] = (None, None)
+    """For each limit that was given as a power: the cross-section that it was divided by."""
 
     @property
     def rest(self) -> float:
@@ -51,6 +53,19 @@ class Heater:
 
 
 @dataclass(frozen=True)
+class TemperatureLimits:
+    """The least and the largest T that the rod may have, anywhere and at any time."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    @property
+    def sides(self) -> dict[int, float]:
+        """The limits that are given, by their sign: −1 for the lower and 1 for the upper."""
+        return {sign: v for sign, v in ((-1, self.low), (1, self.high)) if math.isfinite(v)}
+
+
+@dataclass(frozen=True)
 class DesignRequest:
     """Bring the rod within `tol` of zero by its horizon, with the least effort."""
 
@@ -58,7 +73,8 @@ class DesignRequest:
     tol: float
     objective: Objective = "l2"
     heater: Heater = Heater()
-    """Only for the method `direct`."""
+    allowed: TemperatureLimits = TemperatureLimits()
+    """Only for the method `direct`, as is `heater`."""
     pins: Pins = Pins()
     """Only for the methods `flat` and `shaped`."""
 
@@ -70,6 +86,26 @@ class DesignRequest:
     def limits(self) -> tuple[float, float]:
         """The heater's, in the equation's unit."""
         return self.heater.low / self.rod.flux_unit, self.heater.high / self.rod.flux_unit
+
+    @property
+    def ceilings(self) -> dict[int, float]:
+        """The largest sign·θ that is allowed, by the sign. Round-off is not held against it."""
+        target, size = self.rod.constants.target, self.rod.size
+        return {
+            sign: sign * (limit - target) + 1e-12 * size
+            for sign, limit in self.allowed.sides.items()
+        }
+
+    @property
+    def starts_outside(self) -> bool:
+        """Whether the rod breaks a limit of temperature at t = 0."""
+        start, target = self.rod.start_range, self.rod.constants.target
+        return any(sign * (start[sign > 0] - target) > top for sign, top in self.ceilings.items())
+
+    @property
+    def ends_outside(self) -> bool:
+        """Whether every temperature within the tolerance of the target breaks a limit."""
+        return any(top < -self.tol for top in self.ceilings.values())
 
     def waits(self) -> tuple[float, float]:
         """The least and the largest τ worth trying."""

@@ -7,14 +7,14 @@ what is left is the factor 1 + (λh)²/12, and that can be taken out of the samp
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.numbers import Floats
 from .request import DesignRequest, Objective
-from .rod import Parameters, Rod
-from .schedule_residual import ScheduleResidual, residual
+from .rod import EPS, Parameters, Rod
+from .schedule_residual import ScheduleResidual, final_residual
 
 EVEN = (250, 500, 1000, 2000, 4000)
 GRADED = (4000, 8000, 16000, 32000)
@@ -34,7 +34,7 @@ class Schedule:
     @classmethod
     def checked(cls, rod: Rod, t: Floats, u: Floats, held: bool = False) -> "Schedule":
         """These very samples, with their residual."""
-        return cls(t, u, residual(rod, *corners(t, u, held)), held)
+        return cls(t, u, final_residual(rod.state, t, u, held=held, **vars(rod.constants)), held)
 
     @property
     def peak(self) -> float:
@@ -45,6 +45,10 @@ class Schedule:
         t, u = corners(self.t, self.u / (self.peak or 1), self.held)
         a, b = u[:-1], u[1:]
         return self.peak * math.sqrt(np.diff(t) @ (a * a + a * b + b * b) / 3)
+
+    @property
+    def corners(self) -> tuple[Floats, Floats]:
+        return corners(self.t, self.u, self.held)
 
     def effort(self, objective: Objective) -> float:
         return self.l2 if objective == "l2" else self.peak
@@ -60,10 +64,11 @@ def corners(t: Floats, u: Floats, held: bool) -> tuple[Floats, Floats]:
 
 def no_flux(rod: Rod) -> Schedule:
     """The rod left alone."""
-    t, u = np.array([0, rod.horizon], dtype=float), np.zeros(2)
+    idle = Schedule.checked(rod, np.array([0, rod.horizon], dtype=float), np.zeros(2))
     # Over a very short time the modes say less than the maximum principle does.
-    by_principle = ScheduleResidual(found=0, missed=rod.sup, round_off=0)
-    return Schedule(t, u, min(residual(rod, t, u), by_principle, key=lambda r: r.bound))
+    slip = 4 * EPS * (rod.size + abs(rod.constants.target))
+    by_principle = ScheduleResidual(found=0, missed=rod.size + slip, round_off=0)
+    return replace(idle, residual=min(idle.residual, by_principle, key=lambda r: r.bound))
 
 
 def sample(
@@ -75,7 +80,8 @@ def sample(
     """
     rod, tol, best = request.rod, request.tol, None
     for t, u in _candidates(rod, p, flux, graded):
-        schedule = Schedule(t, u, left := residual(rod, t, u))
+        schedule = Schedule.checked(rod, t, u)
+        left = schedule.residual
         if best is None or left.bound < best.residual.bound:
             best = schedule
         # More samples do nothing against round-off.

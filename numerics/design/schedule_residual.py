@@ -21,8 +21,7 @@ from numpy.typing import NDArray
 
 from ..model.coefficient_balls import cosine_balls, decimal
 from ..model.numbers import LOCK, Floats
-from ..model.states import InitialState, fourier
-from .rod import Rod
+from ..model.states import InitialState
 
 Balls = NDArray[np.object_]
 Exact = float | Fraction
@@ -332,15 +331,3 @@ def _sup(amplitudes: Floats, last: float) -> tuple[float, float]:
         middle = sizes(starts + width)
         left, right = np.r_[left[unsure], middle], np.r_[middle, right[unsure]]
         starts = np.r_[starts, starts + width]
-
-
-def residual(rod: Rod, t: Floats, u: Floats) -> ScheduleResidual:
-    """`final_residual` for a rod that is being designed for."""
-    return final_residual(fourier(rod.c), t, u, time_unit=rod.time_unit, flux_unit=rod.flux_unit)
-
-
-def free_tail(rod: Rod) -> float:
-    """A bound on the modes of θ₀ that the rod does not list, by Cauchy–Schwarz."""
-    first, rate = rod.c.size, math.pi**2 * rod.duration
-    squares = math.exp(-2 * rate * first**2) / -math.expm1(-4 * rate * first)
-    return rod.sup * math.sqrt(2 * squares)

@@ -55,7 +55,7 @@ def effort(rod: Rod, p: Parameters, objective: Objective) -> float:
         sigma = np.r_[near, sigma[abs(sigma - 0.5) < 0.5 - _NEAR], 1 - near[::-1]]
         weights = np.gradient(sigma)
     try:
-        u = abs(rod.control(p).u((p.tau + p.r_prime * sigma) / rod.time_unit))
+        u = abs(rod.flux(p)((p.tau + p.r_prime * sigma) / rod.time_unit))
     except Unresolved:
         return math.inf
     if not 0 < (top := float(u.max())) < math.inf:

@@ -44,6 +44,9 @@ _SHORTEST_WINDOW = 0.03
 _RESOLVED = 1e-12
 """A term is used if the end of its flux's spectrum is this small beside the top."""
 
+_LARGEST_GAIN = 1e30
+"""Of `Rod.gain` over the window. Beyond it the squares in the fit could overflow."""
+
 _INDEPENDENT = 1e-14
 """The fit ignores combinations of terms whose fluxes cancel further than this."""
 
@@ -75,11 +78,11 @@ def shaped(request: DesignRequest, flat: Plan, search: bool = True) -> Plan:
     def checked(found: _Fit) -> Plan | None:
         if not 0 < found.effort < math.inf:
             return None
-        p, control = found.parameters, rod.control(found.parameters)
+        p, paper = found.parameters, rod.flux(found.parameters)
         added = flux_spectrum(bumps(p.s).combined(found.weights), p.r_prime / rod.time_unit)
 
         def flux(t: Floats) -> Floats:
-            return control.u(t) + at(added, (t * rod.time_unit - p.tau) / p.r_prime)
+            return paper(t) + rod.gain(t) * at(added, (t * rod.time_unit - p.tau) / p.r_prime)
 
         schedule = sample(request, p, flux)
         if schedule is None or schedule.residual.bound > request.tol:
@@ -125,20 +128,24 @@ def _fit(rod: Rod, p: Parameters, bumps: "Bumps", objective: Objective) -> _Fit:
     weights, window = np.zeros(TERMS), p.r_prime / rod.time_unit
     spectra = flux_spectrum(bumps.spectra, window)
     terms = int(np.cumprod(_is_resolved(spectra)).sum())
+    t = p.tau / rod.time_unit + window * np.arange(POINTS) / POINTS
     try:
-        paper = rod.control(p).u(p.tau / rod.time_unit + window * np.arange(POINTS) / POINTS)
+        paper = rod.flux(p)(t)
     except Unresolved:
         terms = 0
     if not terms or not 0 < (scale := float(abs(paper).max())) < math.inf:
         return _Fit(p, weights, 0, math.inf)
-    columns = on_grid(spectra[:terms]).T
+    gain = rod.gain(t)
+    if gain[0] > _LARGEST_GAIN:
+        return _Fit(p, weights, 0, math.inf)
+    columns = (gain * on_grid(spectra[:terms])).T
     sizes = np.linalg.norm(columns, axis=0)
     basis, singular, right = np.linalg.svd(columns / sizes, full_matrices=False)
     kept = singular > _INDEPENDENT * singular[0]
     basis, paper = basis[:, kept], paper / scale
     shares = -basis.T @ paper if objective == "l2" else _minimax(basis, paper)
     weights[:terms] = scale * (shares / singular[kept]) @ right[kept] / sizes
-    u = paper + on_grid(flux_spectrum(bumps.combined(weights), window)) / scale
+    u = paper + gain * on_grid(flux_spectrum(bumps.combined(weights), window)) / scale
     size = math.sqrt(window * np.mean(u * u)) if objective == "l2" else float(abs(u).max())
     return _Fit(p, weights, terms, scale * size)
 

@@ -21,6 +21,15 @@ class MethodName(StrEnum):
     direct = "direct"
 
 
+class HeatedEnd(StrEnum):
+    smallest = "smallest"
+    largest = "largest"
+
+
+_READING = ("x_column", "value_column", "decimal", "sheet", "header", "sort", "keep_outliers")
+"""The options that `read_profile` takes and `design` does not."""
+
+
 def _option(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar)
 
@@ -50,7 +59,7 @@ def design_command(
         Path | None, _option("Positions and temperatures: text, .xlsx, .npy, .npz or .mat.")
     ] = None,
     initial: Annotated[
-        str | None, _option("A built-in state instead, such as step or ramp.", metavar="NAME")
+        str | None, _option("Instead: a uniform temperature, step or ramp.", metavar="NUMBER|NAME")
     ] = None,
     x_column: Annotated[
         str | None, _option("The positions' column: a name, or a number from 1.")
@@ -63,6 +72,21 @@ def design_command(
         _option("Whether a first row 0,1 is a header, as pandas writes.", "--header/--no-header"),
     ] = None,
     sort: Annotated[bool, _option("Sort the profile's rows by position.", "--sort")] = False,
+    row: Annotated[
+        str | None, _option("The row of a logger's file, from 1.", metavar="N|last")
+    ] = None,
+    keep_outliers: Annotated[
+        bool, _option("Keep a value that looks like a dead sensor's.", "--keep-outliers")
+    ] = False,
+    ends: Annotated[
+        str | None,
+        _option(
+            "The rod's ends in the profile's positions, if the points stop short.", metavar="A:B"
+        ),
+    ] = None,
+    heated_end: Annotated[
+        HeatedEnd | None, _option("The position at which the flux enters. [default: largest]")
+    ] = None,
     temperature_unit: Annotated[
         str | None, _option("Overrule the profile's unit.", metavar="C|K|F|R")
     ] = None,
@@ -75,6 +99,10 @@ def design_command(
     ] = None,
     flux_min: Annotated[float | None, _option("The least flux: 0 if it cannot cool.")] = None,
     flux_max: Annotated[float | None, _option("The largest flux.")] = None,
+    power_min: Annotated[float | None, _option("The least power in W, with --diameter.")] = None,
+    power_max: Annotated[float | None, _option("The largest power in W.")] = None,
+    min_temperature: Annotated[float | None, _option("The coldest that any point may get.")] = None,
+    max_temperature: Annotated[float | None, _option("The hottest that any point may get.")] = None,
     hold: Annotated[
         float | None, _option("Hold each value of the flux this long.", metavar="DT")
     ] = None,
@@ -88,49 +116,40 @@ def design_command(
     length: Annotated[float | None, _option("The rod's length, in m.")] = None,
     diffusivity: Annotated[float | None, _option("In m²/s. Times are then in s.")] = None,
     conductivity: Annotated[float | None, _option("In W/(m·K). The flux is then in W/m².")] = None,
+    diameter: Annotated[float | None, _option("In m. The power is then given in W too.")] = None,
+    heat_transfer: Annotated[
+        float | None, _option("From the side, in W/(m²·K). Needs --diameter and --ambient.")
+    ] = None,
+    loss_rate: Annotated[
+        float | None, _option("Instead: β in T_t = α T_xx − β (T − ambient), per unit of time.")
+    ] = None,
+    ambient: Annotated[float | None, _option("The temperature around the rod.")] = None,
 ) -> None:
     """Design a heat flux that brings one rod to a uniform temperature.
 
-    The flux enters at the rod's last position, and heats it when positive.
-    The other end is insulated.
-    Exits 1, and writes nothing, if the tolerance cannot be met.
+    The flux enters at one end, and heats the rod when positive. The other end is insulated,
+    and so are the sides, unless --heat-transfer or --loss-rate is given.
+    Exits 1, and writes nothing, if the tolerance cannot be met within the limits.
     """
+    options: dict[str, Any] = {
+        name: v.value if isinstance(v, StrEnum) else v for name, v in locals().items()
+    }
+    del options["as_json"], options["store"]
+
     from ..design.api import design
-    from ..design.checks import check_outputs
+    from ..design.checks import check_outputs, flag
     from ..design.explain import describe, understood
     from ..design.result import ToleranceNotMet
     from ..readers import read_profile
 
-    reading: dict[str, Any] = {"x_column": x_column, "value_column": value_column}
-    reading |= {"decimal": decimal, "sheet": sheet, "header": header, "sort": sort}
+    reading = {name: options.pop(name) for name in (*_READING, "ends", "heated_end", "row")}
     check_outputs(profile, out, plot)
-    if profile is None and (any(reading.values()) or header is not None):
-        raise InputError(
-            "--x-column, --value-column, --decimal, --sheet, --header and --sort need --profile"
-        )
+    if profile is not None:
+        options["profile"] = read_profile(profile, length=length, **reading)
+    elif any(reading.values()) or header is not None:
+        raise InputError(f"{', '.join(map(flag, reading))} need --profile")
     try:
-        result = design(
-            read_profile(profile, **reading) if profile else None,
-            initial=initial,
-            horizon=horizon,
-            tol=tol,
-            target=target,
-            minimize=minimize.value,
-            method=method.value if method else None,
-            flux_min=flux_min,
-            flux_max=flux_max,
-            hold=hold,
-            s=s,
-            tau=tau,
-            r_prime=r_prime,
-            paper=paper,
-            length=length,
-            diffusivity=diffusivity,
-            conductivity=conductivity,
-            temperature_unit=temperature_unit,
-            out=out,
-            plot=plot,
-        )
+        result = design(**options)
     except ToleranceNotMet as error:
         if error.best.profile:
             typer.echo(f"The profile: {understood(error.best.profile)}.", err=True)

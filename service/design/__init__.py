@@ -6,8 +6,7 @@
 (0.32, 0.11, True)
 
 `api` checks a request (`checks`, `units`) and hands it to `methods`, which runs the numerics. What
-they find is a `findings.Findings`: `explain` words it, `figure` draws it, and `result.Design` adds
-its files.
+they find is a `result.Design`, which `explain` words and `figure` draws.
 """
 
 import lazy_loader

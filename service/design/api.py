@@ -1,37 +1,38 @@
 """`design`, the one call behind `flatheat design`."""
 
 import math
-from os import PathLike
-from pathlib import Path
-from typing import get_args
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
-from flatheat.basics.errors import RequestError
-from flatheat.basics.values import as_number
-from flatheat.numerics import InitialState
-from flatheat.numerics.design.request import Objective, Pins
-from flatheat.numerics.model.states import KINDS, NAMED
+import numpy as np
+
+from flatheat.basics.paths import Location
+from flatheat.numerics.design.request import Objective
+from flatheat.numerics.model.states import NAMED, InitialState, StateLike, as_state, points_of
 
 from ..readers import InputError, Profile, read_profile
-from ..readers.unit_names import temperature_scale
+from ..readers.headings import temperature_scale
+from ..readers.profile import profile_of
 from .checks import (
+    Method,
+    Options,
     check_outputs,
-    check_pins,
-    check_positive,
     check_scales,
-    checked_heater,
     checked_horizon,
-    chosen_method,
+    checked_target,
+    input_errors,
 )
-from .findings import Method
 from .methods import Brief, by_flatness, directly
 from .result import Design
 from .units import choose_units, unit_notes
 
 
 def design(
-    profile: str | PathLike[str] | Profile | None = None,
+    profile: StateLike | Profile | None = None,
     *,
-    initial: str | InitialState | None = None,
+    initial: StateLike | Profile | None = None,
     horizon: float | str,
     tol: float = 1e-6,
     target: float | str | None = None,
@@ -39,7 +40,11 @@ def design(
     method: Method | None = None,
     flux_min: float | None = None,
     flux_max: float | None = None,
+    power_min: float | None = None,
+    power_max: float | None = None,
     hold: float | None = None,
+    min_temperature: float | None = None,
+    max_temperature: float | None = None,
     s: float | None = None,
     tau: float | None = None,
     r_prime: float | None = None,
@@ -47,64 +52,127 @@ def design(
     length: float | None = None,
     diffusivity: float | None = None,
     conductivity: float | None = None,
+    diameter: float | None = None,
+    heat_transfer: float | None = None,
+    loss_rate: float | None = None,
+    ambient: float | None = None,
     temperature_unit: str | None = None,
-    out: str | PathLike[str] | None = None,
-    plot: str | PathLike[str] | None = None,
+    ends: tuple[float, float] | str | None = None,
+    heated_end: str | None = None,
+    row: int | str | None = None,
+    out: Location | None = None,
+    plot: Location | None = None,
 ) -> Design:
-    """The flux of least effort that brings a rod within `tol` of `target`.
+    """The flux of least effort that brings a rod to a uniform temperature by a given time.
 
-    The state is `profile` (a file, or what `read_profile` made of one) or `initial`. The target is
-    a uniform temperature: 0 unless given, whatever the rod's mean; "mean" only evens the rod out.
+    The rod obeys T_t = α T_xx − β (T − ambient). One end is insulated, and a positive flux heats
+    the other. Temperatures are in the profile's degrees. Times are in seconds if `diffusivity` is
+    given, and otherwise in L²/α. The flux is in W/m² if `conductivity` is given too, and otherwise
+    it is the temperature gradient at the heated end.
 
-    `method` is "flat" (the paper's control), "shaped" (as exact, with less effort) or "direct" (the
-    least effort that meets `tol`). It is "flat" unless `flux_min`, `flux_max`, `hold` or the
-    horizon "shortest" asks for "direct". For the other two, `s`, `tau` and `r_prime` pin what would
-    otherwise be chosen, and `paper` keeps "flat" to the paper's truncated series with R' < τ.
+    Parameters
+    ----------
+    profile
+        The temperature at t = 0: a file's path, a `Profile`, or any form that `as_state` takes,
+        such as a number, a function of x in [0, 1], an array or a pair `(x, values)`.
+    initial
+        The same, by another name. Give one of the two.
+    horizon
+        The time by which the rod must be uniform, or "shortest", which needs a limit or a hold.
+    tol
+        The largest error allowed at the horizon, in degrees.
+    target
+        The final temperature, or "mean" for the rod's mean at t = 0. It is 0 unless given.
+    minimize
+        The effort to make least: "l2" for ‖u‖₂, or "peak" for max|u|.
+    method
+        "flat" is the paper's control, "shaped" is as exact with less effort, and "direct" is the
+        least effort that meets `tol`. It is "flat", unless a limit or a hold implies "direct".
+    flux_min, flux_max
+        The heater's limits, in the flux's unit. `flux_min=0` is a heater that cannot cool.
+    power_min, power_max
+        The same in W, for a rod with a `diameter`.
+    hold
+        How long the controller holds each value, in the unit of time.
+    min_temperature, max_temperature
+        Limits, in degrees, for every point of the rod at every time.
+    s, tau, r_prime
+        Pin the order of the step (between 1 and 2), the wait before the flux, or the time that the
+        flux lasts. Not for "direct".
+    paper
+        Keep "flat" to the paper's truncated series, with R' < τ.
+    length
+        L in m. A profile that names its unit of length needs none.
+    diffusivity
+        α in m²/s.
+    conductivity
+        k in W/(m·K).
+    diameter
+        D in m, of a round rod. It gives the power in W.
+    heat_transfer
+        H in W/(m²·K), from the side to the surroundings. Then β = 4Hα/(kD).
+    loss_rate
+        β itself, per unit of time, for any cross-section or a rod without units.
+    ambient
+        The surroundings' temperature, in degrees. Losses need it; without units it defaults to 0.
+    temperature_unit
+        "C", "K", "F" or "R". It overrules the profile's own.
+    ends
+        The rod's ends in the profile's positions, as a pair or "A:B", if the points stop short.
+    heated_end
+        "largest" (the default) or "smallest": the position at which the flux enters.
+    row
+        Which row of a logger's file is the profile, from 1, or "last".
+    out
+        A path for the schedule, as CSV.
+    plot
+        A path for its figure, as PNG, SVG or PDF.
 
-    With `length` (m) and `diffusivity` (m²/s) all times are in seconds, and with `conductivity`
-    (W/(m·K)) the flux is in W/m². A positive flux heats the rod through its last position.
-    `temperature_unit` is "C", "K", "F" or "R", and overrules the profile's own.
+    Returns
+    -------
+    Design
+        The schedule `t`, `u`, and what was checked about it.
 
-    Raises `InputError` for a bad request and `ToleranceNotMet` for one that cannot be met.
-    The files `out` (CSV) and `plot` are written only otherwise.
+    Raises
+    ------
+    InputError
+        If an argument or the profile cannot be used.
+    ToleranceNotMet
+        If no schedule was found. The message names changes that work, and no file is written.
+
+    Examples
+    --------
+    A heater of 10 W takes a bare aluminium rod from 22 °C to 60 °C, and never above 100 °C:
+
+    >>> rod = dict(length=0.2, diameter=0.01, diffusivity=6.9e-5, conductivity=167)
+    >>> air = dict(heat_transfer=10, ambient=22)
+    >>> heater = dict(power_min=0, power_max=10, hold=30, max_temperature=100)
+    >>> result = design(22, target=60, tol=0.2, horizon=900, **rod, **air, **heater)
+    >>> result.residual <= 0.2, round(result.temperature_max), float(result.watts.min())
+    (True, 100, 0.0)
     """
-    horizon = horizon if isinstance(horizon, str) else _number(horizon, "horizon")
-    target = target if isinstance(target, str) else _optional(target=target)[0]
-    tol, (s, tau, r_prime) = _number(tol, "tol"), _optional(s=s, tau=tau, r_prime=r_prime)
-    flux_min, flux_max, hold = _optional(flux_min=flux_min, flux_max=flux_max, hold=hold)
-    length, diffusivity, conductivity = _optional(
-        length=length, diffusivity=diffusivity, conductivity=conductivity
-    )
+    options = Options.of(locals())
     end = checked_horizon(horizon)
-    check_positive(tol=tol, hold=hold, tau=tau, r_prime=r_prime)
-    check_positive(length=length, diffusivity=diffusivity, conductivity=conductivity)
-    if minimize not in get_args(Objective):
-        raise InputError(f"--minimize is {minimize!r}; it must be l2 or peak")
-    heater = checked_heater(flux_min, flux_max, hold, end)
-    pins = Pins(s, tau, r_prime, paper)
-    method = chosen_method(method, pins, heater)
-    check_pins(pins, end or math.inf)
-    check_outputs(
-        *(Path(p) if isinstance(p, str | PathLike) else None for p in (profile, out, plot))
-    )
-
+    method = options.chosen_method(method, end)
     if (profile is None) == (initial is None):
         raise InputError("give the rod's temperature by either --profile FILE or --initial NAME")
-    if profile is not None and not isinstance(profile, Profile):
-        profile = read_profile(profile)
+    source = initial if profile is None else profile
+    check_outputs(source if _is_file(source, initial is None) else None, out, plot)
+
+    reading = {"ends": ends, "heated_end": heated_end, "row": row}
+    with input_errors():
+        state, read = _start(source, initial is None, options.length, reading)
     scale = None if temperature_unit is None else temperature_scale(temperature_unit)
-    if profile and scale:
-        profile = profile.measured_in(scale)
-    state = profile.state if profile else _named(initial)
-    units = choose_units(length, diffusivity, conductivity, profile, scale)
-    check_scales(end, units, heater)
-    level, notes = _target(target, state), unit_notes(units, profile, conductivity)
-    brief = Brief(state.less(level), tol, level, target is None, minimize, units, profile, notes)
-    result = (
-        directly(brief, end, heater)
-        if method == "direct" or end is None
-        else by_flatness(brief, end, pins, method)
-    )
+    if read and scale:
+        read = read.measured_in(scale)
+    units = choose_units(options, read, scale)
+    check_scales(options, end, units.time, units.flux, units.loss_rate)
+    notes = (*filter(None, [state.note]), *unit_notes(options, units, read))
+    brief = Brief(state, checked_target(target, state), target is None, options, units, read, notes)
+    if method == "direct" or end is None:
+        result = directly(brief, end)
+    else:
+        result = by_flatness(brief, end, method)
     if out is not None:
         result.write_csv(out)
     if plot is not None:
@@ -112,33 +180,55 @@ def design(
     return result
 
 
-def _number(value: object, name: str) -> float:
-    """A plain float, also from a NumPy or xarray scalar."""
+def _is_file(source: Any, is_profile: bool) -> bool:
+    """A name such as `step` is a file only as the `profile`, and only if there is such a file."""
+    if isinstance(source, str):
+        return os.path.exists(source) and (is_profile or not _is_built_in(source))
+    return isinstance(source, os.PathLike)
+
+
+def _is_built_in(name: str) -> bool:
     try:
-        return as_number(value, name)
-    except RequestError as error:
-        raise InputError(str(error)) from None
-
-
-def _optional(**values: object) -> list[float | None]:
-    return [None if value is None else _number(value, name) for name, value in values.items()]
-
-
-def _named(initial: str | InitialState | None) -> InitialState:
-    if isinstance(initial, InitialState):
-        return initial
-    if initial not in NAMED:
-        raise InputError(f"--initial is {initial!r}; it must be {' or '.join(NAMED)}")
-    return KINDS[initial]()
-
-
-def _target(target: float | str | None, state: InitialState) -> float:
-    if target == "mean":
-        return state.mean
-    try:
-        level = float(target or 0)
+        return name in NAMED or math.isfinite(float(name))
     except ValueError:
-        level = math.nan
-    if not abs(level) < 1e150:
-        raise InputError(f"--target is {target!r}; it must be a temperature, or `mean`")
-    return level
+        return False
+
+
+def _start(
+    source: Any, is_profile: bool, length: float | None, reading: dict[str, Any]
+) -> tuple[InitialState, Profile | None]:
+    """The temperature at t = 0, and its profile if it has positions of its own."""
+    given = {name: value for name, value in reading.items() if value is not None}
+    if _is_file(source, is_profile):
+        profile = read_profile(source, length=length, **given)
+        return profile.state, profile
+    if isinstance(source, Profile):
+        if given:
+            raise InputError(f"the profile is read already; give {min(given)} to read_profile")
+        return source.state, source
+    try:
+        state = as_state(source)
+    except ValueError as error:
+        cause, _, forms = str(error).partition("; ")
+        if not cause.endswith("nor a file"):
+            raise
+        if is_profile:
+            raise InputError(f"{source}: no such file; {forms}") from None
+        raise InputError(
+            f"--initial is {source!r}; it must be {' or '.join(NAMED)}, or a number for a uniform "
+            f"rod. In Python, {forms}"
+        ) from None
+    listed = np.iterable(source) and not isinstance(source, str | Mapping)
+    x, values = points_of(source) if listed else (None, None)
+    # An index 0, 1, 2, … only counts the values.
+    counts = x is None or np.array_equal(x, np.arange(len(x)))
+    if "row" in given or (x is None and "ends" in given) or (given and not state.nodes.size):
+        option = "--" + max(given).replace("_", "-")
+        raise InputError(f"{option} needs a profile with positions; leave it out")
+    if counts and not given:
+        return state, None
+    if x is None:
+        profile = profile_of(state.nodes, state.levels, **given)
+        return replace(profile.state, note=state.note), profile
+    profile = profile_of(np.asarray(x, float), np.asarray(values, float), **given)
+    return profile.state, profile

@@ -1,28 +1,29 @@
-"""Words for a design: its summary, its caveats, and why a request was not met."""
+"""Words for a design: its summary and its caveats. It runs no search."""
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from flatheat.basics.digits import round_down
-from flatheat.numerics.design.direct.boundary import Remedies
+from flatheat.basics.digits import round_down, round_up, shown
 from flatheat.numerics.design.direct.optimum import GAP, Optimum
-from flatheat.numerics.design.flat import I_BARS, Obstacle, Plan
-from flatheat.numerics.design.request import DesignRequest, Heater, Objective
-from flatheat.numerics.design.rod import Rod, rounded_up
-from flatheat.numerics.design.sampling import GRADED, Schedule
+from flatheat.numerics.design.request import DesignRequest
+from flatheat.numerics.design.rod import rounded_up
 
 from ..readers import Profile
-from .findings import Findings
 from .units import Units, quantity
 
+if TYPE_CHECKING:
+    from .result import Design
 
-def describe(design: Findings, others: Mapping[str, float]) -> list[tuple[str, str]]:
+_ABSOLUTE_ZERO = {"°C": -273.15, "K": 0.0, "°F": -459.67, "°R": 0.0}
+
+
+def describe(design: "Design", others: Mapping[str, float]) -> list[tuple[str, str]]:
     """The command's summary, as labelled lines. Bounds are rounded so that they still hold.
 
     `others` has the efforts of other methods.
     """
     units = design.units
-    when = quantity(design.horizon, units.time_name, 6)
     joined = "to be joined by straight lines"
     if design.hold:
         joined = (
@@ -30,16 +31,33 @@ def describe(design: Findings, others: Mapping[str, float]) -> list[tuple[str, s
         )
     lines = {
         "Profile": design.profile and understood(design.profile),
-        "Residual": f"at most {_residual(design):g} from the target {design.target:g}, anywhere "
-        f"on the rod at t = {when}",
+        "Residual": _residual(design),
+        "Caution": "if the diffusivity is 5% off, up to "
+        f"{rounded_up(design.residual_if_diffusivity_off):g} is left instead",
+        "Range": _range(design),
         **_efforts(design),
+        "Power": _power(design),
         "Others": _others(design, others),
         **_control(design),
         "Samples": f"{design.t.size:,}, {joined}",
-        "Sign": f"u > 0 heats the rod through x = {quantity(units.length, units.length_name)}; "
-        "x = 0 is insulated",
+        **_sides(design),
+        "Sign": _sign(design),
     }
     return [(label, text) for label, text in lines.items() if text]
+
+
+def briefly(design: "Design") -> str:
+    """The few lines that a `Design` prints as."""
+    lines = {"Residual": _residual(design), "Range": _range(design), **_efforts(design)}
+    lines |= {"Power": _power(design), "After": _sides(design).get("After", "")}
+    rows = [
+        *((label, text) for label, text in lines.items() if text),
+        *(("Note", n) for n in design.notes),
+    ]
+    title = (
+        f"Design ({design.method}, {design.t.size:,} samples{'' if design._met else ', not met'})"
+    )
+    return "\n".join([title, *(f"{label:<10}{text}" for label, text in rows)])
 
 
 def understood(profile: Profile) -> str:
@@ -56,35 +74,84 @@ def understood(profile: Profile) -> str:
     )
 
 
-def _residual(design: Findings) -> float:
-    return min(rounded_up(design.residual), max(design.tol, design.residual))
+def shown_residual(design: "Design") -> str:
+    """Rounded up to two digits, or to as many more as keep it within the tolerance."""
+    enough = (n for n in range(2, 16) if round_up(design.residual, n) <= design.tol)
+    return shown("bound", design.residual, next(enough, 2))
 
 
-def _rounded_down(value: float) -> float:
-    return round_down(value, 4)
+def _residual(design: "Design") -> str:
+    return (
+        f"at most {shown_residual(design)} from the target {design.target:g}, anywhere on the rod "
+        f"at t = {quantity(design.horizon, design.units.time_name, 6)}"
+    )
 
 
-def _efforts(design: Findings) -> dict[str, str]:
+def _range(design: "Design") -> str:
+    low, high = design.temperature_min, design.temperature_max
+    places = 2 - math.floor(math.log10(high - low or 1))
+    ends = " to ".join(f"{round(value, places) + 0.0:.12g}" for value in (low, high))
+    return f"from {ends} {design.units.temperature_name}".rstrip() + " on the way"
+
+
+def _power(design: "Design") -> str:
+    watts, joules = design.watts, design.joules
+    if watts is None or joules is None:
+        return ""
+    return (
+        f"from {quantity(watts.min(), '', 3)} to {quantity(watts.max(), 'W', 3)}; "
+        f"in all, {quantity(abs(joules), 'J', 3)} {'go in' if joules >= 0 else 'come out'}"
+    )
+
+
+def _sides(design: "Design") -> dict[str, str]:
+    """What the rod loses, and what that does after the horizon."""
+    if design.ambient is None:
+        return {"Sides": "taken as insulated; for a bare rod, give --heat-transfer or --loss-rate"}
+    units, ambient = design.units, f"{design.ambient:g} {design.units.temperature_name}".rstrip()
+    per = f"/{units.time_name}" if units.time_name else " per unit of time"
+    after = "the target is the ambient, so the rod does not drift from it"
+    if design.drift:
+        speed = f"{abs(design.drift):.3g} {units.temperature_name or 'degrees'}{per}"
+        after = (
+            f"the rod drifts from the target toward {ambient}, at first by {speed}, "
+            f"with a time constant of {quantity(1 / design.loss_rate, units.time_name, 3)}"
+        )
+    rate = f"β = {design.loss_rate:.4g}{per}"
+    return {"Sides": f"lose heat to an ambient of {ambient}, at the rate {rate}", "After": after}
+
+
+def _sign(design: "Design") -> str:
+    units, profile = design.units, design.profile
+    heated, insulated = f"x = {quantity(units.length, units.length_name)}", "x = 0"
+    if profile and (profile.start or profile.heated_end == "smallest"):
+        ends = [quantity(x, profile.position_unit or "", 6) for x in (profile.end, profile.start)]
+        heated, insulated = ends[::-1] if profile.heated_end == "smallest" else ends
+        heated = f"the profile's position {heated}"
+    return f"u > 0 heats the rod through {heated}; {insulated} is insulated"
+
+
+def _efforts(design: "Design") -> dict[str, str]:
     units = design.units
     lines = {
         "Effort": f"‖u‖₂ = {quantity(design.u_l2, units.l2_name)}",
         "Peak": f"max|u| = {quantity(design.u_max, units.flux_name)}",
     }
     if design.method != "direct":
-        least = quantity(_rounded_down(design.least_u_l2), units.l2_name)
+        least = quantity(round_down(design.least_u_l2, 4), units.l2_name)
         lines["Effort"] += f"; no exact control needs less than {least}"
     elif design.dual_bound:
         label, unit = (
             ("Effort", units.l2_name) if design.minimize == "l2" else ("Peak", units.flux_name)
         )
-        limited = design.flux_min is not None or design.flux_max is not None
+        limited = design._options.heater.limited or bool(design._options.allowed.sides)
         flux = "held " * bool(design.hold) + "flux" + " within the limits" * limited
-        least = quantity(_rounded_down(design.dual_bound), unit)
+        least = quantity(round_down(design.dual_bound, 4), unit)
         lines[label] += f"; no {flux} meets the tolerance with less than {least}"
     return lines
 
 
-def _others(design: Findings, others: Mapping[str, float]) -> str:
+def _others(design: "Design", others: Mapping[str, float]) -> str:
     units = design.units
     name, unit = ("‖u‖₂", units.l2_name) if design.minimize == "l2" else ("max|u|", units.flux_name)
     parts = []
@@ -95,7 +162,7 @@ def _others(design: Findings, others: Mapping[str, float]) -> str:
     return "; ".join(parts)
 
 
-def _control(design: Findings) -> dict[str, str]:
+def _control(design: "Design") -> dict[str, str]:
     units = design.units
     if design.tau is None or design.r_prime is None:
         low, high = (quantity(u, units.flux_name) for u in (design.u.min(), design.u.max()))
@@ -117,14 +184,12 @@ def _control(design: Findings) -> dict[str, str]:
     }
 
 
-def caveats(
-    schedule: Schedule, rod: Rod, tol: float, idle: float, default_target: bool
-) -> list[str]:
+def caveats(design: "Design", idle: float, default_target: bool) -> list[str]:
     """What a user may not expect of a design that meets its tolerance.
 
     `idle` is the residual of the rod left alone.
     """
-    notes = []
+    notes, rod, tol = [], design._rod, design.tol
     mean = math.sqrt(2) * rod.c[0]
     if default_target and abs(mean) > max(tol, 1e-9 * rod.sup):
         notes.append(
@@ -133,8 +198,16 @@ def caveats(
         )
     if idle <= tol:
         notes.append(f"Left alone, the rod comes within {rounded_up(idle):g} of the target too.")
-    if not schedule.peak and rod.sup:
+    if not design.u_max and rod.size:
         notes.append("The schedule has no flux at all: it meets the tolerance, but is not exact.")
+    zero = _ABSOLUTE_ZERO.get(
+        design.units.temperature_name or ("°C" if design.units.time_name else "")
+    )
+    if zero is not None and design.temperature_min < zero:
+        notes.append(
+            "The schedule takes the rod below absolute zero, so no real rod can follow it. "
+            "Lengthen the horizon, or give --min-temperature."
+        )
     return notes
 
 
@@ -144,131 +217,14 @@ def how_short(excluded: float | None, units: Units) -> str:
     if excluded is None:
         return f"{found}. No bound shows that a shorter one is impossible."
     return (
-        f"{found}. A dual bound shows that {quantity(excluded, units.time_name, 6)} is too short."
+        f"{found}. A dual bound shows that {quantity(excluded, units.time_name, 12)} is too short."
     )
 
 
-def wide_gap(found: Optimum, objective: Objective) -> list[str]:
-    if found.schedule.effort(objective) <= (1 + GAP) * found.dual_bound:
+def wide_gap(found: Optimum, request: DesignRequest) -> list[str]:
+    if found.schedule.effort(request.objective) <= (1 + GAP) * found.dual_bound:
         return []
     return [
         f"The effort is more than {GAP:.0%} above its lower bound, so less may do. That happens at "
-        "the edge of what the heater or float64 can do, and where the rod nearly gets there alone."
+        "the edge of what the limits or float64 allow, and where the rod nearly gets there alone."
     ]
-
-
-_NEAR_ROUND_OFF = 1e-11
-"""A tolerance under this share of the temperatures is blamed on float64 before the horizon."""
-
-
-def why_not_flat(
-    request: DesignRequest, plan: Plan, units: Units, longer: float | None, direct: bool
-) -> str:
-    """The cause of a missed tolerance, what can be met, and what to change.
-
-    `longer` is a horizon with which it can be met, if one is known, and `direct` says whether
-    that method meets it.
-    """
-    rod, tol, pins = request.rod, request.tol, request.pins
-    p, achievable = plan.parameters, rounded_up(plan.schedule.residual.bound)
-    size = f"about {plan.peak:.1e} {units.flux_name}".rstrip()
-    burst = f"peaks at {size}" if math.isfinite(plan.peak) else "is too violent to compute"
-    given = {"--s": pins.s, "--tau": pins.tau, "--r-prime": pins.r_prime}
-    pinned = [option for option, value in given.items() if value is not None]
-    where = f"With s = {p.s:g} and R' = {quantity(p.r_prime, units.time_name)}"
-    if not pinned:
-        own = quantity(units.time, units.time_name, 3)
-        where = f"The horizon is too short beside the rod's own time, L²/α = {own}. At best"
-    cause = {
-        Obstacle.ROUND_OFF: "That is below the round-off of float64 for temperatures of up to "
-        f"{rod.sup:.3g} from the target.",
-        Obstacle.HUGE_FLUX: f"{where} the flux {burst}, and the round-off of its samples alone "
-        "would leave more than that.",
-        Obstacle.SAMPLES: f"{where} the flux has a burst that {burst} and that {GRADED[-1]:,} "
-        "samples do not resolve.",
-        Obstacle.SERIES: f"At s = {p.s:g} and R' = {quantity(p.r_prime, units.time_name)} the "
-        f"paper's series does not converge that far in float64 by ī = {I_BARS[-1]}.",
-    }[plan.obstacle or Obstacle.ROUND_OFF]
-    how = "" if plan.schedule.peak else ", by leaving the rod alone"
-    lines = [f"The tolerance {tol:g} cannot be met. {cause}"]
-    lines.append(f"What can be met is --tol {achievable:g}{how}.")
-    if plan.obstacle is not Obstacle.ROUND_OFF:
-        if restrictions := pinned + ["--paper"] * pins.paper:
-            lines.append(f"Try without {' and '.join(restrictions)}, or with a longer horizon.")
-        elif longer:
-            lines.append(f"With --horizon {longer:g}, {tol:g} can be met.")
-    if direct:
-        lines.append(f"With --method direct, {tol:g} can be met.")
-    return "\n".join(lines)
-
-
-def why_not_direct(
-    request: DesignRequest, ways: Remedies, units: Units, any_horizon: bool
-) -> tuple[str, str]:
-    """The cause's name, and the message. `any_horizon` says that the shortest was asked for."""
-    cause, reason = _direct_cause(request, ways, units)
-    lines = [f"The tolerance {request.tol:g} cannot be met. {reason}"]
-    if balance := _heat_balance(request, units):
-        lines.append(balance)
-    given = f"--horizon {request.rod.horizon:.12g} and " if any_horizon else ""
-    if ways.horizon:
-        lines.append(f"With --horizon {ways.horizon:.12g}, {request.tol:g} can be met.")
-    elif cause != "round-off":
-        lines.append("No horizon was found that does it.")
-    if ways.heater:
-        options = _changed(request.heater, ways.heater)
-        lines.append(f"With {given}{options}, {request.tol:g} can be met.")
-    how = "" if ways.best.peak else ", by leaving the rod alone"
-    lines.append(f"What can be met is {given}--tol {ways.tol:g}{how}.")
-    return cause, "\n".join(lines)
-
-
-def _direct_cause(request: DesignRequest, ways: Remedies, units: Units) -> tuple[str, str]:
-    rod, heater = request.rod, request.heater
-    by = f"by t = {quantity(rod.horizon, units.time_name, 6)}"
-    held = f", held for {quantity(heater.hold, units.time_name, 6)}," if heater.hold else ""
-    if ways.impossible:
-        return "limits", f"No flux within the limits{held} does it {by}: a dual bound shows that."
-    if ways.heater and ways.heater.hold != heater.hold:
-        return "hold", f"No flux{held} was found that does it {by}: its steps are too few."
-    if ways.heater:
-        return "limits", f"No flux within the limits{held} was found that does it {by}."
-    if request.tol < _NEAR_ROUND_OFF * rod.sup and ways.best.peak < 1e3 * rod.sup * rod.flux_unit:
-        return "round-off", (
-            f"That is below the round-off of float64 for temperatures of up to {rod.sup:.3g} "
-            "from the target."
-        )
-    if ways.horizon and ways.horizon < rod.horizon:
-        return "solver", f"No flux{held} was found that does it {by}, though one was for less time."
-    return "huge-flux", (
-        "The horizon is too short beside the rod's own time, "
-        f"L²/α = {quantity(units.time, units.time_name, 3)}: the flux would be so large that "
-        "round-off alone leaves more than that."
-    )
-
-
-def _heat_balance(request: DesignRequest, units: Units) -> str | None:
-    """Says so if the limits do not even let the right amount of heat in or out."""
-    rod, heater = request.rod, request.heater
-    excess, per_degree = math.sqrt(2) * rod.c[0], rod.flux_unit / rod.duration
-    needed, slack = 0 - excess * per_degree, request.tol * per_degree
-    if heater.low - slack <= needed <= heater.high + slack:
-        return None
-    if abs(excess) <= request.tol:
-        return "The rod's mean is at the target already, and this heater cannot be off."
-    side, verb, limit = (
-        ("above", "cool", -heater.low) if excess > 0 else ("below", "heat", heater.high)
-    )
-    start = f"The rod's mean is {abs(excess):.4g} {side} the target"
-    if limit <= 0:
-        return f"{start}, and this heater cannot {verb}; change --target, or the limit."
-    return f"{start}, which takes a mean flux of {quantity(needed, units.flux_name)}."
-
-
-def _changed(old: Heater, new: Heater) -> str:
-    options = {"--flux-min": "low", "--flux-max": "high", "--hold": "hold"}
-    return " ".join(
-        f"{option} {getattr(new, name):.12g}"
-        for option, name in options.items()
-        if getattr(new, name) != getattr(old, name)
-    )

@@ -1,120 +1,168 @@
 """The figure of a design: the flux, the temperature field, and a view that suits the method."""
 
+import io
 import math
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from flatheat.numerics.design.modes import temperatures
 from flatheat.numerics.design.request import SHORTEST_WAIT
-from flatheat.numerics.design.rod import Rod, rounded_up
-from flatheat.numerics.design.sampling import corners
 from flatheat.numerics.design.search import trade_off
+from flatheat.numerics.model.numbers import Floats
 
-from .findings import Findings
+from .explain import shown_residual
 from .units import quantity
 
-_INK, _FAINT = "#1f4e8c", "#6b7280"
+if TYPE_CHECKING:
+    from .result import Design
+
+_INK, _FAINT, _LIMIT = "#1f4e8c", "#6b7280", "#c0392b"
+
+_OWN_UNITS = {
+    "time": "L²/α",
+    "length": "L",
+    "temperature": "degrees",
+    "flux": "degrees/L",
+    "l2": "degrees/√α",
+}
 
 
-def draw(design: Findings, rod: Rod) -> Figure:
-    figure = Figure(figsize=(11, 6), layout="constrained")
+class _Figure(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
+def draw(design: "Design") -> Figure:
+    figure = _Figure(figsize=(11.5, 7.5), layout="constrained")
     grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
     left, right = map(figure.add_subfigure, (grid[0], grid[1]))
-    flux, field = left.subplots(2, sharex=True)
+    flux, ends, field = left.subplots(3, sharex=True)
+    t, x = _times(design), np.linspace(0, 1, 33)
+    temperature = design.target + temperatures(design._rod, *design._corners, t, x)
     _flux(flux, design)
-    _field(field, design, rod)
-    if design.method == "flat":
-        _split(right.subplots(), design, rod)
-    else:
-        _approach(right.subplots(), design)
+    _ends(ends, design, t, temperature)
+    _field(field, design, t, x, temperature)
+    (_split if design.method == "flat" else _approach)(right.subplots(), design)
+    field.locator_params(nbins=5)
     figure.suptitle(
-        f"To within {rounded_up(design.residual):g} of a uniform {design.target:g} "
+        f"To within {shown_residual(design)} of a uniform "
+        f"{quantity(design.target, design.units.temperature_name, 6)} "
         f"by t = {quantity(design.horizon, design.units.time_name, 6)}",
         fontweight="bold",
     )
     return figure
 
 
-def _label(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+def _label(design: "Design", name: str, kind: str) -> str:
+    """An axis's name and unit. A rod without units has its own."""
+    return f"{name} ({getattr(design.units, f'{kind}_name') or _OWN_UNITS[kind]})"
 
 
-def _flux(ax: Axes, design: Findings) -> None:
+def _times(design: "Design") -> Floats:
+    """The early decay and the window each get their own times, since either can be brief."""
+    decay = design.horizon * np.linspace(1e-3, 1, 50) ** 2
+    window = (design.tau or 0) + (design.r_prime or design.horizon) * np.linspace(0, 1, 300)[1:]
+    samples = np.unique(design._corners[0])[1:]
+    return np.unique(np.r_[decay, window, samples[:: 1 + samples.size // 400]])
+
+
+def _limits(ax: Axes, limits: list[float], label: str) -> None:
+    for limit, name in zip(limits, (label, None), strict=False):
+        ax.axhline(limit, color=_LIMIT, linestyle="--", linewidth=0.8, label=name)
+
+
+def _flux(ax: Axes, design: "Design") -> None:
     if design.tau is not None:
         ax.axvspan(0, design.tau, color="0.93", label="wait τ")
     ax.axhline(0, color="0.7", linewidth=0.6)
-    ax.plot(*corners(design.t, design.u, bool(design.hold)), color=_INK)
-    near = [
-        v
-        for v in (design.flux_min, design.flux_max)
-        if v is not None and abs(v) <= 3 * design.u_max
-    ]
-    for limit, label in zip(near, ("the heater's limit", None), strict=False):
-        ax.axhline(limit, color="#c0392b", linestyle="--", linewidth=0.8, label=label)
-    ax.set(
-        title="Flux into the rod (positive heats it)", ylabel=_label("u", design.units.flux_name)
-    )
+    ax.plot(*design._corners, color=_INK)
+    limits = (design.flux_min, design.flux_max)
+    near = [v for v in limits if v is not None and abs(v) <= 3 * design.u_max]
+    _limits(ax, near, "the heater's limit")
+    ax.set(title="Flux into the rod (positive heats it)", ylabel=_label(design, "u", "flux"))
+    if area := design._options.area:
+        both_ways = partial(np.multiply, area), partial(np.multiply, 1 / area)
+        watts = ax.secondary_yaxis("right", functions=both_ways)
+        watts.set_ylabel("power (W)")
     if near or (design.tau or 0) > 0.02 * design.horizon:
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, fontsize="small")
 
 
-def _field(ax: Axes, design: Findings, rod: Rod) -> None:
-    # The early decay and the window each get their own times, since either can be brief.
-    decay = design.horizon * np.linspace(math.sqrt(SHORTEST_WAIT), 1, 50) ** 2
-    window = (design.tau or 0) + (design.r_prime or design.horizon) * np.linspace(0, 1, 200)[1:]
-    t, x = np.union1d(decay, window), np.linspace(0, 1, 33)
-    theta = temperatures(rod, *corners(design.t, design.u, bool(design.hold)), t, x)
+def _ends(ax: Axes, design: "Design", t: Floats, temperature: Floats) -> None:
+    low, high = temperature.min(axis=0), temperature.max(axis=0)
+    ax.fill_between(t, low, high, color="0.9", linewidth=0, label="whole rod")
+    ax.plot(t, temperature[-1], color=_INK, label="heated end")
+    ax.plot(t, temperature[0], color=_FAINT, label="insulated end")
+    span, limits = high.max() - low.min(), design._options.allowed.sides.values()
+    _limits(ax, [v for v in limits if abs(v - design.target) <= 2 * span], "limit")
+    ax.set(title="Temperature at the ends", ylabel=_label(design, "T", "temperature"))
+    ax.legend(frameon=False, fontsize="small", ncols=2)
+
+
+def _field(ax: Axes, design: "Design", t: Floats, x: Floats, temperature: Floats) -> None:
+    reach = float(abs(temperature - design.target).max()) or 1
     image = ax.pcolormesh(
         t,
         x * design.units.length,
-        design.target + theta,
+        temperature,
         shading="gouraud",
         rasterized=True,
         cmap="RdBu_r",
-        norm=CenteredNorm(design.target, halfrange=float(abs(theta).max()) or 1),
+        norm=CenteredNorm(design.target, halfrange=reach),
     )
-    ax.figure.colorbar(image, ax=ax, label="temperature", pad=0.02)
+    ax.figure.colorbar(image, ax=ax, label=_label(design, "T", "temperature"), pad=0.02)
     ax.set(
-        title="Temperature (the flux enters at the top)",
+        title="Temperature along the rod (the flux enters at the top)",
         xlim=(0, design.horizon),
-        xlabel=_label("t", design.units.time_name),
-        ylabel=_label("x", design.units.length_name),
+        xlabel=_label(design, "t", "time"),
+        ylabel=_label(design, "x", "length"),
     )
 
 
-def _approach(ax: Axes, design: Findings) -> None:
+def _approach(ax: Axes, design: "Design") -> None:
     """The flux against the time that is left, which spreads out its last, quick swings."""
-    t, u = corners(design.t, design.u, bool(design.hold))
-    left, units = design.horizon - t, design.units
+    t, u = design._corners
+    left = design.horizon - t
     shown = left[(left > 0) & (abs(u) >= 1e-3 * design.u_max)]
     ax.axhline(0, color="0.7", linewidth=0.6)
     ax.plot(left, u, color=_INK)
     ax.set(
         title="The approach to the horizon",
         xscale="log",
-        xlim=(design.horizon, shown.min(initial=design.horizon / 5) / 2),
-        xlabel=_label("time left", units.time_name),
-        ylabel=_label("u", units.flux_name),
+        xlim=(design.horizon, shown.min(initial=design.horizon / 10) / 2),
+        xlabel=_label(design, "time left", "time"),
+        ylabel=_label(design, "u", "flux"),
     )
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if np.divide(*ax.get_xlim()) < 200:  # Powers of ten alone would be too few.
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_formatter("{x:g}")
 
 
-def _split(ax: Axes, design: Findings, rod: Rod) -> None:
+def _split(ax: Axes, design: "Design") -> None:
     assert design.s is not None and design.tau is not None
-    units, horizon = design.units, design.horizon
+    rod, horizon = design._rod, design.horizon
     if design.minimize == "l2":
-        name, chosen, least = _label("‖u‖₂", units.l2_name), design.u_l2, design.least_u_l2
+        name, chosen, least = _label(design, "‖u‖₂", "l2"), design.u_l2, design.least_u_l2
     else:  # ‖u‖₂ ≤ √T·max|u|
-        name, chosen = _label("max|u|", units.flux_name), design.u_max
+        name, chosen = _label(design, "max|u|", "flux"), design.u_max
         least = design.least_u_l2 / math.sqrt(horizon)
-    ax.set(title="How to split the horizon", xlabel=_label("wait τ", units.time_name), ylabel=name)
+    ax.set(title="How to split the horizon", xlabel=_label(design, "wait τ", "time"), ylabel=name)
     ax.set_xlim(-0.02 * horizon, horizon)
     rest = partial(np.subtract, horizon)
     window = ax.secondary_xaxis("top", functions=(rest, rest))
-    window.set_xlabel(_label("window R' = horizon − τ", units.time_name))
+    window.set_xlabel(_label(design, "window R' = horizon − τ", "time"))
+    for axis in (ax, window):
+        axis.locator_params(axis="x", nbins=4)
     if not chosen:
         ax.text(0.5, 0.5, "no flux is needed", transform=ax.transAxes, ha="center")
         return
@@ -126,7 +174,7 @@ def _split(ax: Axes, design: Findings, rod: Rod) -> None:
         ax.plot(waits, efforts, color=shade, linewidth=1, label=f"s = {s:g}")
     efforts = trade_off(rod, design.s, waits, design.minimize, top)
     ax.plot(waits, efforts, color=_INK, linewidth=2, label=f"s = {design.s:g}")
-    ax.plot(design.tau, chosen, "o", color="#c0392b", label="this design")
+    ax.plot(design.tau, chosen, "o", color=_LIMIT, label="this design")
     ax.axvspan(horizon / 2, horizon, color="0.95", label="R' < τ (paper)", zorder=0)
     if least > 1e-6 * chosen:
         ax.axhline(least, color=_FAINT, linestyle="--", label="lower bound")

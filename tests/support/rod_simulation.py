@@ -1,8 +1,10 @@
-"""A simulation of the rod that shares nothing with `design`."""
+"""Two simulations of the rod that share nothing with `design`."""
+
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import eigh, expm
+from scipy.linalg import eigh, expm, solveh_banded
 
 
 def simulate(x, temperature, t, flux, diffusivity=1.0, conductivity=1.0, degree=24, held=False):
@@ -28,3 +30,37 @@ def simulate(x, temperature, t, flux, diffusivity=1.0, conductivity=1.0, degree=
             steps[h] = expm([[[-r * h, h, 0], [0, 0, 1], [0, 0, 0]] for r in rates])[:, 0].T
         state = steps[h][0] * state + gain * (steps[h][1] * before + steps[h][2] * (after - before))
     return legendre.legval(np.linspace(-1, 1, 2001), shapes @ state)
+
+
+def finite_volumes(
+    x, temperature, t, flux, diffusivity=1.0, conductivity=1.0, loss=0.0, ambient=0.0, held=False
+):
+    """The temperatures [time, place] under ρc T_t = k T_xx − ρc·loss·(T − ambient).
+
+    600 volumes, which shrink toward the heated end, exchange heat with their neighbours. Their
+    equations are stepped by an L-stable Runge–Kutta method of order two, at least 12 times for each
+    sample, and in steps that are shortest just after it.
+    """
+    nodes = x[0] + (x[-1] - x[0]) * np.sin(np.linspace(0, np.pi / 2.1, 600)) / np.sin(np.pi / 2.1)
+    faces = np.r_[nodes[0], (nodes[1:] + nodes[:-1]) / 2, nodes[-1]]
+    fine = np.union1d(faces, x)
+    heat = np.diff(fine) * np.interp((fine[1:] + fine[:-1]) / 2, x, temperature)
+    volume, conductance = np.diff(faces), diffusivity / np.diff(nodes)
+    state = np.add.reduceat(heat, np.searchsorted(fine, faces[:-1])) / volume
+    outflow = np.r_[conductance, 0] + np.r_[0, conductance] + loss * volume
+
+    def implicit(start, h, q):
+        load = volume * (start + h * loss * ambient)
+        load[-1] += h * q * diffusivity / conductivity
+        return solveh_banded([np.r_[0, -h * conductance], volume + h * outflow], load)
+
+    history, gamma = [state], 1 - np.sqrt(0.5)
+    for width, before, after in zip(np.diff(t), flux, flux if held else flux[1:], strict=False):
+        shares = np.linspace(0, 1, 13 + int(3000 * width / t[-1])) ** 2
+        for a, b in pairwise(shares):
+            h = gamma * width * (b - a)
+            stage = implicit(state, h, before + (after - before) * (a + gamma * (b - a)))
+            start = state + (stage - state) * (1 - gamma) / gamma
+            state = implicit(start, h, before + (after - before) * b)
+            history.append(state)
+    return np.array(history)

@@ -8,6 +8,7 @@ from ...model.numbers import Floats
 from ..request import DesignRequest, ticks
 from ..sampling import Schedule, no_flux
 from .dual import DualInequality
+from .limits import LimitRows, keeps_limits
 from .program import Answer, solve
 from .transfer import SHORTEST_DURATION, Transfer, split_times
 
@@ -19,6 +20,9 @@ _LEVELS = 3
 
 _PEAK_LEVELS = 5
 """The least peak calls for brief pulses. Samples are added only there, so a grid costs less."""
+
+_LIMITED_LEVELS = 2
+"""Rows for a limit of temperature are dense, so each grid costs several times the last."""
 
 _ATTEMPTS = 10
 """The most programs that are solved on one grid. Tuned, as is `_MARGIN`."""
@@ -37,22 +41,23 @@ class Optimum:
 
 def optimum(request: DesignRequest) -> Optimum | None:
     """None if no schedule was found. Refinement only improves on `first_schedule`."""
-    if (idle := idle_schedule(request)).residual.bound <= request.tol:
+    if _will_do(request, idle := idle_schedule(request)):
         return Optimum(idle, idle.effort(request.objective))
-    if request.rod.duration < SHORTEST_DURATION:
+    if _is_hopeless(request):
         return None
-    best, bound, earlier = None, 0.0, None
+    best, bound, earlier, dense = None, 0.0, None, False
     for level in range(_PEAK_LEVELS):
-        if earlier is None and level == _LEVELS:
+        if level == (_LIMITED_LEVELS if dense else _LEVELS if earlier is None else None):
             break
         transfer = Transfer.of(request, level, earlier)
         schedule, answer = _meet(request, transfer, _margin(request, idle) / 5**level)
+        dense = bool(answer.rows.t.size)
         if schedule is None:
             if best is not None or not _is_near(request, transfer, answer):
                 break
             continue
         best = min(best or schedule, schedule, key=lambda s: s.effort(request.objective))
-        inequality = DualInequality.of(request, answer, transfer.pause)
+        inequality = DualInequality.of(request, answer, transfer)
         bound = max(bound, inequality.least_effort())
         if best.effort(request.objective) <= (1 + 0.9 * GAP) * bound:
             break
@@ -63,21 +68,23 @@ def optimum(request: DesignRequest) -> Optimum | None:
 
 def first_schedule(request: DesignRequest) -> Schedule | None:
     """The schedule on the coarsest grid. If there is one, `optimum` succeeds too."""
-    if (idle := idle_schedule(request)).residual.bound <= request.tol:
+    if _will_do(request, idle := idle_schedule(request)):
         return idle
-    if request.rod.duration < SHORTEST_DURATION:
+    if _is_hopeless(request):
         return None
     return _meet(request, Transfer.of(request, 0), _margin(request, idle))[0]
 
 
 def looks_feasible(request: DesignRequest) -> bool:
-    """A forecast of `first_schedule`, from one program and no check."""
-    if (idle := idle_schedule(request)).residual.bound <= request.tol:
+    """A forecast of `first_schedule`, with no check."""
+    if _will_do(request, idle := idle_schedule(request)):
         return True
-    if request.rod.duration < SHORTEST_DURATION:
+    if _is_hopeless(request):
         return False
-    transfer, level = Transfer.of(request, 0), request.tol - _margin(request, idle)
-    return solve(request, transfer, transfer.first_points(), level).u is not None
+    level = request.tol - _margin(request, idle)
+    return (
+        _forecast(request, Transfer.of(request, -1 if request.ceilings else 0), level).u is not None
+    )
 
 
 def is_impossible(request: DesignRequest) -> bool:
@@ -85,13 +92,31 @@ def is_impossible(request: DesignRequest) -> bool:
     if request.rod.duration < SHORTEST_DURATION or not request.heater.limited:
         return False
     transfer = Transfer.of(request, 0)
-    answer = solve(request, transfer, transfer.first_points(), request.tol)
-    return DualInequality.of(request, answer, transfer.pause).excludes_all()
+    answer = _forecast(request, transfer, request.tol)
+    return DualInequality.of(request, answer, transfer).excludes_all()
+
+
+def _forecast(request: DesignRequest, transfer: Transfer, level: float) -> Answer:
+    """The answer at the first points x, with the limits of temperature kept at the samples."""
+    x, rows = transfer.first_points(), LimitRows()
+    while (answer := solve(request, transfer, x, level, rows)).u is not None:
+        if (rows := rows.tightened(request, transfer, answer.u, between=False)) is answer.rows:
+            break
+    return answer
+
+
+def _will_do(request: DesignRequest, idle: Schedule) -> bool:
+    return idle.residual.bound <= request.tol and keeps_limits(request, *idle.corners)
+
+
+def _is_hopeless(request: DesignRequest) -> bool:
+    too_short = request.rod.duration < SHORTEST_DURATION
+    return too_short or request.starts_outside or request.ends_outside
 
 
 def _is_near(request: DesignRequest, transfer: Transfer, answer: Answer) -> bool:
     """Whether the limits, though too tight for this grid, may do on a finer one."""
-    inequality = DualInequality.of(request, answer, transfer.pause)
+    inequality = DualInequality.of(request, answer, transfer)
     return request.heater.limited and not inequality.excludes_all()
 
 
@@ -107,23 +132,26 @@ def idle_schedule(request: DesignRequest) -> Schedule:
 
 def _margin(request: DesignRequest, idle: Schedule) -> float:
     """Where the rod nearly gets there alone, the effort is in proportion to what is lacking."""
-    return _MARGIN * min(request.tol, idle.residual.bound - request.tol)
+    lacking = idle.residual.bound - request.tol
+    return _MARGIN * (lacking if 0 < lacking < request.tol else request.tol)
 
 
 def _meet(
     request: DesignRequest, transfer: Transfer, margin: float
 ) -> tuple[Schedule | None, Answer]:
-    """Solve until the check passes, adding the points x that the last flux overshot."""
-    x, kept = transfer.first_points(), margin
-    for attempt in range(_ATTEMPTS):
+    """Solve until the check passes, adding the points at which the last flux overshot."""
+    x, kept, rows = transfer.first_points(), margin, LimitRows()
+    for attempt in range(_ATTEMPTS * (2 if request.ceilings else 1)):
         if not kept < 0.95 * request.tol:
             break
         level = request.tol - kept
-        answer = solve(request, transfer, x, level)
+        answer = solve(request, transfer, x, level, rows)
         if answer.u is None:
             break
         places, sizes = transfer.peaks(answer.u, level + margin / 4)
-        x = np.union1d(x, places)
+        x, rows = np.union1d(x, places), rows.tightened(request, transfer, answer.u)
+        if rows is not answer.rows:
+            continue
         if (highest := sizes.max(initial=level)) > request.tol:
             # New points mend a large overshoot at no cost. Only a small one is given room.
             kept += min(highest - request.tol, kept) * (attempt > 1 or x.size == answer.x.size)

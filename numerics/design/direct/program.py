@@ -9,7 +9,7 @@ their own, in units of the tolerance:
 Each equation is divided by its singular value if that is over 1, which leaves all rows of size 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import clarabel
 import numpy as np
@@ -18,6 +18,7 @@ from scipy import sparse
 from ...model.numbers import Floats
 from ..request import DesignRequest
 from ..rod import EPS
+from .limits import LimitRows
 from .transfer import Transfer
 
 _NEGLIGIBLE = 1e-6
@@ -33,6 +34,11 @@ _TIE_BREAK = 1e-3
 """The weight of ‖u‖₂² beside the peak. It keeps the flux still where the peak does not care.
 Tuned."""
 
+_OFF = (1e-4, 1e-6, 1e-8)
+"""Shares of the peak under which a value is taken for none, tried in this order. Tuned."""
+
+_NO_ROWS = LimitRows()
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -41,9 +47,18 @@ class Answer:
     x: Floats
     multipliers: Floats
     """One for each point x, positive where the rod ends too cold. Their scale means nothing."""
+    rows: LimitRows = _NO_ROWS
+    row_multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+    """One for each of the rows, none negative, on the same scale."""
 
 
-def solve(request: DesignRequest, transfer: Transfer, x: Floats, level: float) -> Answer:
+def solve(
+    request: DesignRequest,
+    transfer: Transfer,
+    x: Floats,
+    level: float,
+    on_the_way: LimitRows = _NO_ROWS,
+) -> Answer:
     """The flux of least effort that ends within `level` of zero at the points x."""
     (low, high), rest = request.limits, request.heater.rest / request.rod.flux_unit
     free, matrix = transfer.at(x)
@@ -78,22 +93,32 @@ def solve(request: DesignRequest, transfer: Transfer, x: Floats, level: float) -
             size = np.maximum(1, scale)
             column = -(scale / size)[:, None]
             rows.append(([sparse.diags_array(sign / size), None, column], np.zeros(count)))
+    span = request.rod.size or level
+    way = on_the_way.matrix.reshape(-1, transfer.forced.shape[1]) / span
+    if way.size:
+        room = on_the_way.room / span - rest * way[:, count:].sum(axis=1)
+        rows.append(([way[:, :count] * (typical / scale), None, None], room))
     square = (mass / scale[:, None] / scale) * (_TIE_BREAK if peak else 1)
     cost = sparse.block_diag([square, sparse.csc_array((rank + 1, rank + 1))])
-    found, duals, solved = _clarabel(cost, rows)
+    found, duals, solved = _clarabel(cost, rows, dense=bool(way.size))
 
     hot, cold = duals[rank : rank + 2 * x.size].reshape(2, -1)
     # The equations' own multipliers are the accurate ones along the strong directions.
     multipliers = cold - hot - left @ (left.T @ (cold - hot) + duals[:rank] / divisor)
+    unsolved = Answer(
+        None, x, multipliers, on_the_way, duals[duals.size - len(way) :] * level / span
+    )
     if not solved:
-        return Answer(None, x, multipliers)
+        return unsolved
     top = found[-1] if peak else np.inf
     box = scale * max(low / typical, -top), scale * min(high / typical, top)
     y = _polished(found[:count], box, matrix, left @ found[count:-1] + across - free)
     round_off = _ROUNDINGS * EPS * (abs(free) + abs(matrix) @ abs(y))
     if not (abs(free + matrix @ y) + round_off).max() < 2:  # past what float64 can solve
-        return Answer(None, x, multipliers)
-    return Answer(np.r_[typical * y / scale, [rest] * (0 if transfer.held else 2)], x, multipliers)
+        return unsolved
+    if not rest:
+        y = _switched_off(y, abs(y / scale), box, matrix, _OFF if 0 in (low, high) else _OFF[-1:])
+    return replace(unsolved, u=np.r_[typical * y / scale, [rest] * (0 if transfer.held else 2)])
 
 
 def _typical_flux(free: Floats, matrix: Floats) -> float:
@@ -114,6 +139,7 @@ def _largest_fluxes(x: Floats, free: Floats, matrix: Floats, limits: tuple[float
     """
     near, far = x.argmax(), x.argmin()
     tilt = np.maximum(matrix[near] - matrix[far], EPS * abs(matrix[near]))
+    tilt = np.maximum(tilt, 1e-100)  # With losses, an early flux leaves nothing at all.
     largest = np.full(tilt.size, np.inf)
     for limit in filter(np.isfinite, limits):
         allowed = 2 + abs(free[near] - free[far] + limit * tilt.sum())
@@ -121,13 +147,13 @@ def _largest_fluxes(x: Floats, free: Floats, matrix: Floats, limits: tuple[float
     return largest
 
 
-def _clarabel(cost: sparse.sparray, rows: list) -> tuple[Floats, Floats, bool]:
+def _clarabel(cost: sparse.sparray, rows: list, dense: bool) -> tuple[Floats, Floats, bool]:
     """Minimise ½ zᵀ·cost·z + z[−1]. The first of the rows are equations, the rest upper bounds."""
     blocks = [[b if b is None else sparse.coo_array(b) for b in row] for row, _ in rows]
     bounds, equations = np.concatenate([bound for _, bound in rows]), rows[0][1].size
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_iter, settings.max_threads = False, 200, 1
-    settings.direct_solve_method = "qdldl"
+    settings.direct_solve_method = "faer" if dense else "qdldl"
     settings.tol_gap_abs = settings.tol_gap_rel = 1e-7
     # Where the rod nearly gets there alone, the solver can break down just short of that gap. Its
     # last flux still serves, since the residual and the dual bound are established elsewhere.
@@ -162,4 +188,22 @@ def _polished(y: Floats, box: tuple[Floats, Floats], matrix: Floats, wanted: Flo
         ridge = 1e-3 + EPS * singular[0]  # Mending 1e-3 tolerances is worth all the room.
         change = (left.T @ defect * singular / (singular**2 + ridge**2)) @ right
         y = np.clip(y + room * change, *box)
+    return y
+
+
+def _switched_off(
+    y: Floats, sizes: Floats, box: tuple[Floats, Floats], matrix: Floats, shares: tuple[float, ...]
+) -> Floats:
+    """y with exact zeros where the solver, which keeps off its bounds, left next to no flux.
+
+    The other values make up for them, if a small change does that.
+    """
+    for share in shares:
+        off = sizes < share * sizes.max()
+        if not off.any():
+            break
+        closed = np.where(off, 0, box[0]), np.where(off, 0, box[1])
+        new = _polished(y, closed, matrix, matrix @ y)
+        if abs(matrix @ (new - y)).max() < 1e-3 and abs(new - y).max() < 1e-3 * abs(y).max():
+            return new
     return y

@@ -10,10 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.fft import dct
-from scipy.special import gammainc
 
 from ...model.numbers import Floats
-from ..modes import DECAYED, free_amplitudes, gains, live_modes, mean_decay, parabola
+from ..modes import (
+    DECAYED,
+    cosines,
+    free_amplitudes,
+    gains,
+    live_modes,
+    mean_decay,
+    older_share,
+    steady_shape,
+)
 from ..request import DesignRequest, ticks
 from ..rod import rates
 
@@ -33,12 +41,13 @@ _LEAST_PAUSE = 5e-7
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """θ(horizon, x) = Σ_n (free + forced @ u)_n cos(nπx) + u[−1]·parabola(x).
+    """θ(horizon, x) = Σ_n (free + forced @ u)_n cos(nπx) + u[−1]·steady_shape(x).
 
     u has one value for each time, or for each interval if they are held. The flux is constant
     on the last interval, whose length is `pause`.
     """
 
+    loss: float
     t: Floats
     held: bool
     pause: float
@@ -49,19 +58,22 @@ class Transfer:
 
     @classmethod
     def of(cls, request: DesignRequest, level: int, earlier: Floats | None = None) -> "Transfer":
-        """On this level's times, or on `earlier` ones as far as they reach."""
+        """On this level's times, or on `earlier` ones as far as they reach.
+
+        A schedule's levels start at 0. Level −1 serves only for forecasts.
+        """
         rod, held = request.rod, request.heater.hold is not None
         t = _times(request, level, earlier)
         age, width = (rod.horizon - t[1:]) / rod.time_unit, np.diff(t) / rod.time_unit
         count = max(live_modes(width[-1]), rod.c.size)
-        rate = rates(count)
+        rate = rates(count, rod.loss)
 
-        # ∫ e^(−λ·age) over each interval, and the part of it that belongs to its first sample.
+        # ∫ e^(−rate·age) over each interval, and the part of it that belongs to its first sample.
         whole, first = np.zeros((2, count, width.size))
         n, j = np.nonzero(np.outer(rate, age) < DECAYED)
         z, size = rate[n] * width[j], width[j] * np.exp(-rate[n] * age[j])
         whole[n, j] = width[j] * mean_decay(rate[n], age[j], width[j])
-        first[n, j] = size * np.divide(gammainc(2, z), z * z, out=np.full(z.size, 0.5), where=z > 0)
+        first[n, j] = size * older_share(z)
 
         share = width / rod.duration
         if held:
@@ -70,16 +82,16 @@ class Transfer:
             moments = np.pad(first, ((0, 0), (0, 1))) + np.pad(whole - first, ((0, 0), (1, 0)))
             diagonals = [share / 6, (np.r_[share, 0] + np.r_[0, share]) / 3, share / 6]
             mass = sparse.diags_array(diagonals, offsets=[-1, 0, 1])
-        moments[1:, -1] -= 1 / rate[1:]  # which the parabola puts back, for all n
+        moments[1:, -1] -= 1 / rate[1:]  # which the steady shape puts back, for all n
         forced = gains(count)[:, None] * moments
-        return cls(t, held, width[-1], free_amplitudes(rod, count), forced, mass.tocsc())
+        return cls(rod.loss, t, held, width[-1], free_amplitudes(rod, count), forced, mass.tocsc())
 
     def at(self, x: Floats) -> tuple[Floats, Floats]:
         """(f, A) such that the final temperatures at the points x are f + A @ u."""
-        cosines = np.cos(np.pi * np.outer(x, np.arange(self.free.size)))
-        matrix = cosines @ self.forced
-        matrix[:, -1] += parabola(x)
-        return cosines @ self.free, matrix
+        shapes = cosines(x, self.free.size)
+        matrix = shapes @ self.forced
+        matrix[:, -1] += steady_shape(x, self.loss)
+        return shapes @ self.free, matrix
 
     def first_points(self) -> Floats:
         """Points x that crowd toward the heated end, where the last flux leaves a thin layer."""
@@ -93,7 +105,7 @@ class Transfer:
         intervals = 2 ** math.ceil(math.log2(max(8 * amplitudes.size, 4096)))
         x, halves = np.linspace(0, 1, intervals + 1), np.zeros(intervals + 1)
         halves[: amplitudes.size] = np.r_[amplitudes[0], amplitudes[1:] / 2]
-        size = abs(dct(halves, type=1) + u[-1] * parabola(x))
+        size = abs(dct(halves, type=1) + u[-1] * steady_shape(x, self.loss))
         tops = (size > level) & (size >= np.r_[0, size[:-1]]) & (size > np.r_[size[1:], 0])
         highest = np.flatnonzero(tops)[np.argsort(-size[tops])[:80]]  # noise has thousands
         return x[highest], size[highest]
@@ -105,8 +117,10 @@ def _times(request: DesignRequest, level: int, earlier: Floats | None) -> Floats
     They crowd a little toward 0 too, where a heater with limits may want a brief pulse.
     Held values change only at the controller's ticks, though not at each if those are many.
     """
-    rod, intervals = request.rod, _INTERVALS << (level if earlier is None else 0)
-    share = max(_PAUSE / 8**level * min(1, 1 / rod.duration), _LEAST_PAUSE / rod.duration, 1e-12)
+    rod, intervals = request.rod, int(_INTERVALS * 2.0 ** (level if earlier is None else 0))
+    share = max(
+        _PAUSE / 8 ** max(level, 0) * min(1, 1 / rod.duration), _LEAST_PAUSE / rod.duration, 1e-12
+    )
     pause = min(share, 0.01)
     age = np.union1d(np.geomspace(pause, 1, 2000), np.linspace(pause, 1, 2000))
     spread = np.log(age + 3 * pause) + 12 * age - 0.5 * np.log(1.005 - age)

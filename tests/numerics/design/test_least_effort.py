@@ -52,3 +52,16 @@ def test_the_coefficients_lie_within_their_error_bounds():
 def test_a_zero_mean_keeps_a_useful_bound_over_a_long_horizon():
     assert 1e-21 < least_l2(rod(step(), 5), 20) < 1e-20
     assert least_l2(rod(fourier([0]), 5), 20) == 0
+
+
+def test_a_flux_attains_the_bound_of_a_rod_that_loses_heat():
+    c, horizon, n = np.array([0.3, -1, 2]), 0.2, np.arange(3)[:, None]
+    loss, ambient, target = 2.5, -1.0, 0.5
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    t, dt = horizon * (nodes + 1) / 2, horizon * weights / 2
+    rate = (n * np.pi) ** 2 + loss
+    gain = np.where(n, 2 * (-1.0) ** n, 1) * np.exp(-rate * (horizon - t))
+    free = (np.sqrt(2) * c - [ambient, 0, 0]) * np.exp(-rate[:, 0] * horizon)
+    least = np.linalg.norm(np.linalg.lstsq(gain * np.sqrt(dt), [target - ambient, 0, 0] - free)[0])
+    lossy = rod(fourier(c), horizon, loss_rate=loss, ambient=ambient, target=target)
+    assert least_l2(lossy, modes=3) == pytest.approx(least, rel=1e-9)

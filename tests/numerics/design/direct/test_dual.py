@@ -1,16 +1,29 @@
 """The dual bounds, against optima that are found in other ways."""
 
+from dataclasses import replace
+
 import mpmath
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from scipy.special import erf
 
 from flatheat.numerics import fourier, ramp, step
-from flatheat.numerics.design.direct.dual import DualInequality, _chord_ages, _chords
-from flatheat.numerics.design.direct.optimum import is_impossible, optimum
+from flatheat.numerics.design.direct.dual import (
+    DualInequality,
+    _chord_ages,
+    _chords,
+    _enclosed_response,
+)
+from flatheat.numerics.design.direct.optimum import (
+    _forecast,
+    first_schedule,
+    is_impossible,
+    optimum,
+)
 from flatheat.numerics.design.direct.program import Answer, solve
 from flatheat.numerics.design.direct.transfer import Transfer
-from flatheat.numerics.design.request import DesignRequest, Heater
+from flatheat.numerics.design.request import DesignRequest, Heater, TemperatureLimits
 from flatheat.numerics.design.rod import Rod
 
 
@@ -56,12 +69,12 @@ def test_a_coarse_grids_bound_holds_for_a_finer_grids_flux(objective):
     answer = solve(asked, coarse, coarse.first_points(), asked.tol)
     u = solve(asked, fine, np.union1d(answer.x, np.linspace(0, 1, 50)), asked.tol).u
     effort = np.sqrt(0.45 * u @ fine.mass @ u) if objective == "l2" else abs(u).max()
-    assert 0.99 * effort < DualInequality.of(asked, answer, coarse.pause).least_effort() <= effort
+    assert 0.99 * effort < DualInequality.of(asked, answer, coarse).least_effort() <= effort
     # Wrong multipliers give a weak bound, never a false one.
     random = np.random.default_rng(0)
     for noise in (1e-9, 1e-6, 1):
         wrong = answer.multipliers * (1 + noise * random.normal(size=answer.x.size))
-        inequality = DualInequality.of(asked, Answer(None, answer.x, wrong), coarse.pause)
+        inequality = DualInequality.of(asked, Answer(None, answer.x, wrong), coarse)
         assert inequality.least_effort() <= effort
         assert not inequality.excludes_all()
 
@@ -80,3 +93,28 @@ def test_the_chords_enclose_a_sum_that_cancels():
             exact = mpmath.fdot(terms, [mpmath.exp(-mpmath.mpf(r) * middles[j]) for r in rate])
             assert abs(exact - (g[j] + g[j + 1]) / 2) <= min(error[j], error[j + 1])
     assert weights @ error < 1e-3 * weights @ abs(g)
+
+
+@pytest.mark.parametrize(("objective", "hold"), [("l2", None), ("peak", 0.05)])
+def test_a_limit_of_temperature_raises_the_bound_but_never_past_a_flux(objective, hold):
+    rod = Rod.of(fourier([0]), 1, 0, target=1, loss_rate=1)
+    free = DesignRequest(rod, 5e-3, objective, Heater(hold=hold))
+    asked = replace(free, allowed=TemperatureLimits(high=1.72))
+    transfer = Transfer.of(asked, 0)
+    effort = first_schedule(asked).effort(objective)
+    answer = _forecast(asked, transfer, asked.tol)
+    bound = DualInequality.of(asked, answer, transfer).least_effort()
+    assert 1.02 * optimum(free).schedule.effort(objective) < 0.98 * effort < bound <= effort
+    for factor in (0.5, 1.05, 20):
+        wrong = replace(answer, row_multipliers=factor * answer.row_multipliers)
+        assert DualInequality.of(asked, wrong, transfer).least_effort() <= effort
+
+
+def test_the_limits_term_is_enclosed():
+    # Early on, a unit source at the end warms it by erf(√(βt))/√β, as in a rod of no other end.
+    drives = np.outer([1.0, 0], np.r_[1, np.full(999, 2)])
+    age, g, error = _enclosed_response(np.array([0, 0.01, 0.03]), drives, np.array([1.0, 0]), 9)
+    middle = (age[1:] + age[:-1]) / 2
+    exact = (erf(np.sqrt(9 * middle)) - erf(np.sqrt(9 * (middle - 0.01).clip(0)))) / 3
+    assert (abs(exact - (g[1:] + g[:-1]) / 2) <= error).all()
+    assert np.diff(age) @ error < 0.005 * np.diff(age) @ exact
