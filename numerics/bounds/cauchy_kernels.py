@@ -19,15 +19,15 @@ TEMPERATURE, FLUX, HEAT = range(3)
 
 
 def inverse_factorials(n: Counts) -> Upper:
-    return Upper.exp(-_log_factorials(n))
+    return Upper.exp(-log_factorials(n))
 
 
 def kappa(i: Counts) -> Upper:
     """κ_i = 4^i i!/(2i)!."""
-    return Upper.exp(Interval.exactly(4.0).log() * i + _log_factorials(i) - _log_factorials(2 * i))
+    return Upper.exp(Interval.exactly(4.0).log() * i + log_factorials(i) - log_factorials(2 * i))
 
 
-def _log_factorials(n: Counts) -> Interval:
+def log_factorials(n: Counts) -> Interval:
     return _factorial_table(int(np.max(n, initial=0)).bit_length())[n]
 
 

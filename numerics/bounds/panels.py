@@ -35,6 +35,7 @@ class PanelGeometry:
     real_part: Interval
     moduli: Upper
     tip: Tip
+    vertices: Polygon
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Panels:
     moduli: Upper
     """[side, panel]: |w|, and |1 − w|."""
     tip: Tip
+    vertices: Polygon
+    """Where each panel ends."""
 
 
 def exponent_of(s: float) -> Interval:
@@ -108,7 +111,7 @@ def geometry_of(w: Polygon, k: Interval, reach: float) -> PanelGeometry:
     )
     real_part = Interval(np.append(0, across.low), np.append(w.real[0], across.high))
     return PanelGeometry(
-        mass, nearness, np.minimum(nearness, (0.5 / lowest).high), real_part, moduli, tip
+        mass, nearness, np.minimum(nearness, (0.5 / lowest).high), real_part, moduli, tip, w
     )
 
 
@@ -117,7 +120,9 @@ def panels_of(geometry: PanelGeometry, k: Interval, a: Interval, terms: int) -> 
     rho, xi = ((a * each).high for each in (geometry.nearness, geometry.real_nearness))
     gain = excess_on_tip(geometry.tip.decay, Interval.exactly(xi[0]) + (terms + 2), k)
     mass = Upper.join([geometry.mass[:1] * Upper.exp(gain), geometry.mass[1:]])
-    return Panels(mass, rho, xi, geometry.real_part, geometry.moduli, geometry.tip)
+    return Panels(
+        mass, rho, xi, geometry.real_part, geometry.moduli, geometry.tip, geometry.vertices
+    )
 
 
 def step_on_panels(x: Interval, y: Interval, k: Interval) -> Upper:
