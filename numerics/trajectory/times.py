@@ -53,7 +53,7 @@ def resolving_times(series: Series, accuracy: float = ACCURACY) -> tuple[Floats,
 
 
 def _window(series: Series, accuracy: float) -> tuple[Floats, bool]:
-    cell, intervals = series.cell, 1000 if accuracy < 1e-3 else 250
+    cell, intervals = series.cell, 1000 if accuracy < 1e-3 else 500
     if not cell.tau * 1e-11 < cell.r_prime < 1e308 - cell.tau:
         raise Unresolved(f"float64 has too few times in a window of {cell.r_prime} at {cell.tau}")
     if series.affords(_FEWEST_INTERVALS):
