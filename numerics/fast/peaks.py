@@ -113,14 +113,18 @@ def _search(
             size[o] = seen
             continue
         allowed, hidden = ROUGHNESS * seen + 4 * ignored[o], 0.0
+        faint = min(_SMOOTH * allowed, TALL * seen)
         for p in range(panels):
-            if tops[o, p] < min(_SMOOTH * allowed, TALL * seen):
+            if tops[o, p] < faint:
                 continue
             for row in range(first, stop):
                 samples = load(values, (o, p, row))
+                height = largest(samples)
+                if height < faint:
+                    continue
                 for j in range(len(tail)):
                     rough[p] |= abs(total(samples * load(tail, (j,)))) > allowed
-                if tops[o, p] >= TALL * seen and largest(samples) >= TALL * seen:
+                if height >= TALL * seen:
                     peak, place = _between_points(values, o, p, row, upsample, fine, best)
                     if peak >= best or (peak >= 0.999 * best and size[o] == 0):
                         best = size[o] = max(best, peak)

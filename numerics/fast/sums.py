@@ -25,6 +25,8 @@ MAX_PRODUCTS = 4e10
 """The budget for one field, in multiplications of a panel by a panel."""
 MAX_VALUES = 2**26
 """The same for the size of one array."""
+MAX_FROM_ARB = 1e7
+"""The same for the limbs of the modes' tables, each of which takes a microsecond or so."""
 FLUX_ONLY = 0
 """The number of intervals in x of a field that has no row for θ."""
 _UNDERFLOW = 2.0 ** (3 * HEADROOM - 1000)
@@ -155,7 +157,10 @@ class Series:
         if limbs in self._built:
             return self._built[limbs]
         block, k_max = self.block, self.block.k_bar[-1]
-        if self.mesh.widths.size * self.order**2 * limbs**3 / 2 > MAX_PRODUCTS:
+        count, length = len(self.modes.numbers), k_max + self.order
+        products = self.mesh.widths.size * (self.order**2 + count * length) * limbs**3 / 2
+        from_arb = count * (length + self.mesh.delta.size) * limbs
+        if products > MAX_PRODUCTS or (limbs > 2 and from_arb > MAX_FROM_ARB):
             raise TooDeep("the series cancels by more digits than the budget allows")
         # What a constant φ_s leaves out is then below the round-off that `_rounding` allows for.
         quiet = quiet_level(block.s, self.order) + k_max + LIMB_NATS * max(limbs, 2)
