@@ -2,36 +2,37 @@
 
 import json
 import os
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from flatheat.basics.files import sha256, write_durably
+from flatheat.basics.files import sha256, sync, sync_all, write_durably
 
-from .block_file import Box, FilledBlock, Group, Pair, pack, unpack
+from .block_file import BlockFile, Box, Group, Labels
 from .catalogue import Catalogue
 from .errors import DamagedError, explained
-from .schema import UNRESOLVED
 
-_INSERT = "INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-OPEN_FILES = 4
-"""Neighbouring groups share a file, or a few if other jobs computed some of them."""
+_INSERT = "INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+PAGE_ROWS = 5000
+"""The catalogue is read so many blocks at a time, so that memory does not grow with the sweep."""
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """A committed block, as the catalogue knows it."""
 
-    job: str
+    precedence: int
+    """Lower for blocks that an earlier job computed. Where blocks overlap, entries are taken in
+    their sorted order, so that a cube does not depend on which worker finished first."""
+    box: Box
     sha256: str
     """Of the file that holds it."""
     part: int
     """Its position in that file."""
+    job: str
     group: Group
-    orders: Box
     unresolved: int
 
 
@@ -41,57 +42,69 @@ class BlockStore:
     def __init__(self, catalogue: Catalogue, job: str) -> None:
         self._catalogue, self._database = catalogue, catalogue.database
         self.job, self.key = job, catalogue.key(job)
-        self._file_is_intact = lru_cache(256)(lambda path: _content(path) is not None)
-        self._blocks_in = lru_cache(OPEN_FILES)(self._read)
+        self._file_is_intact = lru_cache(256)(
+            lambda job, digest: _content(self._path(job, digest)) is not None
+        )
 
-    def commit(self, blocks: Sequence[FilledBlock], rate: float) -> None:
-        """Make computed blocks durable, and count their cells: one file and one transaction."""
-        data = pack(blocks)
-        digest = sha256(data)
-        entries = [
-            Entry(self.job, digest, part, b.group, b.orders, int((b.status == UNRESOLVED).sum()))
-            for part, b in enumerate(blocks)
-        ]
-        path = self._path(entries[0])
+    def commit(self, files: Sequence[BlockFile], rate: float) -> None:
+        """Make the files of many tasks durable, and count their cells, in one transaction."""
+        folder = self._folder(self.job)
+        drafts = [folder / f"{file.sha256}.npz.partial" for file in files]
         with explained(self._catalogue.root):
-            path.parent.mkdir(exist_ok=True)
-            write_durably(path, data)
+            folder.mkdir(exist_ok=True)
+            try:
+                for draft, file in zip(drafts, files, strict=True):
+                    draft.write_bytes(file.data)
+                sync_all(drafts)
+                for draft in drafts:
+                    os.replace(draft, draft.with_suffix(""))
+            except BaseException:
+                self.remove_partial_files()
+                raise
+            sync(folder)
         with self._database.transaction() as connection:
-            connection.executemany(_INSERT, map(self._row, entries))
+            sql = "SELECT rowid FROM jobs WHERE id = ?"
+            (precedence,) = connection.execute(sql, (self.job,)).fetchone()
+            rows = (
+                (self.job, file.sha256, part, self.key, *row, precedence)
+                for file in files
+                for part, row in enumerate(file.rows)
+            )
+            connection.executemany(_INSERT, rows)
             connection.execute(
                 "UPDATE jobs SET computed = computed + ?, rate = ? WHERE id = ?",
-                (sum(block.status.size for block in blocks), rate, self.job),
+                (sum(file.cells for file in files), rate, self.job),
             )
 
-    def known_pairs(self) -> Iterator[Pair]:
-        """The (s, R') in which any job with this key has a block, in order."""
-        sql = (
-            "SELECT DISTINCT s, r_prime FROM blocks WHERE key = ? AND (s, r_prime) > (?, ?)"
-            " ORDER BY s, r_prime LIMIT 1000"
-        )
-        last = 0.0, 0.0
-        while page := self._database.read(sql, self.key, *last):
-            yield from map(tuple, page)
-            last = tuple(page[-1])
+    def entries(
+        self, labels: Labels, *, of_any_job: bool = False
+    ) -> Iterator[tuple[Group, list[Entry]]]:
+        """The groups with these labels that have blocks, in order, each with its sorted entries.
 
-    def entries(self, pair: Pair) -> dict[Group, list[Entry]]:
-        """This job's blocks with one (s, R'), by group, oldest first."""
-        return self._select("=", pair)
-
-    def offers(self, pair: Pair) -> dict[Group, list[Entry]]:
-        """Other jobs' blocks with one (s, R') that this one could reuse, likewise."""
-        return self._select("<>", pair)
+        They are this job's, or those of any job whose blocks it could reuse.
+        """
+        s_values, durations, starts = map(set, labels[:3])
+        for group, entries in groupby(self._between(labels, of_any_job), attrgetter("group")):
+            if group[0] in s_values and group[1] in durations and group[2] in starts:
+                yield group, sorted(entries)
 
     def intact(self, entry: Entry) -> bool:
-        return self._file_is_intact(self._path(entry))
+        return self._file_is_intact(entry.job, entry.sha256)
+
+    def read(self, digest: str) -> bytes:
+        """One of this job's files. Whoever unpacks it calls `require_intact` first."""
+        try:
+            return self._path(self.job, digest).read_bytes()
+        except OSError:
+            return b""
 
     def adopt(self, entries: Sequence[Entry]) -> None:
         """Make other jobs' blocks this job's too, unless they have been deleted meanwhile."""
         with explained(self._catalogue.root):
-            linked = set(filter(self._link, set(map(self._path, entries))))
+            files = {(entry.job, entry.sha256) for entry in entries}
+            linked = {file for file in files if self._link(self._path(*file))}
         self._file_is_intact.cache_clear()
-        rows = [self._row(replace(e, job=self.job)) for e in entries if self._path(e) in linked]
-        if rows:
+        if rows := [self._row(entry) for entry in entries if (entry.job, entry.sha256) in linked]:
             with self._database.transaction() as connection:
                 connection.executemany(_INSERT, rows)
 
@@ -121,9 +134,6 @@ class BlockStore:
         rows = self._database.read(sql, f"disputed {self.key} *")
         return [json.loads(row["result"]) for row in rows]
 
-    def load(self, entry: Entry) -> FilledBlock:
-        return self._blocks_in(entry.sha256)[entry.part]
-
     def recall_audit(self, digest: str) -> dict[str, Any] | None:
         rows = self._database.read("SELECT result FROM audits WHERE digest = ?", digest)
         return json.loads(rows[0]["result"]) if rows else None
@@ -132,21 +142,26 @@ class BlockStore:
         sql = "INSERT OR IGNORE INTO audits VALUES (?, ?, ?)"
         self._database.write(sql, self.job, digest, json.dumps(result))
 
-    def _select(self, relation: str, pair: Pair) -> dict[Group, list[Entry]]:
-        rows = self._database.read(
-            "SELECT job, sha256, part, tau, orders, unresolved FROM blocks"
-            " INDEXED BY blocks_by_group"
-            f" WHERE (key, s, r_prime) = (?, ?, ?) AND job {relation} ? ORDER BY rowid",
-            *(self.key, *pair, self.job),
+    def _between(self, labels: Labels, of_any_job: bool) -> Iterator[Entry]:
+        """The entries from the first group with these labels to the last."""
+        sql = (
+            "SELECT precedence, orders, sha256, part, job, unresolved, s, r_prime, tau, rowid"
+            " FROM blocks INDEXED BY blocks_by_group WHERE key = ? AND (? OR job = ?)"
+            " AND (s, r_prime, tau, rowid) > (?, ?, ?, ?) AND (s, r_prime, tau) <= (?, ?, ?)"
+            f" ORDER BY s, r_prime, tau, rowid LIMIT {PAGE_ROWS}"
         )
-        entries = defaultdict(list)
-        for job, digest, part, tau, orders, unresolved in rows:
-            group = *pair, tau
-            entries[group].append(Entry(job, digest, part, group, _orders(orders), unresolved))
-        return dict(entries)
+        after, last = (*(axis[0] for axis in labels[:3]), 0), [axis[-1] for axis in labels[:3]]
+        while True:
+            page = self._database.read(sql, self.key, of_any_job, self.job, *after, *last)
+            for precedence, box, digest, part, job, unresolved, s, r_prime, tau, _ in page:
+                yield Entry(precedence, _box(box), digest, part, job, (s, r_prime, tau), unresolved)
+            if len(page) < PAGE_ROWS:
+                return
+            after = tuple(page[-1])[-4:]
 
     def _row(self, e: Entry) -> tuple[object, ...]:
-        return e.job, e.sha256, e.part, self.key, *e.group, json.dumps(e.orders), e.unresolved
+        box = json.dumps(e.box)
+        return self.job, e.sha256, e.part, self.key, *e.group, box, e.unresolved, e.precedence
 
     def _link(self, source: Path) -> bool:
         """Give this job another job's file. False if that is gone."""
@@ -163,24 +178,24 @@ class BlockStore:
             write_durably(own, data)
         return True
 
-    def _read(self, digest: str) -> list[FilledBlock]:
-        path = self._folder(self.job) / f"{digest}.npz"
-        if (data := _content(path)) is None:
-            raise DamagedError(
-                f"the block file {path} is missing or damaged; "
-                f"`flatheat resume {self.job}` computes it again"
-            )
-        return unpack(data)
-
     def _folder(self, job: str) -> Path:
         return self._catalogue.folder(job) / "blocks"
 
-    def _path(self, entry: Entry) -> Path:
-        return self._folder(entry.job) / f"{entry.sha256}.npz"
+    def _path(self, job: str, digest: str) -> Path:
+        return self._folder(job) / f"{digest}.npz"
 
 
-@lru_cache(64)  # The groups of a sweep have the same orders.
-def _orders(text: str) -> Box:
+def require_intact(job: str, digest: str, data: bytes) -> bytes:
+    if sha256(data) != digest:
+        raise DamagedError(
+            f"the block file jobs/{job}/blocks/{digest}.npz is missing or damaged; "
+            f"`flatheat resume {job}` computes it again"
+        )
+    return data
+
+
+@lru_cache(64)  # The groups of a sweep have the same boxes.
+def _box(text: str) -> Box:
     return tuple(map(tuple, json.loads(text)))
 
 

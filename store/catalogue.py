@@ -22,7 +22,7 @@ from flatheat.basics.values import jsonable
 
 from .database import Database
 from .errors import RequestError, UnknownJobError, explained
-from .job import ID_BYTES, Job, State
+from .job import ID_BYTES, Job, Phase, State
 
 
 class BusyError(RequestError):
@@ -230,11 +230,14 @@ class Catalogue:
             return is_locked(self.folder(job) / "lock")
 
     def _stall(self, row: sqlite3.Row) -> str | None:
-        """A queued job never starts if the queue's runner has died, as it does in a reboot."""
-        if (
-            row["state"] != State.QUEUED
-            or time.time() < (row["queued"] or math.inf) + _START_SECONDS
-        ):
+        """Why a queued job cannot start: the job before it waits, or the queue's runner died."""
+        if row["state"] != State.QUEUED:
+            return None
+        sql = "SELECT id, phase FROM jobs WHERE state = 'running' AND scheduler = ?"
+        for job, phase in self.database.read(sql, row["scheduler"]) if row["scheduler"] else ():
+            if phase and phase.startswith((Phase.SCHEDULER, Phase.WAITING)) and self._alive(job):
+                return f"behind job {job}, which is {phase}"
+        if time.time() < (row["queued"] or math.inf) + _START_SECONDS:
             return None
         with explained(self.root):
             if is_locked(self.queue_lock):

@@ -1,6 +1,8 @@
 """The SHA-256 of every file of a cube, kept as the attributes of its subgroup `checksums`."""
 
 import json
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +16,18 @@ from .schema import require_known_format
 MANIFEST = "checksums/zarr.json"
 
 
-def seal(cube: Path) -> None:
-    """Force every file of a new cube onto the disk, and record its checksum."""
-    digests = {}
-    paths = sorted(cube.rglob("*"))
+def seal(cube: Path, known: Mapping[str, str] | None = None) -> None:
+    """Force every file of a new cube onto the disk, and record its checksum, if not `known`."""
+    digests, paths = {}, []
+    for folder, _, names in os.walk(cube):
+        paths.append(Path(folder))
+        for name in names:
+            paths.append(path := Path(folder, name))
+            key = str(path)[len(str(cube)) + 1 :]
+            digests[key] = (known or {}).get(key) or sha256(path.read_bytes())
     sync_all(paths)
-    for path in paths:
-        if path.is_file():
-            digests[path.relative_to(cube).as_posix()] = sha256(path.read_bytes())
     (cube / MANIFEST).parent.mkdir()
-    write_durably(cube / MANIFEST, _manifest(digests))
+    write_durably(cube / MANIFEST, _manifest(dict(sorted(digests.items()))))
     sync(cube)
 
 
@@ -70,9 +74,14 @@ class SealedCube:
         """The file MANIFEST, with which a reader elsewhere checks the others."""
         return _manifest(self.digests)
 
-    def faults(self) -> list[str]:
-        """What is wrong with each file that is not as it was written."""
-        return [fault for key in self.digests if (fault := self._inspect(key)[1])]
+    def faults(self, tick: Callable[[], None] = lambda: None) -> list[str]:
+        """What is wrong with each file that is not as it was written. `tick` may raise to stop."""
+        faults = []
+        for key in self.digests:
+            tick()
+            if fault := self._inspect(key)[1]:
+                faults.append(fault)
+        return faults
 
     def _attributes(self, key: str) -> dict[str, Any]:
         """A group's attributes, unchecked; empty if they cannot be had."""
@@ -119,10 +128,10 @@ def is_in_store(cube: Path) -> bool:
     return cube.parent.name == "cubes" and (cube.parent.parent / "jobs").is_dir()
 
 
-def find_faults(cube: Path) -> list[str]:
+def find_faults(cube: Path, tick: Callable[[], None] = lambda: None) -> list[str]:
     """What is wrong with a published cube; empty if it is intact."""
     try:
-        return SealedCube(cube).faults()
+        return SealedCube(cube).faults(tick)
     except (DamagedError, RequestError):
         return [f"{MANIFEST} is missing or unreadable"]
 

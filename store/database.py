@@ -5,8 +5,9 @@ A catalogue of an earlier format is read as it is, and migrated by the first wri
 
 import os
 import sqlite3
+import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from .errors import DamagedError, NotAFolderError, explained
@@ -81,8 +82,13 @@ DROP TABLE blocks_1;
 CREATE INDEX blocks_by_group ON blocks (key, s, r_prime, tau);
 CREATE INDEX blocks_by_job ON blocks (job)
 """
-_MIGRATIONS = _VERSION_1, _VERSION_2
+_VERSION_3 = """
+ALTER TABLE blocks ADD COLUMN precedence INTEGER NOT NULL DEFAULT 0;
+UPDATE blocks SET precedence = rowid - (SELECT max(rowid) FROM blocks)
+"""
+_MIGRATIONS = _VERSION_1, _VERSION_2, _VERSION_3
 """The statements that lead to each format from the one before it. A new catalogue takes all."""
+_creating = threading.Lock()
 
 
 class Database:
@@ -113,6 +119,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
+        self._create()
         with explained(self._root), closing(self._connect()) as connection:
             connection.execute("BEGIN IMMEDIATE")
             if (version := self._version(connection)) < FORMAT_VERSION:
@@ -121,6 +128,15 @@ class Database:
                 connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             yield connection
             connection.execute("COMMIT")
+
+    def _create(self) -> None:
+        """SQLite would make the file 0644 whatever the umask. Its journal takes the file's mode.
+
+        Closing the file drops this process's locks on it, so no other thread may have begun.
+        """
+        with _creating, explained(self._root), suppress(FileExistsError):
+            if not self._path.exists():
+                self._path.touch(exist_ok=False)
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self._path, timeout=60, isolation_level=None)

@@ -26,6 +26,8 @@ class Phase(StrEnum):
     """In the order in which they come. A job skips those in which it has nothing to do."""
 
     LOOKING = "looking for finished cells"
+    SCHEDULER = "waiting for the scheduler"
+    """It is followed by the scheduler's address."""
     STARTING = "starting workers"
     WAITING = "waiting for workers"
     """In place of STARTING, on a cluster that is not the job's own."""

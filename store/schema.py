@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .errors import NewerFormatError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 AXES = {
     "s": "Gevrey order s of the step",

@@ -39,16 +39,20 @@ def _shared_cluster(tmp_path_factory):
 
 
 @pytest.fixture
-def cluster(_shared_cluster):
-    """The bench of the worker behind `client`, with its logs and switches cleared."""
-    bench = _shared_cluster[0]
-    for path in bench.folder.iterdir():
-        path.unlink()
-    return bench
+def stand_in(_shared_cluster):
+    """Steers and watches the worker behind `client`. Each test finds it as new."""
+    stand_in = _shared_cluster[0].stand_in
+    stand_in.reset()
+    return stand_in
 
 
 @pytest.fixture
-def client(_shared_cluster, cluster):
+def cluster(stand_in):
+    return stand_in
+
+
+@pytest.fixture
+def client(_shared_cluster, stand_in):
     """A caller's own Dask client, shared between tests to save starting workers."""
     return _shared_cluster[1]
 

@@ -7,14 +7,17 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, astuple, dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from flatheat.basics.files import sha256
 from flatheat.basics.values import jsonable
 from flatheat.numerics.blocks import (
     BOUNDS,
+    ENCLOSURE_ENDS,
     ORDER_AXES,
     Block,
     Cell,
@@ -104,13 +107,6 @@ class Audit:
             }
         )
 
-    @classmethod
-    def from_json(cls, record: dict[str, Any]) -> "Audit":
-        sample, uncompared = (
-            tuple(map(CellAudit.from_json, record.get(key, ()))) for key in ("sample", "uncompared")
-        )
-        return cls(record["seed"], sample, uncompared)
-
 
 def run_audit(
     sweep: Sweep,
@@ -129,7 +125,8 @@ def run_audit(
     one again gives the same wrong value, which another sample would let through. `progress` is
     told how many cells are done, and of how many.
     """
-    names = [name for name in ORDER_AXES if name in arrays and name not in BOUNDS.values()]
+    proved = *BOUNDS.values(), *ENCLOSURE_ENDS  # mpmath has no counterpart of these.
+    names = [name for name in ORDER_AXES if name in arrays and name not in proved]
     seeds = dict.fromkeys(sample(sweep, arrays, count, seed), seed)
     seeds |= _disputed(sweep, block_store) if block_store else {}
     results: dict[Cell, CellAudit] = {}
@@ -154,11 +151,11 @@ def run_audit(
                 known = block_store.recall_audit(digest)
                 if known and "skipped" in known:  # Earlier releases compared fewer variables.
                     block_store.record_audit(digest, known)
-                    finish(cell, CellAudit.from_json(known))
+                    finish(cell, TypeAdapter(CellAudit).validate_python(known))
                     continue
             yield cell, (sweep.state, cell, stored, cell_seed)
 
-    for cell, result in pool.run(tasks.audit, calls(), tick):
+    for cell, result in chain.from_iterable(pool.run(tasks.audit, calls(), tick)):
         if block_store and result.passed:
             block_store.record_audit(digests[cell], asdict(result))
         finish(cell, result)

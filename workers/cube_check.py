@@ -1,18 +1,22 @@
 """Every cell of a cube against the inequalities and the proved bounds, a chunk at a time."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
-from itertools import product
+from dataclasses import asdict, astuple, dataclass, replace
+from functools import reduce
+from math import prod
+from operator import add
 from typing import Any
 
 import numpy as np
 
+from flatheat.basics.digits import shown
 from flatheat.basics.values import jsonable
 from flatheat.numerics.blocks import Cell
 from flatheat.numerics.cells.inequalities import INEQUALITIES, PROVED_BOUNDS, Cells, applicable
-from flatheat.store.schema import DIMS
-from flatheat.store.staging import chunk_shape
+from flatheat.numerics.model.numbers import Floats
+from flatheat.numerics.model.states import InitialState
+from flatheat.store.block_file import Labels
+from flatheat.store.staging import chunk_regions
 
 from .partition import Sweep
 
@@ -33,7 +37,7 @@ class Breach:
         cell = ", ".join(f"{axis}={value}" for axis, value in asdict(self.cell).items())
         first = self.inequalities[0]
         names = first.split()
-        values = ", ".join(f"{k} is {v:.6g}" for k, v in self.values.items() if k in names)
+        values = ", ".join(f"{k} is {shown(k, v, 6)}" for k, v in self.values.items() if k in names)
         return f"the cell {cell} breaks {first} ({values})"
 
 
@@ -71,60 +75,50 @@ class CubeCheck:
     def as_json(self) -> dict[str, Any]:
         return jsonable({"passed": self.passed, **asdict(self)})
 
-    @classmethod
-    def from_json(cls, record: dict[str, Any]) -> "CubeCheck":
-        tallies = tuple(Tally(**tally) for tally in record["tallies"])
-        breaches = tuple(
-            Breach(
-                Cell(**breach["cell"]),
-                tuple(breach["inequalities"]),
-                {name: float(value) for name, value in breach["values"].items()},
-            )
-            for breach in record["breaches"]
+    def __add__(self, other: "CubeCheck") -> "CubeCheck":
+        """The outcome for the cells of both."""
+        tallies = tuple(
+            replace(a, checked=a.checked + b.checked, broken=a.broken + b.broken)
+            for a, b in zip(self.tallies, other.tallies, strict=True)
         )
-        return cls(record["cells"], record["broken"], tallies, breaches)
+        breaches = sorted(self.breaches + other.breaches, key=lambda breach: astuple(breach.cell))
+        cells, broken = self.cells + other.cells, self.broken + other.broken
+        return CubeCheck(cells, broken, tallies, tuple(breaches[:NAMED_CELLS]))
 
 
 def check_cube(sweep: Sweep, arrays: Mapping[str, Any], tick: Callable[[], None]) -> CubeCheck:
-    """Apply each inequality whose variables are among `arrays`. `tick` may raise to stop."""
+    """Check arrays that are read when they are indexed. `tick` may raise to stop."""
     inequalities = applicable(INEQUALITIES + PROVED_BOUNDS, arrays)
-    names = {name for inequality in inequalities for name in inequality.variables}
-    checked, broken = Counter[str](), Counter[str]()
-    breaches: list[Breach] = []
-    broken_cells = 0
-    for region in _chunks(sweep):
-        tick()
-        labels = [sweep.axes[axis][part] for axis, part in zip(DIMS, region, strict=True)]
-        shape = tuple(map(len, labels))
-        values = {name: np.asarray(arrays[name][region[: arrays[name].ndim]]) for name in names}
-        _, r_prime, tau, i_bar, _, _ = np.ix_(*(np.array(axis, dtype=float) for axis in labels))
-        cells = Cells(sweep.state, r_prime, tau, i_bar, values)
-        masks = {}
-        for inequality in inequalities:
-            left, right = inequality.sides(cells)
-            telling = np.broadcast_to((left > 0) & (right < np.inf), shape)
-            checked[str(inequality)] += int(np.count_nonzero(telling))
-            if (mask := left > right).any():
-                masks[inequality] = np.broadcast_to(mask, shape)
-                broken[str(inequality)] += int(np.count_nonzero(masks[inequality]))
-        if not masks:
-            continue
-        places = np.argwhere(np.any(list(masks.values()), axis=0))
-        broken_cells += len(places)
-        for at in map(tuple, places[: NAMED_CELLS - len(breaches)]):
-            failed = [inequality for inequality, mask in masks.items() if mask[at]]
-            cell = Cell(*(axis[j] for axis, j in zip(labels, at, strict=True)))
-            shown = {n: float(values[n][at[: values[n].ndim]]) for f in failed for n in f.variables}
-            breaches.append(Breach(cell, tuple(map(str, failed)), shown))
-    tallies = tuple(
-        Tally(str(each), each in PROVED_BOUNDS, checked[str(each)], broken[str(each)])
-        for each in inequalities
-    )
-    return CubeCheck(sweep.cells, broken_cells, tallies, tuple(breaches))
+    needed = {name: arrays[name] for each in inequalities for name in each.variables}
+
+    def checks() -> Iterator[CubeCheck]:
+        for region, labels in chunk_regions(sweep.axes):
+            tick()
+            values = {name: np.asarray(a[region[: a.ndim]]) for name, a in needed.items()}
+            yield check_chunk(sweep.state, labels, values)
+
+    return reduce(add, checks())
 
 
-def _chunks(sweep: Sweep) -> Iterator[tuple[slice, ...]]:
-    sizes = chunk_shape(sweep.axes)
-    ranges = (range(0, len(sweep.axes[axis]), n) for axis, n in zip(DIMS, sizes, strict=True))
-    for starts in product(*ranges):
-        yield tuple(slice(start, start + n) for start, n in zip(starts, sizes, strict=True))
+def check_chunk(state: InitialState, labels: Labels, values: Mapping[str, Floats]) -> CubeCheck:
+    """Apply each inequality whose variables are among `values`."""
+    shape = tuple(map(len, labels))
+    _, r_prime, tau, i_bar, _, _ = np.ix_(*(np.array(axis, dtype=float) for axis in labels))
+    cells = Cells(state, r_prime, tau, i_bar, values)
+    tallies, masks = [], {}
+    for inequality in applicable(INEQUALITIES + PROVED_BOUNDS, values):
+        left, right = inequality.sides(cells)
+        checked = np.count_nonzero(np.broadcast_to((left > 0) & (right < np.inf), shape))
+        if broken := np.count_nonzero(mask := np.broadcast_to(left > right, shape)):
+            masks[inequality] = mask
+        tallies.append(
+            Tally(str(inequality), inequality in PROVED_BOUNDS, int(checked), int(broken))
+        )
+    places = np.argwhere(np.any(list(masks.values()), axis=0))
+    breaches = []
+    for at in map(tuple, places[:NAMED_CELLS]):
+        failed = [inequality for inequality, mask in masks.items() if mask[at]]
+        cell = Cell(*(axis[j] for axis, j in zip(labels, at, strict=True)))
+        sides = {n: float(values[n][at[: values[n].ndim]]) for f in failed for n in f.variables}
+        breaches.append(Breach(cell, tuple(map(str, failed)), sides))
+    return CubeCheck(prod(shape), len(places), tuple(tallies), tuple(breaches))

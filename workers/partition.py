@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from flatheat.numerics.blocks import Block, Engine, estimate_seconds, variables
 from flatheat.numerics.model.states import InitialState
-from flatheat.store.block_file import Box, Group, Pair
-from flatheat.store.schema import GROUP_DIMS, ORDER_DIMS
+from flatheat.store.block_file import Box, Group, Labels
+from flatheat.store.schema import DIMS, GROUP_DIMS, ORDER_DIMS
 
 BLOCK_CELLS = 2**17
 """Bounds the memory of a result, on the worker and on the coordinator."""
@@ -29,14 +29,27 @@ BLOCK_SECONDS = 30.0
 ENOUGH_BLOCKS = 16
 """Short sweeps are cut into about this many, to keep every worker busy to the end."""
 WORTHWHILE = 0.65
-"""Each half repeats the set-up, so halve only if a half takes at most this share of the time."""
+"""Tuned. Each half repeats the set-up, so a half must take at most this share of the time."""
+WRITE_CELL_SECONDS, WRITE_GROUP_SECONDS = 1e-6, 3e-5
+"""Measured."""
+
+BATCH_SECONDS = 4.0
+"""Long enough for a task's own cost to vanish, and short enough for a crash to undo little."""
+SHORT_SECONDS = 0.5
+"""A worker reuses what it derived for an (s, R'), so one is not split for less than this."""
+TURNS = 4
+"""Tuned: each worker is left at least this many batches, so they shrink towards the end."""
+DISPATCH_SECONDS = 0.002
+"""Tuned: about what a task costs the coordinator. With n in flight, tasks shorter than n times
+this would only wait for it."""
+GRACE_SECONDS = 2.0
 
 
 def group_of(block: Block) -> Group:
     return block.s, block.r_prime, block.tau
 
 
-def orders_of(block: Block) -> Box:
+def box_of(block: Block) -> Box:
     return block.i_bar, block.k_bar, block.n_bar
 
 
@@ -49,16 +62,21 @@ class Sweep:
     engine: Engine
     worst_case: bool
     bounds: bool = False
+    enclose: bool = False
 
     @property
     def variables(self) -> list[str]:
-        return variables(self.worst_case, self.bounds)
+        return variables(self.worst_case, self.bounds, self.enclose)
 
-    @property
+    @cached_property
+    def labels(self) -> Labels:
+        return tuple(self.axes[axis] for axis in DIMS)
+
+    @cached_property
     def orders(self) -> Box:
         return tuple(self.axes[axis] for axis in ORDER_DIMS)
 
-    @property
+    @cached_property
     def group_count(self) -> int:
         return prod(len(self.axes[axis]) for axis in GROUP_DIMS)
 
@@ -66,12 +84,14 @@ class Sweep:
     def cells(self) -> int:
         return self.group_count * prod(map(len, self.orders))
 
-    def groups(self) -> Iterator[Group]:
-        return product(self.axes["s"], self.axes["r_prime"], self.axes["tau"])
+    @property
+    def writing_seconds(self) -> float:
+        """About how long one core takes to assemble, check and encode the cube."""
+        return WRITE_CELL_SECONDS * self.cells + WRITE_GROUP_SECONDS * self.group_count
 
-    def pairs(self) -> Iterator[Pair]:
+    def groups(self) -> Iterator[Group]:
         """With s slowest: a worker keeps what it has derived for the same s and R'."""
-        return product(self.axes["s"], self.axes["r_prime"])
+        return product(self.axes["s"], self.axes["r_prime"], self.axes["tau"])
 
     def some_groups(self, count: int) -> list[Group]:
         """All groups, or a fixed sample of `count` of them."""
@@ -90,7 +110,13 @@ class Sweep:
             yield from self._cut(part)
 
     def seconds(self, block: Block) -> float:
-        return estimate_seconds(block, engine=self.engine, worst_case=self.worst_case)
+        """About how long one core takes."""
+        seconds = estimate_seconds(block, engine=self.engine, worst_case=self.worst_case)
+        if self.enclose:
+            from flatheat.numerics.enclosures import enclosure_seconds
+
+            seconds += enclosure_seconds(block)
+        return seconds
 
     def estimate(self) -> tuple[int, float]:
         """About how many blocks there are, and how many seconds of one core they take."""
@@ -122,12 +148,12 @@ class Sweep:
             yield block
 
     def _worthwhile_halves(self, block: Block) -> list[Block]:
-        halves = _halves(block)
-        if not halves or prod(block.shape) > BLOCK_CELLS:
-            return halves
+        if prod(block.shape) > BLOCK_CELLS:
+            return _halves(block)
         seconds = self.seconds(block)
         if seconds <= self._target_seconds:
             return []
+        halves = _halves(block)
         return halves if sum(map(self.seconds, halves)) <= 2 * WORTHWHILE * seconds else []
 
 
@@ -142,7 +168,7 @@ def _halves(block: Block) -> list[Block]:
 
 def cover(block: Block, wanted: NDArray[np.bool_]) -> Iterator[Block]:
     """Disjoint blocks that hold exactly the wanted cells of `block`."""
-    i_bar, k_bar, n_bar = map(np.array, orders_of(block))
+    i_bar, k_bar, n_bar = map(np.array, box_of(block))
     for ks in _alike(wanted.transpose(1, 0, 2)):
         plane = wanted[:, ks[0], :]
         for ns in _alike(plane.T):
@@ -157,15 +183,6 @@ def _alike(rows: NDArray[np.bool_]) -> list[list[int]]:
         if row.any():
             classes[row.tobytes()].append(position)
     return list(classes.values())
-
-
-BATCH_SECONDS = 4.0
-"""Long enough for a task's own cost to vanish, and short enough for a crash to undo little."""
-SHORT_SECONDS = 0.5
-"""A worker reuses what it derived for an (s, R'), so one is not split for less than this."""
-TURNS = 4
-"""A batch holds no more than leaves each worker this many, so they shrink towards the end."""
-GRACE_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -183,13 +200,16 @@ class Batch:
 
 
 class Batches:
-    """An iterator over the work that is left. `put_back` can refill it after it has run out."""
+    """An iterator over the work that is left. `put_back` can refill it after it has run out.
+
+    `window` tells how many tasks can be in flight.
+    """
 
     def __init__(
-        self, sweep: Sweep, blocks: Iterator[Block], cells: int, workers: Callable[[], int]
+        self, sweep: Sweep, blocks: Iterator[Block], cells: int, window: Callable[[], int]
     ) -> None:
-        self._sweep, self._blocks, self._cells_left, self._workers = sweep, blocks, cells, workers
-        self._next = next(blocks, None)
+        self._sweep, self._blocks, self._cells_left, self._window = sweep, blocks, cells, window
+        self._cells, self._next = cells, next(blocks, None)
         self._returned: deque[Batch] = deque()
 
     def __bool__(self) -> bool:
@@ -204,9 +224,12 @@ class Batches:
         if self._returned:
             return self._returned.popleft()
         blocks, cells, seconds = list[Block](), 0, 0.0
-        share = max(1, self._cells_left / (TURNS * self._workers()))
+        window = self._window()
+        share = max(1, self._cells_left / (TURNS * window))
         while block := self._next:
-            fullness = max(seconds / BATCH_SECONDS, cells / share)
+            # A batch that is not worth its dispatch grows, unless a worker would get none.
+            too_short = seconds < DISPATCH_SECONDS * window and cells < self._cells // window
+            fullness = max(seconds / BATCH_SECONDS, 0 if too_short else cells / share)
             if blocks and (
                 cells + prod(block.shape) > BLOCK_CELLS
                 or (

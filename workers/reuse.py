@@ -1,21 +1,19 @@
 """Finding the cells of a sweep that are committed already, and those that are not.
 
-The catalogue is read one (s, R') at a time, so memory does not grow with the number of groups.
 Each `tick` is called often, and may raise to stop.
 """
 
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
-from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flatheat.numerics.blocks import Block
-from flatheat.store.block_file import Pair, overlap, within
+from flatheat.store.block_file import overlap, within
 from flatheat.store.block_store import BlockStore, Entry
 
-from .partition import Sweep, cover, orders_of
+from .partition import Sweep, box_of, cover
 
 ADOPTED_AT_ONCE = 2000
 """Blocks in one transaction."""
@@ -24,12 +22,11 @@ ADOPTED_AT_ONCE = 2000
 def gather(sweep: Sweep, block_store: BlockStore, tick: Callable[[], None]) -> int:
     """Drop the job's damaged blocks and adopt other jobs'. Returns how many cells it then has."""
     block_store.remove_partial_files()
-    for pair in _known_pairs(sweep, block_store, tick):
-        files = {e.sha256: e for e in chain.from_iterable(block_store.entries(pair).values())}
-        for entry in files.values():
-            tick()
-            if not block_store.intact(entry):
-                block_store.drop(entry)
+    own = chain.from_iterable(entries for _, entries in block_store.entries(sweep.labels))
+    for entry in {entry.sha256: entry for entry in own}.values():
+        tick()
+        if not block_store.intact(entry):
+            block_store.drop(entry)
     offers = _useful_offers(sweep, block_store, tick)
     while some := list(islice(offers, ADOPTED_AT_ONCE)):
         block_store.adopt(some)
@@ -39,12 +36,11 @@ def gather(sweep: Sweep, block_store: BlockStore, tick: Callable[[], None]) -> i
 def intact_cells(sweep: Sweep, block_store: BlockStore, tick: Callable[[], None]) -> int:
     """How many of the sweep's cells are in undamaged blocks of the job's own."""
     cells = 0
-    for pair in _known_pairs(sweep, block_store, tick):
-        for group, entries in block_store.entries(pair).items():
-            intact = list(filter(block_store.intact, entries))
-            for block in sweep.blocks(group):
-                tick()
-                cells += prod(block.shape) - int(_lacking(block, intact).sum())
+    for group, entries in block_store.entries(sweep.labels):
+        intact = list(filter(block_store.intact, entries))
+        for block in sweep.blocks(group):
+            tick()
+            cells += int(np.count_nonzero(~_lacking(block, intact)))
     return cells
 
 
@@ -52,51 +48,43 @@ def missing_blocks(
     sweep: Sweep, block_store: BlockStore, tick: Callable[[], None]
 ) -> Iterator[Block]:
     """The blocks that remain to be computed, τ fastest, made as they are asked for."""
-    for pair in sweep.pairs():
-        entries = block_store.entries(pair)
-        for tau in sweep.axes["tau"]:
-            group = *pair, tau
-            for block in sweep.blocks(group):
-                if group in entries:
-                    tick()
-                    yield from cover(block, _lacking(block, entries[group]))
-                else:
-                    yield block
-
-
-def _known_pairs(sweep: Sweep, block_store: BlockStore, tick: Callable[[], None]) -> Iterator[Pair]:
-    """It goes through the store's pairs, since the sweep may have a billion."""
-    s_values, durations = set(sweep.axes["s"]), set(sweep.axes["r_prime"])
-    for s, r_prime in block_store.known_pairs():
-        tick()
-        if s in s_values and r_prime in durations:
-            yield s, r_prime
+    known = block_store.entries(sweep.labels)
+    next_known, entries = next(known, (None, []))
+    for group in sweep.groups():
+        if group != next_known:
+            yield from sweep.blocks(group)
+            continue
+        for block in sweep.blocks(group):
+            tick()
+            if (lacking := _lacking(block, entries)).any():
+                yield from cover(block, lacking)
+        next_known, entries = next(known, (None, []))
 
 
 def _useful_offers(
     sweep: Sweep, block_store: BlockStore, tick: Callable[[], None]
 ) -> Iterator[Entry]:
     """Other jobs' blocks, each with a cell that neither the job nor an earlier offer has."""
-    starts = set(sweep.axes["tau"])
-    for pair in _known_pairs(sweep, block_store, tick):
-        own = block_store.entries(pair)
-        for group, offers in block_store.offers(pair).items():
-            if group[-1] not in starts:
-                continue
-            # A block may be unresolved because of orders that this sweep does not ask for.
-            usable = [e for e in offers if not e.unresolved or within(e.orders, sweep.orders)]
-            held = own.get(group, [])
-            for block in sweep.blocks(group):
-                tick()
-                lacking = _lacking(block, held)
-                for offer in usable:
-                    if not lacking.any():
-                        break
-                    shared = _shared(block, offer)
-                    if shared is not None and lacking[shared].any() and block_store.intact(offer):
-                        lacking[shared] = False
-                        held.append(offer)
-                        yield offer
+    for group, entries in block_store.entries(sweep.labels, of_any_job=True):
+        held = [entry for entry in entries if entry.job == block_store.job]
+        # A block may be unresolved because of orders that this sweep does not ask for.
+        offers = [
+            entry
+            for entry in entries
+            if entry.job != block_store.job
+            and (not entry.unresolved or within(entry.box, sweep.orders))
+        ]
+        for block in sweep.blocks(group) if offers else ():
+            tick()
+            lacking = _lacking(block, held)
+            for offer in offers:
+                if not lacking.any():
+                    break
+                shared = _shared(block, offer)
+                if shared is not None and lacking[shared].any() and block_store.intact(offer):
+                    lacking[shared] = False
+                    held.append(offer)
+                    yield offer
 
 
 def _lacking(block: Block, entries: list[Entry]) -> NDArray[np.bool_]:
@@ -109,7 +97,7 @@ def _lacking(block: Block, entries: list[Entry]) -> NDArray[np.bool_]:
 
 def _shared(block: Block, entry: Entry) -> tuple | None:
     """An index of the block's cells that the entry has."""
-    if entry.orders == orders_of(block):
+    if entry.box == box_of(block):
         return (...,)
-    positions = overlap(orders_of(block), entry.orders)
+    positions = overlap(box_of(block), entry.box)
     return np.ix_(*positions[0]) if positions else None

@@ -5,7 +5,6 @@ instead of failing to unpickle, and the scheduler needs no flatheat at all. Dask
 task's function by its name, so the task's function is `pickle.loads`, and its argument a `Parcel`.
 """
 
-import pickle
 from typing import Any
 
 
@@ -25,8 +24,9 @@ def deliver(expected: str, call: bytes) -> tuple[str, bytes | None]:
     """This worker's flatheat, and the call's result if that is the expected one."""
     if (found := installed()) != expected:
         return found, None
-    function, arguments = pickle.loads(call)
-    return found, pickle.dumps(function(*arguments))
+    from flatheat.workers.tasks import perform
+
+    return found, perform(call)
 
 
 class Parcel:

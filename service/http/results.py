@@ -1,6 +1,5 @@
 """The routes of a finished job: its verification, its rows, its report and its cube's files."""
 
-import asyncio
 import json
 import threading
 from collections.abc import Hashable, Iterator
@@ -13,7 +12,6 @@ from urllib.parse import quote
 from cachetools import TTLCache
 from fastapi import FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
-from starlette.concurrency import run_in_threadpool
 
 from flatheat.basics.values import as_names, jsonable
 from flatheat.store import UnknownJobError
@@ -36,20 +34,18 @@ Sel = Annotated[list[str] | None, Query(description="As s=1.6 or i_bar=10:40. Re
 
 
 def verify_route(app: FastAPI, service: Supervisor) -> None:
-    verifying = asyncio.Lock()  # Each has workers of its own.
-
     @app.post("/jobs/{job}/verify")
     async def verify(
         job: str,
+        request: Request,
         cells: Annotated[int | None, Query(description="0 checks only the checksums.")] = None,
         seed: Annotated[int | None, Query(ge=0)] = None,
         workers: Workers = None,
     ) -> JSONResponse:
         """Check the cube's checksums, and audit a new sample. See `passed` in the answer."""
-        async with verifying:
-            found = await run_in_threadpool(
-                lambda: service.verify(job, cells=cells, seed=seed, **service.cluster(workers))
-            )
+        found = await service.verify_for(
+            request.is_disconnected, job, cells=cells, seed=seed, workers=workers
+        )
         return JSONResponse(jsonable(found.as_json()))
 
 

@@ -4,13 +4,15 @@ Jobs run in a child process, so the server stays responsive and survives their c
 is killed with the server; the next server finds the job without a coordinator and queues it again.
 """
 
+import asyncio
 import logging
 import os
 import subprocess
 import threading
 from collections import Counter
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from flatheat.basics.errors import RequestError
 from flatheat.basics.files import is_locked
@@ -19,10 +21,15 @@ from flatheat.store.catalogue import Placement
 from flatheat.store.job import Job, State
 from flatheat.workers.children import default_workers
 
+from ..errors import ServerError
 from ..jobs import queue
 from ..jobs.interface import JobRef
 from ..jobs.local import Service
 
+if TYPE_CHECKING:
+    from ..jobs.verification import Verification
+
+POLL_SECONDS = 0.2
 FRUITLESS_CRASHES = 10
 """A job whose coordinator dies this often in a row, with nothing computed, is given up."""
 
@@ -35,6 +42,7 @@ class Supervisor(Service):
         self._placement = self._place(placement.workers, placement.scheduler, None, False)
         self._crashes: Counter[str] = Counter()
         self._recovering = threading.Lock()
+        self._verifying = threading.Lock()  # Each verification has workers of its own.
         self._wake, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -64,6 +72,44 @@ class Supervisor(Service):
         workers = min(workers, most or default_workers()) if workers else most
         return {"workers": workers, "scheduler": self._placement.scheduler}
 
+    async def verify_for(
+        self,
+        has_left: Callable[[], Awaitable[bool]],
+        job: JobRef,
+        *,
+        cells: int | None,
+        seed: int | None,
+        workers: int | None,
+    ) -> "Verification":
+        """Verify a cube in its turn. It stops once the client has left, or the server stops."""
+        unwanted = threading.Event()
+
+        def tick() -> None:
+            if unwanted.is_set():
+                raise ServerError("the verification was stopped, since nobody waits for it")
+
+        def verify() -> "Verification":
+            try:
+                return self._verify(
+                    job, cells, seed, Placement(**self.cluster(workers)), None, tick
+                )
+            finally:
+                self._verifying.release()
+
+        try:
+            while not self._verifying.acquire(blocking=False):
+                await asyncio.sleep(POLL_SECONDS)
+                if await has_left():
+                    raise ServerError("the client left before its turn")
+            running = asyncio.get_running_loop().run_in_executor(None, verify)
+            running.add_done_callback(lambda ended: ended.exception())  # Even if nobody asks.
+            while not (await asyncio.wait([running], timeout=POLL_SECONDS))[0]:
+                if await has_left():
+                    unwanted.set()
+            return running.result()
+        finally:  # A server that stops cancels its requests.
+            unwanted.set()
+
     def _wake_queue(self) -> None:
         self._wake.set()
 
@@ -75,7 +121,7 @@ class Supervisor(Service):
                 self._requeue_crashed()
                 idle = process is None or process.returncode is not None
                 if idle and self._catalogue.queue() and not is_locked(self._catalogue.queue_lock):
-                    process = queue.start(self.root, tied=True)
+                    process = queue.start(self.root, tied=True, scheduler=self._placement.scheduler)
             except (StoreError, RequestError) as error:
                 if str(error) != complaint:
                     logging.getLogger(__name__).warning("%s", complaint := str(error))

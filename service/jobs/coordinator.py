@@ -1,28 +1,25 @@
 """Running one job: reuse, compute, write, check, audit, publish. Only the coordinator writes."""
 
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from itertools import count, takewhile
-from math import prod
+from itertools import chain, takewhile
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from flatheat.basics.errors import RequestError
-from flatheat.numerics.blocks import Block, BlockResult
 from flatheat.numerics.engine import WARM_UP_STEPS
 from flatheat.store import StoreError
-from flatheat.store.block_file import FilledBlock
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue, timestamp
 from flatheat.store.job import Job, Phase, State
-from flatheat.store.staging import StagedCube
+from flatheat.store.staging import Chunk, EncodedChunk, StagedCube
 from flatheat.workers import tasks
 from flatheat.workers.audit_sample import Audit, run_audit
 from flatheat.workers.children import default_workers
-from flatheat.workers.cube_check import CubeCheck, check_cube
+from flatheat.workers.cube_check import CubeCheck
 from flatheat.workers.errors import ClusterError
-from flatheat.workers.partition import Batch, Batches, Sweep, group_of, orders_of
+from flatheat.workers.partition import Batches
 from flatheat.workers.pool import Pool
 from flatheat.workers.reuse import gather, missing_blocks
 
@@ -35,13 +32,15 @@ if TYPE_CHECKING:
 
 INLINE_NUMBERS = 10_000
 """An initial state with more numbers than this would slow every opening of the cube."""
+TICK_SECONDS = 0.25
+CHUNKS_IN_FLIGHT = 32
+"""The coordinator holds the blocks of each, which take some megabytes."""
+SHARED_WRITE_SECONDS, STARTED_WRITE_SECONDS = 0.2, 5.0
+"""Tuned: a cube that takes longer to make goes to the workers that are there, or starts some."""
 
 
 class _WrongValuesError(Exception):
     """The cube has failed the check of every cell, or the audit."""
-
-
-TICK_SECONDS = 0.25
 
 
 class CancelledError(Exception):
@@ -52,18 +51,17 @@ class Tracker:
     """The job's phase and its progress, kept in the catalogue and passed to `progress`."""
 
     def __init__(
-        self, catalogue: Catalogue, job: str, pool: Pool, local: bool, progress: Progress | None
+        self, catalogue: Catalogue, job: str, pool: Pool, progress: Progress | None
     ) -> None:
         self._catalogue, self._job, self._pool, self._progress = catalogue, job, pool, progress
-        self._no_workers = Phase.STARTING if local else Phase.WAITING
-        self.phase: str | None = None
+        self._phase: str | None = None
         self._share: float | None = None
         self._recorded: dict[str, Any] = {}
         self._ticked = -TICK_SECONDS
 
     def enter(self, phase: str, share: float | None = None) -> None:
         """Begin a phase. It shows from the next tick, so one with nothing to do never does."""
-        self.phase, self._share = phase, share
+        self._phase, self._share = phase, share
 
     def advance(self, share: float) -> None:
         """This share of the phase is done."""
@@ -72,7 +70,8 @@ class Tracker:
 
     def tick(self) -> None:
         """Heed a request to cancel, and let others see how far the job is."""
-        phase, share = (self._no_workers, None) if self._pool.waiting else (self.phase, self._share)
+        waiting = self._pool.waiting
+        phase, share = (waiting, None) if waiting else (self._phase, self._share)
         if phase == self._recorded.get("phase") and time.monotonic() < self._ticked + TICK_SECONDS:
             return
         self._ticked = time.monotonic()
@@ -91,14 +90,19 @@ def coordinate(
     job: str,
     client: "Client | None" = None,
     progress: Progress | None = None,
+    *,
+    awaited_scheduler: str | None = None,
 ) -> Job:
-    """Run a job that is claimed and marked as running, and record how it ended."""
+    """Run a job that is claimed and marked as running, and record how it ended.
+
+    If the job's scheduler is the awaited one, it waits while that is down, and does not fail.
+    """
     try:
         placement = catalogue.placement(job)
         workers = min(placement.workers or default_workers(), catalogue.find(job).cells)
-        with Pool(replace(placement, workers=workers), client) as pool:
-            tracker = Tracker(catalogue, job, pool, not (client or placement.scheduler), progress)
-            _Run(catalogue, job, pool, tracker).execute()
+        persistent = bool(awaited_scheduler) and placement.scheduler == awaited_scheduler
+        with Pool(replace(placement, workers=workers), client, persistent=persistent) as pool:
+            _Run(catalogue, job, pool, Tracker(catalogue, job, pool, progress)).execute()
     except CancelledError:
         catalogue.end(job, State.CANCELLED)
     except _WrongValuesError as error:
@@ -137,14 +141,15 @@ class _Run:
             if self.origin.outdated:
                 raise StoreError(self.origin.refusal(f"{lacking:,} of its cells have no block"))
             if sweep.engine == "fast":
-                compile_kernels(self.pool, tracker)
-            compute(sweep, self.block_store, lacking, self.pool, tracker)
+                self.compile_kernels()
+            self.compute(lacking)
         with StagedCube(self.catalogue, self.block_store, sweep.axes) as cube:
-            tracker.enter(Phase.WRITING)
-            tracker.advance(0)
-            cube.write(sweep.variables, tracker.advance)
-            self.catalogue.update(self.job, unresolved=cube.unresolved)
-            checks, audit = self.check(cube), self.audit(cube)
+            checks = self.write(cube)
+            tracker.enter(Phase.CHECKING)
+            tracker.tick()
+            if not checks.passed:
+                self.refuse(checks.complaint(), [])
+            audit = self.audit(cube)
             tracker.enter(Phase.PUBLISHING)
             tracker.tick()
             cube.publish(self.attributes(cube, checks, audit))
@@ -159,13 +164,58 @@ class _Run:
                     self.tracker.tick()
                     time.sleep(TICK_SECONDS)
 
-    def check(self, cube: StagedCube) -> CubeCheck:
-        self.tracker.enter(Phase.CHECKING)
-        shares = (done / cube.chunk_count for done in count())
-        checks = check_cube(self.sweep, cube.arrays, lambda: self.tracker.advance(next(shares)))
-        if not checks.passed:
-            self.refuse(checks.complaint(), [])
+    def compile_kernels(self) -> None:
+        """Workers that share a cache each compile a part, and later load the other parts."""
+        self.tracker.enter(Phase.COMPILING, 0)
+        waves = self.pool.run(tasks.warm_up, ((s, (s,)) for s in WARM_UP_STEPS), self.tracker.tick)
+        for done, _ in enumerate(chain.from_iterable(waves), 1):
+            self.tracker.advance(done / len(WARM_UP_STEPS))
+
+    def compute(self, cells: int) -> None:
+        """Compute the cells that the job lacks, and commit each wave of results together."""
+        sweep, tracker = self.sweep, self.tracker
+        tracker.enter(Phase.COMPUTING, 0)
+        blocks = missing_blocks(sweep, self.block_store, tracker.tick)
+        batches = Batches(sweep, blocks, cells, lambda: self.pool.window)
+        options, variables = (sweep.engine, sweep.worst_case, sweep.bounds), sweep.variables
+        computed, start = 0, time.monotonic()
+        while batches:
+            calls = (
+                (batch, (sweep.state, batch.blocks, options, variables, batch.time_limit))
+                for batch in batches
+            )
+            for wave in self.pool.run(tasks.compute_batch, calls, tracker.tick):
+                for batch, file in wave:
+                    batches.put_back(batch, len(file.rows))
+                    computed += file.cells
+                rate = computed / (time.monotonic() - start)
+                self.block_store.commit([file for _, file in wave], rate)
+                tracker.advance(computed / cells)
+
+    def write(self, cube: StagedCube) -> CubeCheck:
+        """Write the cube, and return what the check of its cells found on the way."""
+        self.tracker.enter(Phase.WRITING, 0)
+        self.tracker.tick()
+        cube.create(self.sweep.variables)
+        checks = None
+        for done, (chunk, found) in enumerate(self.finished(cube.chunks(self.tracker.tick)), 1):
+            cube.write(chunk)
+            checks = checks + found if checks else found
+            self.tracker.advance(done / cube.chunk_count)
+        unresolved = sum(group["cells"] for group in cube.shortfalls("unresolved"))
+        self.catalogue.update(self.job, unresolved=unresolved)
+        assert checks
         return checks
+
+    def finished(self, chunks: Iterable[Chunk]) -> Iterable[tuple[EncodedChunk, CubeCheck]]:
+        """The workers assemble, check and encode the chunks, unless there is little to do."""
+        state = self.sweep.state
+        least = SHARED_WRITE_SECONDS if self.pool.staffed else STARTED_WRITE_SECONDS
+        if self.sweep.writing_seconds < least:
+            return (tasks.finish_chunk(state, chunk) for chunk in chunks)
+        calls = ((None, (state, chunk)) for chunk in chunks)
+        waves = self.pool.run(tasks.finish_chunk, calls, self.tracker.tick, CHUNKS_IN_FLIGHT)
+        return (result for wave in waves for _, result in wave)
 
     def audit(self, cube: StagedCube) -> Audit:
         """The sample is read back from the cube, so the audit also checks how it was written."""
@@ -195,6 +245,7 @@ class _Run:
         lists = {key: v for key, v in spec["initial"].items() if isinstance(v, list)}
         if sum(map(len, lists.values())) > INLINE_NUMBERS:
             cube.attach("initial", {key: spec["initial"].pop(key) for key in lists})
+        kinds = ["unresolved", "wide_enclosures"] if self.spec.enclose else ["unresolved"]
         return {
             "name": self.spec.name,
             "job": self.job,
@@ -204,43 +255,5 @@ class _Run:
             "versions": versions(self.origin.numerics),
             "checks": checks.as_json(),
             "audit": audit.as_json(),
+            **{kind: cube.shortfalls(kind) for kind in kinds},
         }
-
-
-def compile_kernels(pool: Pool, tracker: Tracker) -> None:
-    """Workers that share a cache each compile a part, and later load the other parts."""
-    tracker.enter(Phase.COMPILING, 0)
-    calls = ((step, (step,)) for step in WARM_UP_STEPS)
-    for done, _ in enumerate(pool.run(tasks.warm_up, calls, tracker.tick), 1):
-        tracker.advance(done / len(WARM_UP_STEPS))
-
-
-def compute(
-    sweep: Sweep, block_store: BlockStore, cells: int, pool: Pool, tracker: Tracker
-) -> None:
-    """Compute and commit the `cells` cells that the job lacks."""
-    tracker.enter(Phase.COMPUTING, 0)
-    blocks = missing_blocks(sweep, block_store, tracker.tick)
-    batches = Batches(sweep, blocks, cells, lambda: pool.window)
-    computed, start = 0, time.monotonic()
-    while batches:
-        calls = map(partial(_call, sweep), batches)
-        for batch, results in pool.run(tasks.compute_batch, calls, tracker.tick):
-            batches.put_back(batch, len(results))
-            finished = batch.blocks[: len(results)]
-            computed += sum(prod(block.shape) for block in finished)
-            filled = list(map(partial(_filled, sweep.variables), finished, results))
-            block_store.commit(filled, rate=computed / (time.monotonic() - start))
-            tracker.advance(computed / cells)
-
-
-def _call(sweep: Sweep, batch: Batch) -> tuple[Batch, tuple]:
-    options = sweep.engine, sweep.worst_case, sweep.bounds
-    return batch, (sweep.state, batch.blocks, *options, batch.time_limit)
-
-
-def _filled(variables: list[str], block: Block, result: BlockResult) -> FilledBlock:
-    arrays = {name: result.values[name] for name in variables}
-    return FilledBlock(
-        group_of(block), orders_of(block), arrays | {"status": result.status}, result.reasons
-    )

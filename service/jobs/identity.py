@@ -21,13 +21,14 @@ _LIBRARIES = "numpy scipy numba python-flint mpmath dask distributed xarray zarr
 
 
 def sweep_of(spec: Spec) -> Sweep:
-    return Sweep(spec.initial.state, dict(spec.axes), spec.engine, spec.worst_case, spec.bounds)
+    options = spec.engine, spec.worst_case, spec.bounds, spec.enclose
+    return Sweep(spec.initial.state, dict(spec.axes), *options)
 
 
 def reuse_key(spec: Spec, numerics: int | None = None) -> str:
     """A hash of everything, beside its six coordinates, that can change a cell's values."""
     parts = spec.initial.state.digest, spec.engine, spec.worst_case, numerics or NUMERICS_VERSION
-    return _digest(*parts, "bounds") if spec.bounds else _digest(*parts)
+    return _digest(*parts, *(option for option in ("bounds", "enclose") if getattr(spec, option)))
 
 
 def fingerprint(spec: Spec, numerics: int | None = None) -> str:

@@ -7,6 +7,7 @@ import json
 import logging
 import os
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from flatheat import store
 from flatheat.basics.errors import RequestError
+from flatheat.basics.values import as_count
 from flatheat.store import DamagedError, StoreError
 from flatheat.store.catalogue import BusyError, Catalogue, Placement
 from flatheat.store.checksums import find_faults
@@ -154,11 +156,22 @@ class Service(Jobs):
         client: "Client | None" = None,
     ) -> "Verification":
         """Check every checksum of the cube, then recompute a new sample of its cells in mpmath."""
+        placement = self._place(workers, scheduler, client, False)
+        return self._verify(job, cells, seed, placement, client, tick=lambda: None)
+
+    def _verify(
+        self,
+        job: JobRef,
+        cells: int | None,
+        seed: int | None,
+        placement: Placement,
+        client: "Client | None",
+        tick: Callable[[], None],
+    ) -> "Verification":
         from .verification import verify
 
-        placement = self._place(workers, scheduler, client, False)
         cells, seed = _plain(cells, "cells"), _plain(seed, "seed")
-        return verify(self._catalogue, self.cube_path(job), cells, seed, placement, client)
+        return verify(self._catalogue, self.cube_path(job), cells, seed, placement, client, tick)
 
     def _source(self, job: JobRef) -> "Source":
         from flatheat.store.cube import open_source
@@ -232,8 +245,4 @@ class Service(Jobs):
 
 def _plain(count: Any, what: str) -> int | None:
     """A count that may have come from NumPy or xarray."""
-    if count is None or isinstance(count, int):
-        return count
-    from flatheat.basics.values import as_count
-
-    return as_count(count, what)
+    return count if count is None or isinstance(count, int) else as_count(count, what)

@@ -1,4 +1,7 @@
-"""The process that runs a store's queue, one job at a time: `python -m` this module STORE."""
+"""The process that runs a store's queue, one job at a time: `python -m` this module STORE.
+
+A server adds the address of its scheduler, for which jobs then wait while it is down.
+"""
 
 import subprocess
 import sys
@@ -12,29 +15,31 @@ from flatheat.store.errors import StoreError, explained
 from flatheat.workers.children import die_with_parent, spawn
 
 
-def start(root: Path, *, tied: bool) -> subprocess.Popen[bytes]:
+def start(root: Path, *, tied: bool, scheduler: str | None = None) -> subprocess.Popen[bytes]:
     """Start a runner. It ends at once if there is one already, and when the queue is empty."""
     with explained(root), (root / "queue.log").open("ab") as log:
-        process = spawn("flatheat.service.jobs.queue", str(root), tied=tied, stderr=log)
+        process = spawn(
+            "flatheat.service.jobs.queue", str(root), scheduler or "", tied=tied, stderr=log
+        )
     threading.Thread(target=process.wait, daemon=True).start()  # Leave no zombie.
     return process
 
 
-def drain(catalogue: Catalogue) -> None:
+def drain(catalogue: Catalogue, scheduler: str | None = None) -> None:
     # Looking again after the lock is released catches a job whose own runner found it held.
     while catalogue.queue() and (lock := try_lock(catalogue.queue_lock)):
         with lock:
             while queue := catalogue.queue():
-                _run(catalogue, queue[0].id)
+                _run(catalogue, queue[0].id, scheduler)
 
 
-def _run(catalogue: Catalogue, job: str) -> None:
+def _run(catalogue: Catalogue, job: str, scheduler: str | None) -> None:
     from .coordinator import coordinate
 
     try:
         with catalogue.claim(job):
             if catalogue.dequeue(job):
-                coordinate(catalogue, job)
+                coordinate(catalogue, job, awaited_scheduler=scheduler)
     except BusyError:
         pass  # Whoever holds the lock is queueing, starting or deleting the job.
     except StoreError:
@@ -45,4 +50,4 @@ def _run(catalogue: Catalogue, job: str) -> None:
 
 if __name__ == "__main__":
     die_with_parent()
-    drain(Catalogue(sys.argv[1]))
+    drain(Catalogue(sys.argv[1]), sys.argv[2])

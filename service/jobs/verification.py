@@ -2,9 +2,12 @@
 
 import logging
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from pydantic import TypeAdapter
 
 from flatheat.basics.errors import RequestError
 from flatheat.store import StoreError, open_cube
@@ -22,6 +25,9 @@ from .identity import sweep_of
 
 if TYPE_CHECKING:
     from distributed import Client
+
+WORKER_SECONDS = 15
+"""Unlike a job, a verification cannot be seen to wait, so it gives up on an empty cluster."""
 
 _log = logging.getLogger(__name__)
 
@@ -68,13 +74,7 @@ class Verification:
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Verification":
-        audit, checks = record["audit"], record.get("checks")
-        return cls(
-            record["job"],
-            tuple(record["faults"]),
-            audit and Audit.from_json(audit),
-            checks and CubeCheck.from_json(checks),
-        )
+        return TypeAdapter(cls).validate_python(record)
 
 
 def verify(
@@ -84,12 +84,13 @@ def verify(
     seed: int | None,
     placement: Placement,
     client: "Client | None",
+    tick: Callable[[], None],
 ) -> Verification:
-    """A cube with a wrong value is withdrawn, and its job is marked as failed."""
+    """A cube with a wrong value is withdrawn, and its job fails. `tick` may raise to stop."""
     if cells is not None and not 0 <= cells <= limits.AUDIT_CELLS:
         raise RequestError(f"cells is {cells}; give 0 to {limits.AUDIT_CELLS:,}")
     job = path.stem
-    if faults := find_faults(path):
+    if faults := find_faults(path, tick):
         return Verification(job, tuple(faults), None)
     cube = open_cube(path)
     spec = recorded_spec(cube)
@@ -98,9 +99,9 @@ def verify(
     seed = secrets.randbits(32) if seed is None else seed
     arrays = {str(name): array.variable for name, array in cube.items()}
     sweep = sweep_of(spec)
-    checks = check_cube(sweep, arrays, tick=lambda: None)
-    with Pool(placement, client) as pool:
-        audit = run_audit(sweep, arrays, cells, seed, pool, tick=lambda: None)
+    checks = check_cube(sweep, arrays, tick)
+    with Pool(placement, client, patience=WORKER_SECONDS) as pool:
+        audit = run_audit(sweep, arrays, cells, seed, pool, tick)
     found = Verification(job, (), audit, checks)
     if not found.passed:
         _withdraw(catalogue, found, audit)

@@ -17,6 +17,7 @@ from flatheat.service import Service
 from flatheat.service.report.study import study_cube
 from flatheat.service.report.summary import findings
 from flatheat.store import FORMAT_VERSION, StoreError
+from flatheat.store.block_file import Unpacked, assemble
 from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue
 from flatheat.store.checksums import seal
@@ -58,13 +59,14 @@ def test_a_version_2_store_opens_and_its_blocks_give_its_cube(tmp_path):
     assert row.theta_error == pytest.approx(0.03727, rel=0.01)
     assert row.theta_error < row.theta_bound < 100 * row.theta_error
 
-    blocks = BlockStore(Catalogue(service.root), job.id)
-    entries = [e for pair in blocks.known_pairs() for (e,) in blocks.entries(pair).values()]
+    catalogue = Catalogue(service.root)
+    catalogue.database.migrate()
+    blocks, labels = BlockStore(catalogue, job.id), tuple(tuple(cube[a].values) for a in CELL)
+    entries = [entry for _, (entry,) in blocks.entries(labels)]
     assert [entry.part for entry in entries] == [0, 1, 0, 1]
-    for entry in entries:
-        group = cube.sel(dict(zip(CELL, entry.group, strict=False)))
-        for name, values in blocks.load(entry).arrays.items():
-            np.testing.assert_array_equal(group[name], values)
+    pieces = [(Unpacked(blocks.read(entry.sha256)), [entry.part]) for entry in entries]
+    for name, values in assemble(labels, cube.drop_vars("in_theorem"), pieces)[0].items():
+        np.testing.assert_array_equal(cube[name], values)
 
 
 def test_the_migration_keeps_every_row(old):
@@ -75,7 +77,10 @@ def test_the_migration_keeps_every_row(old):
     jobs, blocks, audits = map(rows, ["jobs", "blocks", "audits"])
     database.migrate()
     assert rows("jobs") == [job | {"phase_progress": None, "audit_variables": None} for job in jobs]
-    assert rows("blocks") == [block | {"part": 0} for block in blocks] != []
+    assert rows("blocks") == [
+        block | {"part": 0, "precedence": place}
+        for block, place in zip(blocks, [-1, 0], strict=True)
+    ]
     assert rows("audits") == audits != []
     with closing(sqlite3.connect(old.root / "catalogue.sqlite")) as connection:
         assert connection.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
@@ -87,12 +92,12 @@ def test_a_version_1_job_can_be_deleted(old):
     assert not Catalogue(old.root).database.read("SELECT * FROM blocks")
 
 
-def test_an_old_cube_is_repaired_from_its_own_blocks(old, client, cluster):
-    cluster.switch("real")
+def test_an_old_cube_is_repaired_from_its_own_blocks(old, client, stand_in):
+    stand_in.behave(real=True)
     before = old.open("version-1").load()
     shutil.rmtree(old.cube_path("version-1"))
     job = old.resume("version-1", client=client)
-    assert (job.computed, job.reused, cluster.log("started")) == (0, 4, [])
+    assert (job.computed, job.reused, stand_in.log("started")) == (0, 4, [])
     xr.testing.assert_equal(old.open(job), before)
     assert old.open(job).attrs["versions"]["numerics"] == 1
 

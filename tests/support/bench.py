@@ -1,6 +1,7 @@
 """Running flatheat as its users do, with workers that a test can watch."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -11,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 import xarray as xr
-from stand_in import label
+from stand_in import StandIn, label
 from typer.testing import CliRunner
 
-from flatheat.numerics.blocks import ORDER_AXES
+from flatheat.numerics.blocks import ORDER_AXES, variables
 from flatheat.service import Service
 from flatheat.service.cli import app
 
@@ -42,9 +43,7 @@ def assert_labelled(cube):
     if isinstance(cube, str | Path):
         cube = xr.open_zarr(cube, chunks=None)
     assert (cube.status == 1).all()
-    for name in [
-        name for name in ORDER_AXES if name in cube or not ("worst" in name or "bound" in name)
-    ]:
+    for name in ORDER_AXES.keys() & {*cube, *variables(worst_case=False, bounds=False)}:
         expected = label(name, *(cube[axis] for axis in AXES))
         np.testing.assert_array_equal(cube[name], expected.transpose(*cube[name].dims), name)
 
@@ -84,13 +83,13 @@ def invoke(*arguments, stdin=None):
 
 
 class Bench:
-    """A folder with a store, the switches of `stand_in`, and the processes started for it."""
+    """A folder with a store, the processes started for it, and the `stand_in` of their workers."""
 
     def __init__(self, folder):
         self.folder, self.store = folder, folder / "store"
-        self.service = Service(self.store)
+        self.service, self.stand_in = Service(self.store), StandIn(folder / "stand-in")
         self.env = {
-            "TEST_BENCH": str(folder),
+            "STAND_IN_FOLDER": str(self.stand_in.folder),
             "DASK_DISTRIBUTED__WORKER__PRELOAD": "['stand_in']",
             "PYTHONPATH": os.pathsep.join(
                 filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
@@ -107,17 +106,16 @@ class Bench:
             process.communicate()
 
     def switch(self, name, on=True):
-        (self.folder / name).touch() if on else (self.folder / name).unlink()
-
-    def hold(self):
-        (self.folder / "hold").write_text("1.7")
-
-    def release(self):
-        self.switch("hold", on=False)
+        self.stand_in.switch(name, on)
 
     def log(self, name):
-        path = self.folder / name
-        return list(map(json.loads, path.read_text().split("\n")[:-1])) if path.exists() else []
+        return self.stand_in.log(name)
+
+    def hold(self):
+        self.stand_in.behave(held_from=1.7)
+
+    def release(self):
+        self.stand_in.behave(held_from=math.inf)
 
     def held(self):
         """The process ids of the workers that have started a block with s = 1.7."""

@@ -17,7 +17,7 @@ import tempfile
 import traceback
 from collections import Counter
 from contextlib import suppress
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -42,9 +42,9 @@ CHANGES |= dict.fromkeys(["os.remove", "os.rmdir"], "removal")
 class InlinePool:
     """In place of a cluster."""
 
-    failures, waiting, window = 0, False, 1
+    failures, waiting, window, staffed = 0, None, 1, False
 
-    def __init__(self, placement, client):
+    def __init__(self, placement, client, persistent):
         pass
 
     def __enter__(self):
@@ -53,10 +53,12 @@ class InlinePool:
     def __exit__(self, *exception):
         pass
 
-    def run(self, function, calls, tick):
-        for item, arguments in calls:
+    def run(self, function, calls, tick, most=None):
+        """In waves of two, so that a commit has several files."""
+        calls = iter(calls)
+        while wave := [(item, function(*arguments)) for item, arguments in islice(calls, 2)]:
             tick()
-            yield item, function(*arguments)
+            yield wave
 
 
 def use_stand_ins():

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 from flatheat.numerics import step
 from flatheat.numerics.blocks import Cell
@@ -68,7 +69,9 @@ def test_a_shared_value_breaks_each_cell_that_shares_it(arrays, monkeypatch):
     arrays["delta_1"][0, 1, 0, 1] = np.inf
     found = checked(arrays)
     assert (found.broken, len(found.breaches)) == (6, 4)
-    assert CubeCheck.from_json(json.loads(json.dumps(found.as_json(), allow_nan=False))) == found
+    assert (
+        TypeAdapter(CubeCheck).validate_json(json.dumps(found.as_json(), allow_nan=False)) == found
+    )
 
 
 def test_each_cell_has_its_own_parameters():

@@ -30,7 +30,7 @@ def test_settings_meant_for_another_cluster_do_not_stop_a_local_one(monkeypatch)
     settings = {"temporary-directory": f"{__file__}/a", "distributed.comm.require-encryption": True}
     monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", settings["temporary-directory"])
     with dask.config.set(settings), Pool(Placement(workers=1)) as pool:
-        assert list(pool.run(abs, [("a", (-1,))], lambda: None)) == [("a", 1)]
+        assert list(pool.run(abs, [("a", (-1,))], lambda: None)) == [[("a", 1)]]
         assert pool._client.scheduler.address.startswith("tls://127.0.0.1:")
 
 

@@ -13,11 +13,11 @@ from flatheat.numerics.blocks import Block
 from flatheat.service import load_spec
 from flatheat.service.jobs.identity import sweep_of
 from flatheat.workers import partition
-from flatheat.workers.partition import BLOCK_CELLS, cover, orders_of
+from flatheat.workers.partition import BLOCK_CELLS, box_of, cover
 
 
 def cells(blocks):
-    return Counter(cell for block in blocks for cell in product(*orders_of(block)))
+    return Counter(cell for block in blocks for cell in product(*box_of(block)))
 
 
 def lone_group(engine="fast", **orders):

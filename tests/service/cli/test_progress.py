@@ -17,7 +17,7 @@ def test_each_phase_is_named_once_and_has_its_own_progress(bench, monkeypatch):
     bench.service.submit(spec(), workers=1, progress=seen.append)
     runs = [(phase, list(jobs)) for phase, jobs in groupby(seen, lambda job: job.phase)]
     assert [phase for phase, _ in runs] == [
-        phase for phase in Phase if phase not in (Phase.LOOKING, Phase.WAITING)
+        phase for phase in Phase if phase not in (Phase.LOOKING, Phase.SCHEDULER, Phase.WAITING)
     ]
     for phase in (Phase.COMPILING, Phase.COMPUTING, Phase.WRITING, Phase.AUDITING):
         shares = [job.phase_progress for job in dict(runs)[phase]]

@@ -36,7 +36,7 @@ def test_a_job_survives_the_death_of_its_coordinator_and_of_the_server(bench):
     server, url = bench.serve()
     done = RemoteService(url).wait(job)
     assert (done.computed, done.reused) == (HELD_CELLS, CELLS - HELD_CELLS)
-    assert sum(entry["block"][0] < 1.7 for entry in bench.log("started")) == 4
+    assert sum(entry["block"][0] < 1.7 for entry in bench.stand_in.log("started")) == 4
     assert_labelled(done.cube)
 
     server.terminate()

@@ -4,6 +4,7 @@ from math import prod
 
 import pytest
 from bench import assert_labelled, spec
+from stand_in import Fault
 
 from flatheat.service import JobError
 from flatheat.store.catalogue import Catalogue
@@ -20,25 +21,25 @@ def block_files(service, job):
     return sorted((service.root / "jobs" / job.id / "blocks").iterdir())
 
 
-def cells_started(cluster):
-    return sum(prod(map(len, entry["block"][3:])) for entry in cluster.log("started"))
+def cells_started(stand_in):
+    return sum(prod(map(len, entry["block"][3:])) for entry in stand_in.log("started"))
 
 
-def test_groups_share_files_and_are_still_reused_cell_by_cell(service, client, cluster):
+def test_groups_share_files_and_are_still_reused_cell_by_cell(service, client, stand_in):
     first = service.submit(wide(), client=client)
     assert len(block_files(service, first)) <= first.cells / 2
     other = service.submit(wide("other", tau=[0.2, *TAUS[::2]], n_bar=[1, 2]), client=client)
     assert (other.reused, other.computed) == (60, 72)
-    assert cells_started(cluster) == 120 + 72
+    assert cells_started(stand_in) == 120 + 72
     service.delete(first)
     assert service.submit(wide(tau=TAUS[::2]), client=client).computed == 0
     assert_labelled(other.cube)
 
 
-def test_a_batch_that_overruns_hands_in_what_it_has(service, client, cluster, monkeypatch):
+def test_a_batch_that_overruns_hands_in_what_it_has(service, client, stand_in, monkeypatch):
     monkeypatch.setattr(partition.Batch, "time_limit", -1)
     job = service.submit(wide(s=1.5, r_prime=0.2), client=client)
-    assert len(block_files(service, job)) == cells_started(cluster) == job.computed == 20
+    assert len(block_files(service, job)) == cells_started(stand_in) == job.computed == 20
     assert_labelled(job.cube)
 
 
@@ -57,13 +58,13 @@ def test_a_sweep_of_a_billion_groups_hears_a_cancel(service, client):
 
 
 def test_a_cell_that_breaks_an_inequality_stops_the_cube_without_any_audit(
-    service, client, cluster
+    service, client, stand_in
 ):
-    cluster.switch("exceed")
+    stand_in.behave(fault=Fault.LOW_BOUND)
     with pytest.raises(JobError, match="breaks theta_error ≤ theta_bound"):
         service.submit(spec(audit=0), client=client)
     assert not list(service.root.rglob("zarr.json"))
-    cluster.switch("exceed", on=False)
+    stand_in.behave(fault=None)
     assert service.resume("rod", client=client).reused == 0
 
 

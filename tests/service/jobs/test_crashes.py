@@ -45,7 +45,7 @@ def test_a_job_outlives_a_killed_worker_and_no_worker_outlives_the_job(bench):
 
 
 @pytest.mark.parametrize("way", ["resume", "submit"])
-def test_a_killed_coordinator_loses_no_committed_block(bench, client, cluster, way):
+def test_a_killed_coordinator_loses_no_committed_block(bench, client, stand_in, way):
     process, job = start_held(bench)
     processes = family(process)
     process.kill()
@@ -55,7 +55,7 @@ def test_a_killed_coordinator_loses_no_committed_block(bench, client, cluster, w
     until(lambda: not any(map(alive, processes)))
     done = getattr(bench.service, way)({"resume": "rod", "submit": spec()}[way], client=client)
     assert (done.id, done.computed, done.reused) == (job.id, HELD_CELLS, CELLS - HELD_CELLS)
-    assert {entry["block"][0] for entry in cluster.log("started")} == {1.7}
+    assert {entry["block"][0] for entry in stand_in.log("started")} == {1.7}
     assert_labelled(done.cube)
 
 

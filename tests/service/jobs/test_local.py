@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 import zarr
 from bench import AXES, CELLS, assert_labelled, invoke, spec
-from stand_in import HOPELESS_ORDER
+from stand_in import HOPELESS_ORDER, Fault
 
 from flatheat.service import JobError, Service, limits
 from flatheat.service.errors import QueueFullError
@@ -24,8 +24,8 @@ def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
-def computed_cells(cluster):
-    return sum(np.prod([len(axis) for axis in e["block"][3:]]) for e in cluster.log("started"))
+def computed_cells(stand_in):
+    return sum(np.prod([len(axis) for axis in e["block"][3:]]) for e in stand_in.log("started"))
 
 
 @pytest.mark.filterwarnings("error")
@@ -38,7 +38,7 @@ def test_the_cube_keeps_the_contract(service, client):
     assert cube.in_theorem.sel(tau=0.3, r_prime=[0.2, 0.3]).values.tolist() == [True, False]
     assert all(cube[name].attrs["long_name"] for name in cube.variables)
     assert cube.status.attrs["flag_meanings"] == "pending ok float_overflow unresolved"
-    assert (cube.attrs["format_version"], cube.attrs["theta0_l2"]) == (2, 1.0)
+    assert (cube.attrs["format_version"], cube.attrs["theta0_l2"]) == (3, 1.0)
     assert cube.attrs["spec"]["axes"]["r_prime"] == [0.1, 0.2, 0.3]
     assert cube.attrs["versions"]["zarr"] == zarr.__version__
     assert len(cube.attrs["audit"]["sample"]) == job.audited == 2
@@ -52,19 +52,19 @@ def test_blocks_and_chunks_need_not_line_up(service, client, monkeypatch, block_
     assert_labelled(service.submit(spec(s=[1.5, 1.6], audit=0), client=client).cube)
 
 
-def test_the_same_sweep_again_needs_no_cluster(service, client, cluster):
+def test_the_same_sweep_again_needs_no_cluster(service, client, stand_in):
     first = service.submit(spec(), client=client)
-    work = cluster.log("started"), cluster.log("audited")
+    work = stand_in.log("started"), stand_in.log("audited")
     again = service.submit(spec("renamed"), client=client)
     assert (again.computed, again.reused, again.audited) == (0, CELLS, 2)
-    assert (cluster.log("started"), cluster.log("audited")) == work
+    assert (stand_in.log("started"), stand_in.log("audited")) == work
     service.delete(first)
     assert not Path(first.cube).exists()
     assert service.submit(spec(), client=client).computed == 0
     assert_labelled(again.cube)
 
 
-def test_widening_computes_only_the_missing_cells(service, client, cluster):
+def test_widening_computes_only_the_missing_cells(service, client, stand_in):
     first = service.submit(spec(), client=client)
     before = contents(first.cube)
     wider = spec(
@@ -72,7 +72,7 @@ def test_widening_computes_only_the_missing_cells(service, client, cluster):
     )
     job = service.submit(wider, client=client)
     assert (job.computed, job.reused) == (job.cells - CELLS, CELLS)
-    assert computed_cells(cluster) == job.cells
+    assert computed_cells(stand_in) == job.cells
     assert_labelled(job.cube)
     assert contents(first.cube) == before
     assert service.status("rod").id == job.id
@@ -122,23 +122,25 @@ def test_unresolved_cells_are_recorded_and_do_not_spread(service, client):
     assert_labelled(service.submit(spec(s=1.5, i_bar=2), client=client).cube)
 
 
-def test_a_failed_audit_publishes_nothing_and_its_blocks_are_never_reused(service, client, cluster):
-    cluster.switch("plant")
+def test_a_failed_audit_publishes_nothing_and_its_blocks_are_never_reused(
+    service, client, stand_in
+):
+    stand_in.behave(fault=Fault.WRONG_ESTIMATE)
     with pytest.raises(JobError, match="disagrees with mpmath: theta_error at s="):
         service.submit(spec(), client=client)
     assert service.status("rod").state == "failed"
     assert not list(service.root.rglob("zarr.json"))
-    cluster.switch("plant", on=False)
+    stand_in.behave(fault=None)
     job = service.submit(spec("other", audit=0), client=client)
     assert job.reused == 0
     assert_labelled(job.cube)
 
 
-def test_verify_draws_a_new_sample_and_withdraws_a_wrong_cube(service, client, cluster):
+def test_verify_draws_a_new_sample_and_withdraws_a_wrong_cube(service, client, stand_in):
     good = service.submit(spec(), client=client)
     audits = [service.verify(good, cells=5, seed=seed, client=client).audit for seed in (1, 1, 2)]
     assert audits[0] == audits[1] and audits[0].sample != audits[2].sample
-    cluster.switch("plant")
+    stand_in.behave(fault=Fault.WRONG_ESTIMATE)
     wrong = service.submit(spec("wrong", s=1.9, audit=0), client=client)
     result = invoke(
         "verify", "wrong", "--store", service.root, "--scheduler", client.scheduler.address
@@ -146,12 +148,12 @@ def test_verify_draws_a_new_sample_and_withdraws_a_wrong_cube(service, client, c
     assert result.exit_code == 1 and "disagrees with mpmath" in result.stderr
     with pytest.raises(RequestError, match="is failed"):
         service.open(wrong)
-    cluster.switch("plant", on=False)
+    stand_in.behave(fault=None)
     assert_labelled(service.resume(wrong, client=client).cube)
 
 
-def test_an_error_on_a_worker_fails_the_job_with_its_message(service, client, cluster):
-    cluster.switch("raise")
+def test_an_error_on_a_worker_fails_the_job_with_its_message(service, client, stand_in):
+    stand_in.behave(fault=Fault.CRASH)
     with pytest.raises(JobError, match=r"ZeroDivisionError\('planted'\)"):
         service.submit(spec(), client=client)
 
@@ -199,12 +201,12 @@ def test_a_damaged_block_is_computed_again(service, client):
 def test_a_newer_format_is_refused_and_left_alone(service, client):
     job = service.submit(spec(s=1.5), client=client)
     path = Path(job.cube, "zarr.json")
-    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 3'))
+    path.write_text(path.read_text().replace('"format_version": 3', '"format_version": 4'))
     for call in (service.open, service.verify, service.resume):
-        with pytest.raises(NewerFormatError, match=r"version 3.*upgrade"):
+        with pytest.raises(NewerFormatError, match=r"version 4.*upgrade"):
             call(job)
     with closing(sqlite3.connect(service.root / "catalogue.sqlite")) as connection:
-        connection.execute("PRAGMA user_version = 3")
+        connection.execute("PRAGMA user_version = 4")
     before = contents(service.root)
     for call in (service.jobs, lambda: service.submit(spec(), client=client)):
         with pytest.raises(NewerFormatError):
@@ -227,7 +229,7 @@ def test_the_queue_has_a_limit(service, monkeypatch):
     assert [job.name for job in service.jobs()] == ["a", "b"]
 
 
-def test_resume_says_when_it_leaves_the_cluster(bench, client, cluster, caplog):
+def test_resume_says_when_it_leaves_the_cluster(bench, client, stand_in, caplog):
     address = client.scheduler.address
     job = bench.service.submit(spec(audit=0), scheduler=address)
     for options in ({"scheduler": address}, {}):
@@ -237,8 +239,8 @@ def test_resume_says_when_it_leaves_the_cluster(bench, client, cluster, caplog):
     assert f"last ran with --scheduler {address}, and now runs on this machine" in caplog.text
 
 
-def test_a_cell_that_verify_disputed_is_audited_by_every_later_job(service, client, cluster):
-    cluster.switch("plant")
+def test_a_cell_that_verify_disputed_is_audited_by_every_later_job(service, client, stand_in):
+    stand_in.behave(fault=Fault.WRONG_ESTIMATE)
     service.submit(spec(audit=0), client=client)
     assert not service.verify("rod", cells=1, client=client).passed
     with pytest.raises(JobError, match="disagrees with mpmath"):
@@ -246,5 +248,5 @@ def test_a_cell_that_verify_disputed_is_audited_by_every_later_job(service, clie
     with pytest.raises(JobError, match="disagrees with mpmath"):
         service.submit(spec("wider", n_bar=[0, 1, 2], audit=0), client=client)
     assert service.submit(spec("elsewhere", s=1.9, audit=0), client=client).audited == 0
-    cluster.switch("plant", on=False)
+    stand_in.behave(fault=None)
     assert service.resume("rod", client=client).audited == 1

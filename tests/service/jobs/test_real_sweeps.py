@@ -8,6 +8,7 @@ import httpx
 import pytest
 import xarray as xr
 from bench import AXES, spec
+from stand_in import Fault
 
 from flatheat.service import JobError, RemoteService
 
@@ -20,8 +21,8 @@ ROUND_OFF = ["float_error", "float_control_error"]
 
 
 @pytest.fixture(autouse=True)
-def _real(cluster):
-    cluster.switch("real")
+def _real(stand_in):
+    stand_in.behave(real=True)
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: "-".join(list(row.values())[:7]))
@@ -35,7 +36,7 @@ def test_the_reference_cells_are_matched(service, client, row):
 
 
 def test_a_cell_depends_neither_on_its_sweep_nor_on_the_workers(bench, service, client):
-    bench.switch("real")
+    bench.stand_in.behave(real=True)
     wide = spec(
         **CELL | {"i_bar": [2, 10, 60], "k_bar": [0, 6, 12, 30], "n_bar": [0, 1, 5]}, audit=0
     )
@@ -51,7 +52,7 @@ def test_a_cell_depends_neither_on_its_sweep_nor_on_the_workers(bench, service, 
 
 def test_a_group_does_not_depend_on_what_its_worker_computed_before(bench, service, client):
     """Workers keep tables between the groups of a batch, and batches depend on the workers."""
-    bench.switch("real")
+    bench.stand_in.behave(real=True)
     axes = CELL | {"s": [1.55, 1.65], "r_prime": [0.21, 0.26], "tau": [0.05, 0.2, 0.4]}
     done, _ = bench.finish(
         bench.start("submit", bench.write(spec(**axes, audit=0)), "--workers", 2)
@@ -61,14 +62,14 @@ def test_a_group_does_not_depend_on_what_its_worker_computed_before(bench, servi
     xr.testing.assert_equal(service.open(job), xr.open_zarr(done["cube"]))
 
 
-def test_the_audit_passes_the_engine_and_catches_a_planted_error(service, client, cluster):
-    cluster.switch("plant")  # 5% on theta_error
+def test_the_audit_passes_the_engine_and_catches_a_planted_error(service, client, stand_in):
+    stand_in.behave(fault=Fault.WRONG_ESTIMATE)  # 5% on theta_error
     with pytest.raises(JobError, match="disagrees with mpmath: theta_error") as failure:
         service.submit(spec(**CELL), client=client)
     assert failure.value.job.disagreement == pytest.approx(0.05, abs=0.01)
     assert not (service.root / "cubes").exists()
 
-    cluster.switch("plant", on=False)
+    stand_in.behave(fault=None)
     job = service.resume("rod", client=client)
     audit = xr.open_zarr(job.cube).attrs["audit"]
     assert audit["passed"] and audit["largest_disagreement"] == job.disagreement < 0.01

@@ -28,8 +28,8 @@ def scale_last_cell(cube, name, factor):
     seal(Path(cube))
 
 
-def test_an_old_cube_is_checked_and_audited(old, client, cluster):
-    cluster.switch("real")
+def test_an_old_cube_is_checked_and_audited(old, client, stand_in):
+    stand_in.behave(real=True)
     found = old.verify("version-1", cells=1, client=client)
     assert found.passed and found.compared
     assert not any(tally.proved_bound for tally in found.checks.tallies)
@@ -59,8 +59,8 @@ def test_an_old_cube_that_breaks_an_inequality_is_named_and_withdrawn(old, optio
         xr.open_zarr(cube)
 
 
-def test_an_error_scaled_above_its_proved_bound_fails(service, client, cluster):
-    cluster.switch("real")
+def test_an_error_scaled_above_its_proved_bound_fails(service, client, stand_in):
+    stand_in.behave(real=True)
     job = service.submit(spec(**CELL, audit=0), client=client)
     cube = service.open(job)
     assert cube.attrs["checks"]["passed"]
@@ -70,8 +70,8 @@ def test_an_error_scaled_above_its_proved_bound_fails(service, client, cluster):
     assert "theta_error ≤ theta_bound" in found.checks.breaches[0].inequalities
 
 
-def test_zeros_are_no_evidence(service, client, cluster):
-    cluster.switch("real")
+def test_zeros_are_no_evidence(service, client, stand_in):
+    stand_in.behave(real=True)
     job = service.submit(spec(**CELL | {"tau": 100}), client=client)
     assert (job.audited, job.disagreement) == (0, None)
     assert {tally["compared"] for tally in job.audit_variables.values()} == {0}
