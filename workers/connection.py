@@ -24,7 +24,7 @@ from .local_cluster import without_warning
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # A scheduler has no flatheat.
 
 CONNECT_SECONDS = 10
-SILENT_SECONDS = 1
+SILENT_SECONDS = 2
 """A scheduler that takes longer to answer is said to be awaited."""
 
 
