@@ -7,6 +7,7 @@ an empty store, with the audit on, and with the bounds if the checkout has them.
 import argparse
 import compileall
 import json
+import math
 import os
 import shutil
 import statistics
@@ -21,12 +22,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
+from benchmark_cluster import CORES, stand_in
 
 from flatheat.service import load_spec
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = "numerics", "service", "store", "workers"
 CELL = {"s": 1.6, "r_prime": 0.2, "tau": 0.3, "i_bar": 40, "k_bar": 30, "n_bar": 5}
 ONE_CELL = {"name": "cell", "initial": {"kind": "step"}, "axes": CELL}
 
@@ -40,6 +42,8 @@ class Run:
     """One command, as a whole process."""
 
     seconds: float
+    cpu_seconds: float
+    """With those of its local workers."""
     coordinator_mb: float
     largest_mb: float
     output: Any
@@ -51,9 +55,11 @@ class Checkout:
 
     def __init__(self, source: Path, folder: Path) -> None:
         self._folder, self._sweeps = folder, dict[str, Run]()
-        for package in PACKAGES:
+        settings = tomllib.loads((source / "pyproject.toml").read_text())
+        for package, home in settings["tool"]["setuptools"]["package-dir"].items():
             ignore = shutil.ignore_patterns("__pycache__")
-            shutil.copytree(source / package, folder / "flatheat" / package, ignore=ignore)
+            shutil.copytree(source / home, folder / package.replace(".", "/"), ignore=ignore)
+        (folder / "flatheat" / "__init__.py").touch()  # Or the installed package would come first.
         compileall.compile_dir(folder, quiet=1)
         caches = dict.fromkeys(["NUMBA_CACHE_DIR", "MPLCONFIGDIR"], str(folder / "cache"))
         self._environment = os.environ | caches | {"PYTHONPATH": str(folder)}
@@ -63,7 +69,7 @@ class Checkout:
         words = [sys.executable, "-m", "flatheat.service", *map(str, arguments), "--json"]
         streams: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         peaks: dict[int, float] = {}
-        start, answer = time.perf_counter(), None
+        start, cpu_before, answer = time.perf_counter(), _children_cpu(), None
         with subprocess.Popen(words, env=self._environment, cwd=self._folder, **streams) as process:
             while answer is None:
                 _note_memory(process.pid, peaks)
@@ -72,7 +78,8 @@ class Checkout:
         seconds = time.perf_counter() - start
         if process.returncode:
             raise SystemExit(f"{words} failed:\n{answer[1].decode()}")
-        return Run(seconds, peaks[process.pid], max(peaks.values()), json.loads(answer[0]))
+        cpu = _children_cpu() - cpu_before
+        return Run(seconds, cpu, peaks[process.pid], max(peaks.values()), json.loads(answer[0]))
 
     def submit(self, spec: Spec, workers: int, *options: object) -> Run:
         store = Path(tempfile.mkdtemp(dir=self._folder))
@@ -89,8 +96,26 @@ class Checkout:
             self._sweeps[key] = self.submit(spec, workers)
         return self._sweeps[key]
 
+    def on_stand_in(self, spec: Spec) -> tuple[Run, float, int]:
+        """Run an example with ten times its values of s, on the stand-in for a large cluster.
+
+        Also returns the CPU seconds that real workers would take, and the number of tasks.
+        """
+        axes = dict(load_spec(spec).axes)
+        s = np.linspace(axes["s"][0], axes["s"][-1], 10 * len(axes["s"])).tolist()
+        larger = spec | {"axes": axes | {"s": s}, "audit": 0}
+        with stand_in(spec["name"], self._folder, self._environment) as (address, group_seconds):
+            run = self.submit(larger, 1, "--scheduler", address)
+        blocks = Path(run.output["cube"]).parents[1] / "jobs" / run.output["job"] / "blocks"
+        groups = len(s) * len(axes["r_prime"]) * len(axes["tau"])
+        return run, groups * group_seconds, len(list(blocks.iterdir()))
+
     def warm_cell(self) -> float:
         return statistics.median(self.submit(ONE_CELL, 2).seconds for _ in range(3))
+
+
+def _children_cpu() -> float:
+    return sum(os.times()[2:4])
 
 
 def _note_memory(pid: int, peaks: dict[int, float]) -> None:
@@ -119,10 +144,12 @@ class Table:
     """A method for each of `ROWS`."""
 
     ROWS = "wide", "million", "workers", "cell", "first", "memory", "report", "estimate"
+    ROWS += "coordinator", "enclose", "disk"
 
     def __init__(self, new: Checkout, old: Checkout | None, old_s: int, trial: bool) -> None:
         self._new, self._old = new, old
         self._wide, self._million = example("wide", trial), example("million", trial)
+        self._demo = example("demo", trial)
         self._slice = thinned(self._wide, "s", old_s)
 
     def wide(self) -> Iterator[Row]:
@@ -191,13 +218,53 @@ class Table:
             work = f"--dry-run over the time taken, example:{spec['name']}"
             yield work, "", f"{ratio:.2f}", "0.5 to 2"
 
+    def coordinator(self) -> Iterator[Row]:
+        """The projection has the tasks run in equal rounds, and the coordinator overlap none."""
+
+        def figures(checkout: Checkout | None, spec: Spec) -> list[str]:
+            if not checkout:
+                return [""] * 4
+            run, work, tasks = checkout.on_stand_in(spec)
+            elapsed = math.ceil(tasks / CORES) * work / tasks + run.cpu_seconds
+            cpu, share = f"{run.cpu_seconds:.1f}/{work:.0f} s", f"1/{work / run.cpu_seconds:.0f}"
+            return [cpu, share, f"{tasks:,}", f"{work / elapsed:.0f}×"]
+
+        for spec in self._wide, self._million:
+            work = [
+                f"CPU of the coordinator/the workers, ten times example:{spec['name']}",
+                "  as a share",
+                "  tasks",
+                f"  projected speed-up on {CORES} cores",
+            ]
+            old, new = figures(self._old, spec), figures(self._new, spec)
+            yield from zip(work, old, new, ["", "< 1/200", "", ""], strict=True)
+
+    def enclose(self) -> Iterator[Row]:
+        """What the option adds to the CPU time of the whole job."""
+        plain, enclosed = (self._new.sweep(self._demo | {"enclose": on}) for on in (False, True))
+        each = 1000 * (enclosed.cpu_seconds - plain.cpu_seconds) / plain.output["cells"]
+        yield "Enclosures, CPU for each cell of example:demo", "", f"{each:.1f} ms", "< 50 ms"
+        yield "  memory of the largest process", "", f"{enclosed.largest_mb:.0f} MB", "< 1000 MB"
+
+    def disk(self) -> Iterator[Row]:
+        for spec in self._wide, self._million:
+            cube = Path(self._new.sweep(spec).output["cube"])
+            forecast = self._new.submit(spec, 2, "--dry-run").output["disk_bytes"] / 1e6
+            sizes = f"{_megabytes(cube):.1f}, {_megabytes(cube.parents[1]):.1f} MB"
+            work = f"The cube and the whole store, example:{spec['name']}"
+            yield work, "", sizes, f"--dry-run: {forecast:.1f} MB"
+
+
+def _megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
 
 def _faster(old: float, new: float) -> str:
     return f"{new:.0f} s, {old / new:.1f}×"
 
 
 def show(row: Row) -> None:
-    print("{:<64} {:>8} {:>15}   {}".format(*row), flush=True)
+    print("{:<64} {:>12} {:>15}   {}".format(*row), flush=True)
 
 
 def main() -> None:
