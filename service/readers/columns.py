@@ -22,6 +22,8 @@ _STRAIGHT = 1e-3
 _STEADY_DEGREES, _STEADY_SHARE = 10.0, 0.3
 """A temperature that varies by less than both, in degrees and as a share of another column's
 range, may be the room's or a cold junction's."""
+_AGREEING = 2.0
+"""Two probes at one temperature agree to this many degrees."""
 _PLAUSIBLE = (-274.0, 3000.0)
 """A column with no name or unit of temperature may still be one, within these limits."""
 _PIXELS = re.compile(r".*\b(px|pixels?)\b.*", re.I)
@@ -151,7 +153,7 @@ def choose_columns(
                 "the rows are evenly spaced (`x_column`, `value_column`, `length` in a spec)"
             )
     columns = {j: (names[j], values) for j, values in numbers.items()}
-    rivals = [columns[j] for j in columns if j not in (x, value, *aside) and np.ptp(numbers[j])]
+    rivals = [columns[j] for j in columns if j not in (x, value, *aside)]
     if given_x is None and x in columns:
         x = None if any(_may_be_position(*rival, *columns[x]) for rival in rivals) else x
     if given_value is None and value in columns:
@@ -223,11 +225,12 @@ def _why_no_position(
     if is_unit(name.unit) and not from_zero and name.unit != "%":
         return f"is in {name.unit}"
     other, values = temperature or (heading(""), x[:1])
+    is_symbol = len(name.label) == 1 and name.label.isalpha()
     by_ones = whole and x.size > 2 and np.median(np.diff(np.sort(x))) == 1
     if name.label and name.may_count_rows:
         is_counter = by_ones or (whole and not from_zero)
-    elif name.label or other.label:  # A lone letter is a coordinate's symbol.
-        is_counter = by_ones and not (len(name.label) == 1 and name.label.isalpha())
+    elif other.temperature_rank or (name.label and not from_zero):
+        is_counter = by_ones and not is_symbol
     else:  # A mesh numbers its ends first, so that the temperatures leap to and fro.
         leaps = abs(np.diff(values)) > np.ptp(values) / 2
         is_counter = by_ones and not from_zero and (leaps[:2].all() or not is_monotonic(x))
@@ -236,50 +239,60 @@ def _why_no_position(
     is_scaled = 0 <= x.min() <= x.max() <= 1
     is_even = x.size > 2 and np.ptp(np.diff(x)) < 1e-9 * np.ptp(x)
     is_rounder = whole and ((values % 1).any() or not (x % 5).any())
-    if temperature is None or from_zero or is_scaled or is_even or is_rounder:
+    if temperature is None or from_zero or is_symbol or is_scaled or is_even or is_rounder:
         return None
-    return "looks like a second probe's temperatures" if _is_near(x, values) else None
+    is_sibling = len(name.words) > 1 and name.words[:-1] == other.words[:-1]
+    return "looks like a second probe" if is_sibling or _is_second_probe(x, values) else None
 
 
-def _is_near(column: Floats, values: Floats) -> bool:
-    """Whether the column lies about where the temperatures do."""
+def _is_second_probe(column: Floats, values: Floats) -> bool:
+    """Whether the column lies among the temperatures, and follows them, meets them or stays put."""
     margin = max(np.ptp(values) / 2, abs(values).max() / 10)
-    return bool(values.min() - margin <= column.min() and column.max() <= values.max() + margin)
+    if column.min() < values.min() - margin or column.max() > values.max() + margin:
+        return False
+    apart = abs(column - values) if column.size == values.size else np.zeros(1)
+    follows, meets = apart.max() < margin / 2, apart[[0, -1]].min() < _AGREEING
+    return bool(follows or meets or np.ptp(column) < _AGREEING or not is_monotonic(column))
 
 
 def _may_be_position(rival: Heading, other: Floats, name: Heading, x: Floats) -> bool:
     """Whether another column may run along the rod, which is the longest thing in the file."""
-    if is_monotonic(x) and not is_monotonic(other):
+    if not np.ptp(other) or rival.is_aside or (is_monotonic(x) and not is_monotonic(other)):
         return False
     sizes = metres_in(rival.unit), metres_in(name.unit)
     if sizes[0] and sizes[1]:
-        is_longer = np.ptp(other) * sizes[0] > 1.01 * np.ptp(x) * sizes[1]
-        return bool(is_longer) and not rival.is_aside
-    if rival.position_rank:
-        is_clear = name.position_rank > 2 and not counts_rows(x) and (x == 0).any()
-        return not is_clear
-    is_unnamed = not (rival.unit or rival.is_time or rival.is_temperature or counts_rows(other))
-    return is_unnamed and (other == 0).any() and np.ptp(x) < abs(x).min() and not name.is_axis
+        return bool(np.ptp(other) * sizes[0] > 1.01 * np.ptp(x) * sizes[1])
+    # Without units: positions usually span more than their distance from zero.
+    spans, other_spans = (bool(np.ptp(column) > abs(column).min()) for column in (x, other))
+    if not rival.position_rank:
+        is_unnamed = not (rival.unit or rival.is_time or rival.is_temperature or counts_rows(other))
+        return is_unnamed and other_spans and not (spans or name.is_axis)
+    is_longer = name.is_axis or not other_spans or np.ptp(x) >= np.ptp(other)
+    return name.position_rank < 4 and not (spans and is_longer and not counts_rows(x))
 
 
 def _may_be_temperature(rival: Heading, other: Floats, name: Heading, values: Floats) -> bool:
     """Whether another column may be the rod's temperature. Only a bare "T" outranks any name."""
-    if rival.is_aside or rival.position_rank or rival.is_time or counts_rows(other):
+    if rival.is_aside or rival.position_rank or rival.is_time or rival.has_other_unit:
         return False
-    spread, is_named = np.ptp(values), rival.is_temperature and not rival.has_other_unit
-    is_plausible = (
-        not rival.has_other_unit and _PLAUSIBLE[0] < other.min() < other.max() < _PLAUSIBLE[1]
-    )
-    is_steady = spread < min(_STEADY_DEGREES, _STEADY_SHARE * np.ptp(other))
+    spread, other_spread = np.ptp(values), np.ptp(other)
+    is_steady = spread < min(_STEADY_DEGREES, _STEADY_SHARE * other_spread)
     is_theta = name.name in ("theta", "θ") and not name.unit and name.name not in rival.name
-    if name.has_other_unit or is_theta:  # It is scaled, raw, or an angle.
-        return is_named or bool(is_plausible and (name.has_other_unit or is_steady))
-    if is_named:
-        has_more_units = scale_of(rival.unit) and not scale_of(name.unit)
-        return bool(is_steady or (has_more_units and np.ptp(other) > _STEADY_SHARE * spread))
-    if name.temperature_rank > 2 or not is_plausible:
+    may_be_scaled = name.has_other_unit or is_theta  # or a raw signal, or an angle
+    if rival.is_temperature:
+        has_only_unit = scale_of(rival.unit) and not scale_of(name.unit)
+        varies = other_spread > _STEADY_SHARE * spread
+        return bool(may_be_scaled or is_steady or (has_only_unit and varies))
+    if counts_rows(other) or other.min() < _PLAUSIBLE[0] or other.max() > _PLAUSIBLE[1]:
         return False
-    return bool(is_steady or (not name.names_temperature and _is_near(other, values)))
+    in_degrees = other.min() > _AGREEING
+    if may_be_scaled:
+        return bool(in_degrees and other_spread and (name.has_other_unit or is_steady))
+    if name.names_temperature:
+        return bool(is_steady and name.temperature_rank < 3)
+    is_level = in_degrees and spread < _AGREEING
+    is_probe = (in_degrees or other_spread > _AGREEING) and _is_second_probe(other, values)
+    return bool(is_steady or is_level or is_probe)
 
 
 def _set_aside(names: list[Heading], numbers: Mapping[int, Floats]) -> list[int]:

@@ -54,6 +54,8 @@ def metres_in(unit: str) -> float | None:
 @lru_cache(256)
 def scale_of(unit: str) -> str | None:
     """°C, K, °F or °R; None if it is no unit of temperature."""
+    if unit in ("ok", "Ok", "OK"):  # a sensor's status, not oK
+        return None
     unit = re.sub(r"[\s._{}$*?-]", "", _bare(unit))
     for names, scale in _SCALES.items():
         if re.fullmatch(f"(?:{_DEGREE})?(?:{names})(?:°|deg)?", unit):
@@ -252,9 +254,7 @@ def _unit_among(words: tuple[str, ...], text: str) -> tuple[tuple[str, ...], str
     for start, word in enumerate(words):
         for stop in (start + 2, start + 1):
             unit = " ".join(words[start:stop])
-            if not scale_of(unit) or (
-                unit.lower() in ("of", "or", "ok", "r", "ra") and unit != "oF"
-            ):
+            if not scale_of(unit) or (unit.lower() in ("of", "or", "r", "ra") and unit != "oF"):
                 continue
             if len(unit) > 1 or (
                 named and start and stop >= len(words) and "type" not in text.lower()

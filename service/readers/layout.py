@@ -235,8 +235,10 @@ def are_units(cells: list[str]) -> bool:
     filled = [plain(cell) for cell in cells if cell]
     if not filled or any(map(is_measure, filled)) or re.match(r".*unit|.*[:=]$", filled[0], re.I):
         return False
-    if roles_named(cell for cell in filled if heading(cell).words and not is_unit(cell)):
-        return False
+    for name in map(heading, filled):  # "x/mm" is a name, though "W/m" is a unit.
+        rank = max(name.position_rank, name.temperature_rank)
+        if name.words and rank > (2 if is_unit(name.label) else 0):
+            return False
     if all(re.fullmatch(r"[(\[][^\"]*[)\]]", cell) or is_unit(cell) for cell in filled):
         return filled[0].lower() not in ("a", "n", "n/a", "na")
     return any(is_unit(cell) and len(cell) > 1 and not is_missing(cell) for cell in filled) and all(

@@ -96,6 +96,8 @@ def test_another_column_could_be_the_position(read, header, row):
         ("index,T", "{x},{T}"),
         ("Sensor,T", "{x},{T}"),
         ("r/R,T", "{x},{T}"),
+        ("z/mm Reading", "{x} {T}"),
+        ("x Status T", "{x} OK {T}"),
     ],
 )
 def test_a_name_that_settles_it_is_believed(read, header, row):
