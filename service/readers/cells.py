@@ -174,6 +174,9 @@ LOOK_AHEAD = 200
 
 # A spreadsheet's error values start with # too, and they are not comments.
 COMMENT = re.compile(r"(?!#(N/A|[A-Z/0]+[!?]|#{3,}\s*[,;\t]\s*-?\d))(#+|%+|//|!|```)\s*")
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|mean|average|avg|median|(min|max)(imum)?|std? ?(dev)?)[.:]?", re.I
+)
 _NUMBER_LIKE = re.compile(r"[-+−.,]*\d")
 
 
@@ -235,6 +238,21 @@ def _is_comment(cell: Cell) -> bool:
 
 def starts_like_number(cell: Cell) -> bool:
     return _NUMBER_LIKE.match(str(cell)) is not None or is_number(cell)
+
+
+def summary_label(cells: Sequence[Cell]) -> str | None:
+    """The word "Total", or the like, among these cells."""
+    return next((c for c in cells if isinstance(c, str) and _SUMMARY.fullmatch(c)), None)
+
+
+def ragged_row(table: Table, row: Row, width: int) -> InputError:
+    count = filled_width(row.cells)
+    remedy = "a value is missing" if count < width else "one is too many, or is split in two"
+    if count > width and table.separator == ",":
+        remedy = "if commas are both the separator and the decimal mark, save with semicolons"
+    if not all(row.shape):
+        remedy += "; start the line with # if it is a note or a footer"
+    return InputError(f"{table.at(row)}: {count} cells in a table of {width} columns; {remedy}")
 
 
 def filled_width(cells: Sequence[Cell]) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from flatheat.numerics.model.numbers import Floats
 
-from .headings import Heading, heading, is_unit, metres_in, plain, scale_of
+from .headings import PIXELS, Heading, heading, is_unit, metres_in, plain, scale_of
 from .text import InputError
 
 # These are tuned. Each decides only whether the user is asked, but for the first.
@@ -26,7 +26,6 @@ _AGREEING = 2.0
 """Two probes at one temperature agree to this many degrees."""
 _PLAUSIBLE = (-274.0, 3000.0)
 """A column with no name or unit of temperature may still be one, within these limits."""
-_PIXELS = re.compile(r".*\b(px|pixels?)\b.*", re.I)
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,7 @@ def choose_columns(
     x, value = _by_name(names, numbers, aside, given_x, given_value)
 
     if given_x is None:
-        others = [j for j in numbers if j != value] if x is None else [x]
+        others = [j for j in numbers if j != value and x in (None, j)]
         temperature = (names[value], numbers[value]) if value in numbers else None
         causes = [_why_no_position(names[j], numbers[j], temperature) for j in others]
         if causes and all(causes):
@@ -217,7 +216,7 @@ def _why_no_position(
     name: Heading, x: Floats, temperature: tuple[Heading, Floats] | None
 ) -> str | None:
     """What a column is instead, if its name does not make it a position and its numbers object."""
-    if name.position_rank or name.is_time or _PIXELS.fullmatch(name.label):
+    if name.position_rank or name.is_time or set(PIXELS) & {*name.name.split(), name.unit}:
         return None
     from_zero, whole = bool((x == 0).any()), not (x % 1).any()
     if name.names_temperature or (scale_of(name.unit) and not (from_zero and "/" in name.label)):
@@ -239,10 +238,16 @@ def _why_no_position(
     is_scaled = 0 <= x.min() <= x.max() <= 1
     is_even = x.size > 2 and np.ptp(np.diff(x)) < 1e-9 * np.ptp(x)
     is_rounder = whole and ((values % 1).any() or not (x % 5).any())
-    if temperature is None or from_zero or is_symbol or is_scaled or is_even or is_rounder:
+    if from_zero or is_scaled or is_even or is_rounder or (is_symbol and name.label.islower()):
         return None
     is_sibling = len(name.words) > 1 and name.words[:-1] == other.words[:-1]
-    return "looks like a second probe" if is_sibling or _is_second_probe(x, values) else None
+    is_probe = is_sibling or (name.label and not _spans(x)) or _is_second_probe(x, values)
+    return "looks like a second probe" if temperature and is_probe else None
+
+
+def _spans(column: Floats) -> bool:
+    """Whether its range exceeds its distance from zero, as that of positions usually does."""
+    return bool(np.ptp(column) > abs(column).min())
 
 
 def _is_second_probe(column: Floats, values: Floats) -> bool:
@@ -262,17 +267,17 @@ def _may_be_position(rival: Heading, other: Floats, name: Heading, x: Floats) ->
     sizes = metres_in(rival.unit), metres_in(name.unit)
     if sizes[0] and sizes[1]:
         return bool(np.ptp(other) * sizes[0] > 1.01 * np.ptp(x) * sizes[1])
-    # Without units: positions usually span more than their distance from zero.
-    spans, other_spans = (bool(np.ptp(column) > abs(column).min()) for column in (x, other))
+    spans, other_spans = _spans(x), _spans(other)
     if not rival.position_rank:
         is_unnamed = not (rival.unit or rival.is_time or rival.is_temperature or counts_rows(other))
-        return is_unnamed and other_spans and not (spans or name.is_axis)
+        is_weak = not spans or (name.position_rank < 2 and np.ptp(other) > np.ptp(x))
+        return bool(is_unnamed and other_spans and is_weak and not name.is_axis)
     is_longer = name.is_axis or not other_spans or np.ptp(x) >= np.ptp(other)
     return name.position_rank < 4 and not (spans and is_longer and not counts_rows(x))
 
 
 def _may_be_temperature(rival: Heading, other: Floats, name: Heading, values: Floats) -> bool:
-    """Whether another column may be the rod's temperature. Only a bare "T" outranks any name."""
+    """Whether another column may be the temperature. The surer the name, the less it is doubted."""
     if rival.is_aside or rival.position_rank or rival.is_time or rival.has_other_unit:
         return False
     spread, other_spread = np.ptp(values), np.ptp(other)
@@ -288,11 +293,10 @@ def _may_be_temperature(rival: Heading, other: Floats, name: Heading, values: Fl
     in_degrees = other.min() > _AGREEING
     if may_be_scaled:
         return bool(in_degrees and other_spread and (name.has_other_unit or is_steady))
+    is_level = in_degrees and spread < _AGREEING < values.min()
     if name.names_temperature:
-        return bool(is_steady and name.temperature_rank < 3)
-    is_level = in_degrees and spread < _AGREEING
-    is_probe = (in_degrees or other_spread > _AGREEING) and _is_second_probe(other, values)
-    return bool(is_steady or is_level or is_probe)
+        return bool(is_steady and (name.temperature_rank < 3 or is_level))
+    return bool(is_level or other_spread > (0 if in_degrees else _AGREEING))
 
 
 def _set_aside(names: list[Heading], numbers: Mapping[int, Floats]) -> list[int]:

@@ -90,6 +90,8 @@ POSITION_WORDS |= {"coordinate", "coord", "length", "arclength", "abstand", "pos
 TEMPERATURE_WORDS = {"temperature", "temperatures", "temp", "temperatur", "température"}
 TEMPERATURE_WORDS |= {"temperatura", "theta", "θ"}
 
+PIXELS = ("px", "pixel", "pixels")
+
 _AXIS = re.compile(r"((coord|coordinate|pos|position) )?[xyz]( (coord|coordinate|pos|position))?")
 _NUMBERED_AXIS = re.compile(r"(points?|coordinates?|coords?) [012xyz]")
 _NOT_THE_ROD = {"ambient", "amb", "room", "ref", "reference", "set", "setpoint", "target", "d"}
@@ -103,7 +105,7 @@ _DIFFERENCE = re.compile(
 _DIMENSIONLESS = re.compile(r"[(\[] ?[-–1] ?[)\]]|\*")
 _PLACE = re.compile(
     r"(?P<axis>\b[xyz] ?= ?)?(?<![\d.,])(?<!_0_)"
-    r"(?P<number>(?:(?<!\w)[-−])?\d+(?:[.,]\d+)?(?:e-?\d+)?)"
+    r"(?P<number>(?:(?<!\w)[-−])?(?:\d+(?:[.,]\d+)?|(?<!\w)\.\d+)(?:e-?\d+)?)"
     r"(?:[ _]?[(\[]?(?P<unit>[^\W\d_]+|\")(?<!\bin(?= [°\w])))?"
 )
 """A number with its unit, or after "x ="."""
@@ -263,7 +265,7 @@ def _unit_among(words: tuple[str, ...], text: str) -> tuple[tuple[str, ...], str
         if word.upper() == "F" and len(words) > 1:  # "Probe F" may or may not be in Fahrenheit.
             return words, text
     if len(words) < 2:
-        return words, ""
+        return words, text if text.lower() in PIXELS else ""
     last, before = words[-1], without(len(words) - 1, len(words))
     if re.search(r"\b[WKJ]/\w+$", text):  # such as W/m
         return words[:-2], "/".join(words[-2:])

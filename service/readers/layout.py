@@ -107,7 +107,12 @@ def _first_point(table: Table, rows: list[Row]) -> int:
 def _gives_size(row: Row, below: list[Row]) -> bool:
     """Whether the row is unlike the rows below it, and holds their number."""
     alike = sum(1 for _ in takewhile(lambda other: other.shape == below[0].shape, below))
-    if alike < 2 or len(row.cells) == len(below[0].cells) or not all(row.shape):
+    if (
+        alike < 2
+        or not below[0].is_data
+        or len(row.cells) == len(below[0].cells)
+        or not all(row.shape)
+    ):
         return False
     sizes = [int(cell) for cell in map(str, row.cells) if cell.isdecimal()]
     seen_in_part = alike == len(below) >= LOOK_AHEAD - 1
@@ -237,7 +242,7 @@ def are_units(cells: list[str]) -> bool:
         return False
     for name in map(heading, filled):  # "x/mm" is a name, though "W/m" is a unit.
         rank = max(name.position_rank, name.temperature_rank)
-        if name.words and rank > (2 if is_unit(name.label) else 0):
+        if name.words and rank > (2 if is_unit(name.label) or ":" in name.label else 0):
             return False
     if all(re.fullmatch(r"[(\[][^\"]*[)\]]", cell) or is_unit(cell) for cell in filled):
         return filled[0].lower() not in ("a", "n", "n/a", "na")

@@ -449,7 +449,7 @@ def _is_impossible(values: Floats, odd: NDArray[np.bool_], gap: float) -> bool:
     if gap > _LEAP:
         return bool(gap > _FAR * spread)
     # A real hot or cold spot lies at an end or on a level rod, or draws its neighbours along.
-    if i in (0, values.size - 1) or spread < _SLOPE:
+    if i in (0, values.size - 1) or spread < _SLOPE or gap < _LEAP / 10:
         return False
     is_drawn = abs(values[[i - 1, i + 1]] - value).max() <= np.sort(abs(others - value))[1]
     return not is_drawn and bool(gap > (_FAR if value > others.max() else _FAR_BELOW) * spread)

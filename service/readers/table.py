@@ -1,7 +1,7 @@
 """From rows of cells to points.
 
-A table has a point in each row, or in each column, or it is a logger's, with the positions in its
-header, or it is one column of temperatures.
+A table has a point in each row, or in each column, or it is one column of temperatures, or it is a
+logger's.
 """
 
 import re
@@ -23,28 +23,31 @@ from .cells import (
     is_number,
     loose_number,
     parse_columns,
+    ragged_row,
     split_measure,
     starts_like_number,
+    summary_label,
 )
 from .columns import Options, Points, choose_columns, is_monotonic, second_block
 from .headings import (
     heading,
     is_known_unit,
     is_packed_in_blocks,
-    metres_in,
-    position_in,
     roles_named,
     scale_of,
     with_unit,
 )
 from .layout import Layout, are_units, find_layout, is_numbering
+from .loggers import logger_points
 from .text import InputError
 
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|mean|average|avg|median|(min|max)(imum)?|std? ?(dev)?)[.:]?", re.I
-)
 _NOT_A_POINT = re.compile(r"[-=_:+| \t,;]{3,}|[(\[].*|[^\W\d].*=.*")
 """Under a header: a ruled line, a line in brackets, or settings."""
+_NO_READING = re.compile(
+    r"[-+]?(inf|nan)\w*|n/?a|null|none|#.*|(ca\.|about|[<>~=])? ?-?\d*\d[.,]\d+\D?", re.I
+)
+"""Above a single column: what stands for a first value, and is no heading."""
+_LEFT_OUT = "What follows the points was left out, from {} on."
 _CLOSING = (")", "))", "]", "];", "}")
 _APART = 4.0
 """Tuned: a first temperature of 0 or 1 this far from all the others may be a column's number."""
@@ -58,12 +61,13 @@ def read_points(table: Table, options: Options) -> Points:
         raise InputError(f"{table.name}: the data are packed in blocks; export them by point")
     named_rows = roles_named(str(row.cells[0]) for row in head if row.is_data) == 2
     may_be_logger = options.row is not None or not (options.names_columns or named_rows)
-    if may_be_logger and (points := _logger_points(table, head, rest, options)):
+    if may_be_logger and (points := logger_points(table, head, rest, options)):
         return points
     if options.row is not None:
         raise InputError(f"{table.name}: --row needs a logger's header, such as 'Time,0 mm,30 mm'")
     alone = [row for row in head if sum(row.shape) == 1 == sum(cell != "" for cell in row.cells)]
-    if len(alone) > 1 and not any(row.is_data and row.is_unlabelled for row in head):
+    is_wider = (row.is_unlabelled if row.is_data else _names_both(row) for row in head)
+    if len(alone) > 1 and not any(is_wider):
         return _column_points(table, [*head, *rest], options)
 
     layout = find_layout(table, head)
@@ -74,6 +78,10 @@ def read_points(table: Table, options: Options) -> Points:
         table = replace(table, place=f"{table.name}, column", separator=None)
         layout = replace(find_layout(table, turned), remarks=layout.remarks)
     return _row_points(table, layout, rest, options)
+
+
+def _names_both(row: Row) -> bool:
+    return roles_named(map(str, row.cells)) == 2
 
 
 def _opening(rows: Iterator[Row]) -> list[Row]:
@@ -131,7 +139,7 @@ class _Columns:
 def _row_points(table: Table, layout: Layout, rest: Iterable[Row], options: Options) -> Points:
     first, width = layout.first[0], len(layout.labels)
     if any(layout.labels) and filled_width(first.cells) > width:
-        raise _ragged(table, first, width)
+        raise ragged_row(table, first, width)
     columns = _columns(table, layout, options)
     between = [row for row in layout.between if not row.is_comment]
     sizes = [row for row in between if _is_size(row, table)]
@@ -193,11 +201,11 @@ def _collect(rows: Iterator[Row], columns: _Columns, options: Options) -> Points
         is_odd = ragged or len(cells) <= jv or not is_measure(position)
         is_odd |= bool(apart and last and row.is_unlabelled < last.is_unlabelled)
         if is_odd and last and _is_footer([row, *rows], columns, (x[0], last), apart):
-            notes.append(f"What follows the points was left out, from {table.at(row)} on.")
+            notes.append(_LEFT_OUT.format(table.at(row)))
             break
         if ragged:
-            raise _ragged(table, row, len(labels))
-        if jx and jv and (label := _summary_label(cells[: min(jx, jv)])):
+            raise ragged_row(table, row, len(labels))
+        if jx and jv and (label := summary_label(cells[: min(jx, jv)])):
             raise InputError(
                 f"{table.at(row)}: the row {label!r} looks like a summary, not a point; "
                 "delete it, or start the line with #"
@@ -229,8 +237,10 @@ def _is_footer(tail: list[Row], columns: _Columns, span: tuple[Cell, Row], apart
     position, place = columns.cell(row.cells, j), columns.table.at(row)
     for other in others:
         fits = len(other.cells) > columns.value and not columns.is_ragged(other.cells)
-        if fits and other.shape[: j + 1] == last.shape[: j + 1] and not _summary_label(other.cells):
-            start, end, again = map(loose_number, (span[0], last.cells[j], other.cells[j]))
+        if fits and other.shape[: j + 1] == last.shape[: j + 1] and not summary_label(other.cells):
+            start, end, again = map(
+                loose_number, (span[0], columns.cell(last.cells, j), columns.cell(other.cells, j))
+            )
             if (again - end) * (end - start) < 0 or apart:
                 raise second_block(place)
             return False
@@ -241,7 +251,7 @@ def _is_footer(tail: list[Row], columns: _Columns, span: tuple[Cell, Row], apart
                 "cells; delete them if they are a footer or a second block, or else correct them"
             )
         return False
-    if apart or _summary_label(row.cells) or str(position).endswith((":", "=")):
+    if apart or summary_label(row.cells) or str(position).endswith((":", "=")):
         return True
     return len(row.shape) != len(last.shape) and not starts_like_number(position)
 
@@ -276,19 +286,6 @@ def _is_damaged(row: Row, layout: Layout, columns: _Columns) -> bool:
     return all(is_missing(cell) or starts_like_number(cell) for cell in (x, value)) and value != ""
 
 
-def _summary_label(cells: Sequence[Cell]) -> str | None:
-    """The word "Total", or the like, among these cells."""
-    return next((c for c in cells if isinstance(c, str) and _SUMMARY.fullmatch(c)), None)
-
-
-def _ragged(table: Table, row: Row, width: int) -> InputError:
-    count = filled_width(row.cells)
-    remedy = "a value is missing" if count < width else "one is too many, or is split in two"
-    if count > width and table.separator == ",":
-        remedy = "if commas are both the separator and the decimal mark, save with semicolons"
-    return InputError(f"{table.at(row)}: {count} cells in a table of {width} columns; {remedy}")
-
-
 def _without_numbering(points: Points, sample: list[Row], is_header: bool | None) -> Points:
     """Without a first row of numbers that is a header: pandas' 0,1, or the table's size."""
     first, x, values = sample[0].cells[: filled_width(sample[0].cells)], points.x, points.values
@@ -297,7 +294,7 @@ def _without_numbering(points: Points, sample: list[Row], is_header: bool | None
         size = list(map(loose_number, first)) in ([values.size - 1, len(first)], [values.size - 1])
         rest = [cell for row in sample[1:] for cell in row.cells if isinstance(cell, str) and cell]
         as_floats = all("." in cell for cell in rest) and any(cell.endswith(".0") for cell in rest)
-        apart = (abs(values[1:] - values[0]) >= _APART).all()
+        apart = not np.isclose(values[1:], values[0], rtol=0, atol=_APART).any()
         if x is not None and (x[0] == x[1] or not is_monotonic(x)):
             is_header = numbering or (size and is_monotonic(x[1:]))
         elif (numbering and (as_floats or apart)) or (x is None and size and apart):
@@ -316,23 +313,26 @@ def _without_numbering(points: Points, sample: list[Row], is_header: bool | None
 def _has_decimal_commas(table: Table, layout: Layout, options: Options) -> bool:
     """Whether "22,4" and "24,1" are one number each. Raises InputError if they may be."""
     pairs = [[split_measure(c)[0] for c in row.cells if is_measure(c)] for row in layout.sample]
-    fractions = [str(pair[-1]) for pair in pairs]
-    whole = all(re.fullmatch(r"[-+−]?\d+,\d+([eE][-+]?\d+)?", ",".join(map(str, p))) for p in pairs)
+    texts = [",".join(map(str, pair)) for pair in pairs]
+    if not all(re.fullmatch(r"[-+−]?\d+,\d+([eE][-+]?\d+)?", text) for text in texts):
+        return False
     named = any(heading(label).position_rank for label in layout.labels)
     is_set_off = re.search(r'"|\d, ', layout.first[0].line)
-    if not whole or named or is_set_off or options.x_column or len(pairs) < 3:
+    if named or is_set_off or options.x_column or (any(layout.labels) and len(pairs) < 3):
         return False
     if options.decimal:
         return options.decimal == ","
+    # Positions start from 0, or are round, or go with temperatures of two digits in good order.
     x, values = np.array([list(map(loose_number, pair)) for pair in pairs]).T
-    are_digits = any(re.match(r"0\d|\d+[eE]", text) for text in fractions)
-    round_steps = 0 in (x.min(), x.max()) or (not (x % 5).any() and values.any())
-    orderly = np.ptp(np.diff(x, prepend=2 * x[0] - x[:2][-1])) == 0 or is_monotonic(values)
-    in_degrees = values.min() >= 10 and is_monotonic(x) and orderly
-    if not are_digits and (round_steps or in_degrees):
+    is_round = 0 in (x.min(), x.max()) or (not (x % 5).any() and values.any())
+    is_orderly = is_monotonic(x) and (np.unique(np.diff(x)).size < 2 or is_monotonic(values))
+    may_be_points = is_round or (is_orderly and values.min() >= 10)
+    may_be_points &= not any(re.search(r",0\d|[eE]", text) for text in texts)
+    title = [row.cells for row in layout.remarks[-1:] if not any(layout.labels)]
+    one_heading = any(len(cells) == 1 and heading(str(cells[0])).is_temperature for cells in title)
+    if may_be_points and not one_heading:
         return False
-    above = [row.text for row in layout.remarks[-1:]] + layout.labels
-    if options.length and any(heading(text).is_temperature for text in above) and len(x) > 3:
+    if one_heading and options.length and not may_be_points:
         return True
     raise InputError(
         f"{table.at(layout.first[0])}: these look like single numbers with decimal commas, and no "
@@ -343,133 +343,34 @@ def _has_decimal_commas(table: Table, layout: Layout, options: Options) -> bool:
 
 def _column_points(table: Table, rows: list[Row], options: Options) -> Points:
     """A value's place is its position, so no row may be left out."""
-    cells = [" ".join(str(cell) for cell in row.cells if cell != "") for row in rows]
-    start = next((i for i, cell in enumerate(cells) if is_measure(cell)), len(cells) - 1)
-    while start and cells[start - 1] != "-" and is_missing(cells[start - 1]):
+    rows = [row._replace(cells=[" ".join(map(str, row.cells)).strip()]) for row in rows]
+    texts = [str(row.cells[0]) for row in rows]
+    numbered = [i for i, text in enumerate(texts) if is_measure(text)] or [len(rows) - 1]
+    start, stop = numbered[0], numbered[-1] + 1
+    while start and _NO_READING.fullmatch(texts[start - 1]) and not rows[start - 1].is_comment:
         start -= 1
-    above, body = [row.text for row in rows[:start]], rows[start:]
-    name, unit = ["", "", *above][-2:]
-    label = with_unit(name, unit) if are_units([unit]) else unit
-    label = with_unit(label, name if is_known_unit(name) else split_measure(cells[start])[1])
-    steps = np.diff([row.number for row in body])
-    kept = [
-        (row, cell) for row, cell in zip(body, cells[start:], strict=True) if not row.is_comment
-    ]
-    choose_columns([label], {0: np.zeros(len(kept))}, options, table.at(body[0]))
-    for row, step in zip(body[1:], steps, strict=True):
-        if step > steps.min() and not row.is_comment and is_measure(row.text):
-            raise InputError(
-                f"{table.at(row)}: a blank line comes before it, where a temperature may be "
-                "missing or a second block may start; fill it in or delete it"
-            )
+    spacing = min(np.diff([row.number for row in rows[start:stop]]), default=1)
+    gaps = [i for i in range(start + 1, len(rows)) if rows[i].number > rows[i - 1].number + spacing]
+    notes: tuple[str, ...] = ()
+    if stop in gaps or (texts[stop:] and summary_label(texts[stop].split()[:1])):
+        notes, rows = (_LEFT_OUT.format(table.at(rows[stop])),), rows[:stop]
+
+    above = [row.text for row in rows[:start]]
+    before, label = ["", "", *above][-2:]
+    label = with_unit(before, label) if are_units([label]) else label
+    label = with_unit(label, before if scale_of(before) else split_measure(texts[start])[1])
+    choose_columns([label], {}, options, table.at(rows[start]))
+    if gaps and gaps[0] < stop:
+        raise InputError(
+            f"{table.at(rows[gaps[0]])}: a blank line comes before it, where a temperature may be "
+            "missing or a second block may start; fill it in or delete it"
+        )
+    kept = [row for row in rows[start:] if not row.is_comment]
 
     def where(i: int) -> str:
-        return table.at(kept[i][0])
+        return table.at(kept[i])
 
-    values: list[Cell] = [cell for _, cell in kept]
+    values = [row.cells[0] for row in kept]
     parsed = parse_columns({"temperature": (label, values)}, where, options.decimal, ".")
-    points = replace(Points.of([label], None, 0, parsed, where), remarks=tuple(above))
-    return _without_numbering(points, [row for row, _ in kept[:LOOK_AHEAD]], options.header)
-
-
-# A logger's table: the positions are in the header, and each row is a profile.
-
-
-def _logger_points(
-    table: Table, head: list[Row], rest: Iterable[Row], options: Options
-) -> Points | None:
-    for i, header in enumerate(head):
-        if places := _places(header):
-            below = [row for row in head[i + 1 :] if not row.is_comment]
-            first = next((row for row in below if row.is_data), None)
-            if first and (points := _logged(table, head, i, places, first, rest, options)):
-                return points
-        if header.is_data and header.is_unlabelled:
-            break
-    return None
-
-
-def _places(header: Row) -> dict[int, tuple[Cell, str]]:
-    """For each column whose heading is a position: that, and the rest of the heading."""
-    cells = header.cells[: filled_width(header.cells)]
-    places = {j: found for j, cell in enumerate(cells) if (found := position_in(str(cell)))}
-    wordings = {re.sub(r"[\d#% ]", "", rest) for _, rest in places.values()}
-    # Two that are worded differently make a title: "Length 200 mm, diameter 10 mm".
-    if len({at for at, _ in places.values()}) > 1 and (len(places) > 2 or len(wordings) == 1):
-        return dict(places)
-    bare = {j: cell for j, cell in enumerate(cells) if is_number(cell)}
-    label, x = heading(str(cells[0])), np.array(list(map(loose_number, bare.values())))
-    if len(bare) < 3 or 0 in bare or not (label.is_time or label.position_rank):
-        return {}
-    are_channels = label.is_time and (np.diff(x) == 1).all()
-    if are_channels or not (np.diff(x).all() and is_monotonic(x)):
-        return {}
-    unit = label.unit if metres_in(label.unit) else ""
-    return {j: (f"{cell} {unit}".strip(), "") for j, cell in bare.items()}
-
-
-def _logged(
-    table: Table,
-    head: list[Row],
-    index: int,
-    places: dict[int, tuple[Cell, str]],
-    first: Row,
-    rest: Iterable[Row],
-    options: Options,
-) -> Points | None:
-    """The points in one of the rows from `first` on, unless those are no temperatures."""
-    header, start = head[index], head.index(first)
-    # Between blanks, a date and a time are two cells under one heading.
-    shift = 0 if table.aligned else len(first.cells) - len(header.cells)
-    if shift < -header.is_comment or max(places) + shift >= len(first.cells):
-        return None
-    captions = head[index + 1 : start]
-    # A table with a column of positions is no logger's.
-    names = [first.cells[0], *(cell for row in captions for cell in row.cells)]
-    for j, (name, cell) in enumerate(zip(header.cells, first.cells[max(shift, 0) :], strict=False)):
-        names += [name] * (j not in places and is_measure(cell))
-    lengths = any(metres_in(split_measure(cell)[1]) for cell in first.cells)
-    if lengths or any(heading(str(name)).position_rank > 1 for name in names):
-        return None
-
-    readings = [
-        row
-        for row in chain(head[start:], rest)
-        if not (row.is_comment or _summary_label(row.cells[:1]))
-        and (row.is_data or row.is_unlabelled or len(row.cells) == len(first.cells))
-    ]
-    row = readings[options.row_index(len(readings), table.at(header))]
-    width = max(len(header.cells) + shift, 0)
-    if filled_width(row.cells) > width or (not table.aligned and len(row.cells) < width):
-        raise _ragged(table, row, width)
-    texts = [words for _, words in places.values()]
-    for caption in head[max(0, index - 1) : index] + captions:
-        if len(caption.cells) == len(header.cells):
-            texts += [str(caption.cells[j]) for j in places]
-    units = [text if scale_of(text) else heading(text).unit for text in texts]
-    units = list(filter(scale_of, units)) or [u for u in units[: len(places)] if u]
-    if len(set(map(scale_of, units))) > 1:
-        raise InputError(f"{table.at(header)}: the columns are not in one unit of temperature")
-
-    order = list(places)
-    x = [at for at, _ in places.values()]
-    values = [row.cells[j + shift] if j + shift < len(row.cells) else "" for j in order]
-    labels = [
-        with_unit("header", split_measure(x[0])[1]),
-        with_unit(f"line {row.number}", (units or [split_measure(values[0])[1]])[0]),
-    ]
-
-    def where(i: int) -> str:
-        return f"{table.at(row)}, column {order[i] + shift + 1}"
-
-    chosen = {"position": (labels[0], x), "temperature": (labels[1], values)}
-    parsed = parse_columns(chosen, where, options.decimal, table.usual_decimal)
-    notes = []
-    if len(readings) > 1:
-        number = readings.index(row) + 1
-        notes.append(f"Row {number:,} of {len(readings):,} was read; it starts {row.cells[0]!r}.")
-    if others := [repr(c) for j, c in enumerate(header.cells) if j and c and j not in places]:
-        notes.append(f"Columns with no position were left out: {', '.join(others[:12])}.")
-    points = Points.of(labels, 0, 1, parsed, where)
-    remarks = tuple(row.text for row in head[:start])
-    return replace(points, remarks=remarks, notes=tuple(notes), in_no_order=True)
+    points = replace(Points.of([label], None, 0, parsed, where), remarks=tuple(above), notes=notes)
+    return _without_numbering(points, kept[:LOOK_AHEAD], options.header)

@@ -52,6 +52,8 @@ def points(profile):
         ("x,T (mV),Rod (°C)", "{x},{depth},{T}"),
         ("x,Temperature (°C),Thermocouple (°C)", "{x},{cjc},{T}"),
         ("x,Board temp (°C),TC", "{x},{cjc},{T}"),
+        ("x,Temp,Rod", "{x},{cjc},{T}"),
+        ("x,Heater (°C),Rod", "{x},8{depth},{T}"),
         ("x,Air [°C],Value", "{x},{cjc},{T}"),
         ("x,Model (°C),Measured", "{x},{near},{T}"),
         ("x,Cold junction (K),Ch1", "{x},29{depth},{T}"),
@@ -71,6 +73,7 @@ def test_another_column_could_be_the_temperature(read, header, row):
         ("Position,Distance from end (mm),T", "{n},{x},{T}"),
         ("Location,Offset (mm),T", "{n},{x},{T}"),
         ("Depth (mm),Distance along bar,T", "{depth},{x},{T}"),
+        ("Radius (mm),Along,T", "{n},{x},{T}"),
         ("Depth (mm),Along,T", "{depth},{x},{T}"),
         ("Depth (mm),Station (mm),T", "{cjc},{x},{T}"),
     ],
@@ -117,6 +120,8 @@ def test_a_name_that_settles_it_is_believed(read, header, row):
         ("T1,T2", "{near},{T}", "holds temperatures"),
         ("Temperature (°C),Ambient (°C)", "{T},{cjc}", "holds temperatures"),
         ("Probe A,Probe B", "{near},{T}", "second probe"),
+        ("A,B", "{near},{T}", "second probe"),
+        ("Inlet,Outlet", "1{near},{T}", "second probe"),
         ("Top,Temperature", "{near},{T}", "second probe"),
         ("", "{near}\t{T}", "second probe"),
         ("EMF (mV),T", "{depth},{T}", "is in mV"),
@@ -160,6 +165,8 @@ def test_honest_positions_are_read(read, text):
         "IR line\n22,41\n24,18\n28,63\n36,29",
         "Line 1, top\n20,00\n22,50\n25,00\n27,50",
         "Rod temperature\n295,4\n297\n301,6\n309,9",
+        "Temp\n0,5\n3,2\n7,9",
+        "Line 1\n22,4\n24,1",
         "58,3\n47,2\n47,9\n22,4",
         "2,24E+01\n2,41E+01\n2,86E+01",
         "22,4 °C\n24,1 °C\n28,6 °C",
@@ -319,6 +326,8 @@ READING = "22.4,24.1,28.6,36.9,47.2,58.3"
         (across("{x} mm", " ") + "\n2026-04-02 10:15 " + READING.replace(",", " "), 1e-3, False),
         (across("{x}mm", " ", "# t") + "\n90 " + READING.replace(",", " "), 1e-3, False),
         (across("{x} mm") + f",Ambient\n90,{READING},21.0", 1e-3, False),
+        (across("{x}", first="Date,Time") + f"\n2026-04-02,10:15,{READING}", None, False),
+        (across("{x} mm").replace(",0 mm", ",0") + f"\n90,{READING}", 1e-3, False),
         (across("{x} mm")[9:] + f"\n{READING}", 1e-3, False),
         (across("{x} mm", x=[*X[1:], 0]) + f"\n90,{READING[5:]},22.4", 1e-3, False),
     ],
@@ -340,6 +349,10 @@ def test_one_of_a_loggers_rows_is_chosen(read):
             read(log, "", row=row)
     with pytest.raises(InputError, match="line 303, column 2: the temperature is missing"):
         read(log, "", row="last")
+    with pytest.raises(InputError, match="line 3: a second block"):
+        read(f"{across('{x} mm')}\n0,{READING}\n{across('{x} cm')}\n9,{READING}", "", row=-1)
+    with pytest.raises(InputError, match="line 2, column 2: the temperature is missing"):
+        read(f"{across('{x} mm')}\n0,,,,,,\n9,{READING}", "", row=1)
     with pytest.raises(InputError, match="--row needs a logger's header"):
         read("x,T", row=1)
 
@@ -369,6 +382,7 @@ def test_lengths_in_a_title_make_no_logger(read, header, row, options):
         ("Line 1", '"{comma}"', False),
         ("Line 1;", "{comma};", False),
         ("T\n", "{T}\n", False),
+        ("Line 1\n{rows}\nMax: 58.3", "{T}", False),
     ],
 )
 def test_one_column_is_spaced_over_the_length(read, header, row, fahrenheit):
@@ -384,6 +398,9 @@ def test_one_column_is_spaced_over_the_length(read, header, row, fahrenheit):
     [
         ("T\n22.4\n24.1\n\n36.9\n47.2", "line 5: a blank line"),
         ("T\nNaN\n24.1\n36.9", "line 2: the temperature is missing"),
+        ("T\n#DIV/0!\n24.1\n36.9", "line 2: the temperature '#DIV/0!' is not a number"),
+        ("T\nca. 22.4\n24.1\n36.9", "line 2: the temperature 'ca. 22.4' is not a number"),
+        ("x,T\n0,\n30,\n70,", "line 2: .*a position and a temperature"),
         ("T\n22.4\n24.1\nOVER", "line 4: the temperature 'OVER' is not a number"),
         ("T\n22.4\n-9999\n36.9", "line 3: .*dead"),
         ("x (mm)\n0\n30\n70", "needs a temperature"),
