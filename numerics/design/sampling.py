@@ -66,7 +66,8 @@ def no_flux(rod: Rod) -> Schedule:
     """The rod left alone."""
     idle = Schedule.checked(rod, np.array([0, rod.horizon], dtype=float), np.zeros(2))
     # Over a very short time the modes say less than the maximum principle does.
-    slip = 4 * EPS * (rod.size + abs(rod.constants.target))
+    exactly_there = not rod.size and rod.state.nodes.size
+    slip = 0 if exactly_there else 4 * EPS * (rod.size + abs(rod.constants.target))
     by_principle = ScheduleResidual(found=0, missed=rod.size + slip, round_off=0)
     return replace(idle, residual=min(idle.residual, by_principle, key=lambda r: r.bound))
 

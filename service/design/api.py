@@ -183,7 +183,9 @@ def design(
 def _is_file(source: Any, is_profile: bool) -> bool:
     """A name such as `step` is a file only as the `profile`, and only if there is such a file."""
     if isinstance(source, str):
-        return os.path.exists(source) and (is_profile or not _is_built_in(source))
+        return os.path.exists(os.path.expanduser(source)) and (
+            is_profile or not _is_built_in(source)
+        )
     return isinstance(source, os.PathLike)
 
 
@@ -200,7 +202,7 @@ def _start(
     """The temperature at t = 0, and its profile if it has positions of its own."""
     given = {name: value for name, value in reading.items() if value is not None}
     if _is_file(source, is_profile):
-        profile = read_profile(source, length=length, **given)
+        profile = read_profile(os.path.expanduser(source), length=length, **given)
         return profile.state, profile
     if isinstance(source, Profile):
         if given:
@@ -218,6 +220,10 @@ def _start(
             f"--initial is {source!r}; it must be {' or '.join(NAMED)}, or a number for a uniform "
             f"rod. In Python, {forms}"
         ) from None
+    if isinstance(source, Mapping) and source.get("kind") == "samples":  # Its units count too.
+        stated = {name: value for name, value in source.items() if name not in ("kind", "file")}
+        profile = read_profile(os.path.expanduser(source["file"]), **stated | given)
+        return profile.state, profile
     listed = np.iterable(source) and not isinstance(source, str | Mapping)
     x, values = points_of(source) if listed else (None, None)
     # An index 0, 1, 2, … only counts the values.

@@ -263,7 +263,7 @@ def check_scales(
             f"{time:g} and whose unit of flux is {flux:g}; the options are in seconds, "
             "m, m²/s and W/(m·K)"
         )
-    if not loss * time <= 1e6:
+    if loss and not 1e-60 <= loss * time <= 1e6:
         raise InputError(
             f"a loss rate of {loss:g} is out of all proportion to this rod, whose own time is "
             f"{time:g}; --heat-transfer is in W/(m²·K), --diameter in m and --loss-rate in 1/s"
@@ -290,7 +290,7 @@ def output_path(location: Location, option: str) -> Path:
 
 def check_outputs(profile: Any, out: Location | None, plot: Location | None) -> None:
     """The files can be made, and overwrite neither each other nor the path `profile`."""
-    taken = {os.path.realpath(profile): "--profile"} if profile else {}
+    taken = {os.path.realpath(os.path.expanduser(profile)): "--profile"} if profile else {}
     for option, location in (("--out", out), ("--plot", plot)):
         if location is None:
             continue

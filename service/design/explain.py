@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from flatheat.basics.digits import round_down, round_up, shown
 from flatheat.numerics.design.direct.optimum import GAP, Optimum
 from flatheat.numerics.design.request import DesignRequest
-from flatheat.numerics.design.rod import rounded_up
 
 from ..readers import Profile
 from .units import Units, quantity
@@ -33,7 +32,7 @@ def describe(design: "Design", others: Mapping[str, float]) -> list[tuple[str, s
         "Profile": design.profile and understood(design.profile),
         "Residual": _residual(design),
         "Caution": "if the diffusivity is 5% off, up to "
-        f"{rounded_up(design.residual_if_diffusivity_off):g} is left instead",
+        f"{shown('bound', design.residual_if_diffusivity_off, 2)} is left instead",
         "Range": _range(design),
         **_efforts(design),
         "Power": _power(design),
@@ -197,7 +196,9 @@ def caveats(design: "Design", idle: float, default_target: bool) -> list[str]:
             "to 0. Give --target a temperature, or `mean` to only even the rod out."
         )
     if idle <= tol:
-        notes.append(f"Left alone, the rod comes within {rounded_up(idle):g} of the target too.")
+        notes.append(
+            f"Left alone, the rod comes within {shown('bound', idle, 2)} of the target too."
+        )
     if not design.u_max and rod.size:
         notes.append("The schedule has no flux at all: it meets the tolerance, but is not exact.")
     zero = _ABSOLUTE_ZERO.get(

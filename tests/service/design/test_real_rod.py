@@ -195,6 +195,7 @@ def test_a_constant_that_no_solid_has_draws_a_note(diffusivity, conductivity, wo
         (f"{ROD} --ambient 0 --power-min 2 --power-max 1", "--power-min is 2, above --power-max"),
         ("--loss-rate -1", "not negative"),
         ("--loss-rate 1e9", "out of all proportion"),
+        ("--loss-rate 1e-300", "out of all proportion"),
         ("--loss-rate 1 --ambient nan", "--ambient is nan"),
         ("--min-temperature 2 --max-temperature 1", "must be below"),
         ("--max-temperature 2 --method shaped", "--max-temperature needs --method direct"),
@@ -220,6 +221,17 @@ def test_every_form_of_the_start_gives_the_same_schedule(tmp_path):
     for wrong in ("wave", object()):
         with pytest.raises(InputError, match="a function of x"):
             design(wrong, **QUICK)
+
+
+def test_a_file_that_a_mapping_names_keeps_its_units(tmp_path):
+    (tmp_path / "rod.csv").write_text("x (mm),T (°F)\n0,100\n200,140\n", encoding="utf-8")
+    request = {"horizon": 600, "hold": 60, "tol": 0.1, "target": 110, **METAL}
+    result = design({"kind": "samples", "file": tmp_path / "rod.csv"}, **request)
+    assert result.u.tolist() == design(tmp_path / "rod.csv", **request).u.tolist()
+
+
+def test_a_uniform_rod_at_its_target_has_no_residual():
+    assert design(22.1, target=22.1, **QUICK).residual == 0
 
 
 def test_the_ends_and_the_heated_end_reach_the_reader(run, tmp_path):
