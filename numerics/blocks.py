@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -168,21 +168,6 @@ class CellAudit:
     comparisons: tuple[Comparison, ...]
     skipped: dict[str, str] = field(default_factory=dict, hash=False)
     """Why each of the other variables was not compared."""
-
-    @classmethod
-    def from_json(cls, record: dict[str, Any]) -> "CellAudit":
-        """From what `asdict` gives. Infinity may be the text "inf"."""
-        comparisons = (
-            Comparison(
-                each["variable"],
-                float(each["stored"]),
-                float(each["truth"]),
-                float(each["disagreement"]),
-                each.get("at_least", False),
-            )
-            for each in record["comparisons"]
-        )
-        return cls(Cell(**record["cell"]), tuple(comparisons), record.get("skipped", {}))
 
     @property
     def disagreement(self) -> float:

@@ -3,7 +3,8 @@
 Each seed draws one group: a state, (s, R', τ) and a small box of orders. A finding is
 
 - a cell that breaks an inequality, whether or not the engine caught it and left it unresolved;
-- an error above its proved bound;
+- an error above its proved bound, or more than 1% outside its proved enclosure;
+- a free evolution that differs between images and modes;
 - a verdict of "violated";
 - a high mode that is missing from the error;
 - a sampled cell that disagrees with mpmath, or whose round-off is larger off the engine's grid;
@@ -34,9 +35,11 @@ from threadpoolctl import threadpool_limits
 
 from flatheat.numerics import Control, InitialState, Unresolved, fourier, piecewise, ramp, step
 from flatheat.numerics.audit import VARIABLE_SECONDS, audit_cell
-from flatheat.numerics.blocks import Block, BlockResult, Cell, Status
+from flatheat.numerics.blocks import ENCLOSURES, Block, BlockResult, Cell, Status
 from flatheat.numerics.cells.inequalities import INEQUALITIES, PROVED_BOUNDS, Cells, applicable
+from flatheat.numerics.enclosures import TIGHT, enclose_block
 from flatheat.numerics.engine import compute_block, warm_up
+from flatheat.numerics.model.free_evolution import EARLY
 from flatheat.numerics.rates import Verdict, judge
 from flatheat.numerics.reference import Truth
 from flatheat.numerics.reference.precision import time_limit
@@ -143,8 +146,10 @@ def draw_state(random: np.random.Generator) -> tuple[str, InitialState]:
     return f"piecewise({x.tolist()}, {values.tolist()})", piecewise(x, values)
 
 
-def examine(seed: int, limit: float = math.inf, audit_limit: float = 0) -> Outcome:
-    """Check one group. The limits are CPU seconds; without an `audit_limit`, mpmath is not run."""
+def examine(
+    seed: int, limit: float = math.inf, audit_limit: float = 0, enclose_limit: float = 0
+) -> Outcome:
+    """Check one group. The limits are CPU seconds, and a check whose limit is 0 is not made."""
     name, state, block, worst_case = draw(seed)
     outcome, start = Outcome(seed, f"{name}, {block}, worst_case={worst_case}"), time.process_time()
     try:
@@ -154,6 +159,10 @@ def examine(seed: int, limit: float = math.inf, audit_limit: float = 0) -> Outco
                 result = compute_block(state, block, worst_case=worst_case, bounds=True)
             if result:
                 check_block(state, block, result, outcome)
+            check_free_evolution(state, outcome)
+            if result and enclose_limit:
+                with cpu_limit(enclose_limit, outcome, "enclosures stopped at the CPU limit"):
+                    check_enclosures(state, block, result, outcome)
             if result and audit_limit:
                 with cpu_limit(audit_limit, outcome, "audits stopped at the CPU limit"):
                     check_one_cell(state, block, result, outcome)
@@ -182,6 +191,28 @@ def check_block(state: InitialState, block: Block, result: BlockResult, outcome:
     outcome.counts[f"verdicts: {judgement.verdict}"] += 1
     if judgement.verdict is Verdict.VIOLATED:
         findings.append(f"a true theorem is called violated: {judgement}")
+
+
+def check_enclosures(
+    state: InitialState, block: Block, result: BlockResult, outcome: Outcome
+) -> None:
+    ends, _ = enclose_block(state, block)
+    cells = Cells.of_block(state, block, result.values | ends)
+    for inequality in applicable(PROVED_BOUNDS, cells.values):
+        if ends.keys() & inequality.variables and inequality.broken(cells).any():
+            outcome.findings.append(f"stored values break {inequality}")
+    for error, (lower, upper) in ENCLOSURES.items():
+        resolved, tight = ~np.isnan(result.values[error]), ends[upper] / TIGHT <= ends[lower]
+        outcome.counts["errors held to an enclosure"] += int(resolved.sum())
+        outcome.counts["errors held to an enclosure of 2%"] += int((resolved & tight).sum())
+
+
+def check_free_evolution(state: InitialState, outcome: Outcome) -> None:
+    """Just before `EARLY` the rod is a sum of images, and from then on a sum of modes."""
+    times, x = [[math.nextafter(EARLY, 0)], [EARLY]], np.linspace(0, 1, 41)
+    images, modes = Control(state, 1.5, 1, 1, 0, 0, 0).theta(times, x)
+    if not np.abs(images - modes).max() <= 1e-12 * state.scale:
+        outcome.findings.append("the free evolution differs between images and modes")
 
 
 def check_start(
@@ -265,7 +296,9 @@ def main(arguments: list[str] | None = None) -> int:
     add("--seeds", type=int, nargs=2, default=(0, 2000), metavar=("FIRST", "STOP"))
     add("--limit", type=float, default=10, help="CPU seconds for a group (default: 10)")
     add("--audit-every", type=int, default=20, help="seeds for each audit, or 0 (default: 20)")
-    add("--audit-limit", type=float, default=60, help="CPU seconds for an audit (default: 60)")
+    add("--audit-limit", type=float, default=90, help="CPU seconds for an audit (default: 90)")
+    add("--enclose-every", type=int, default=5, help="the same for enclosures (default: 5)")
+    add("--enclose-limit", type=float, default=30, help="CPU seconds for those (default: 30)")
     add("--log", type=Path, help="append each outcome here, and skip the seeds that it has")
     options = parser.parse_args(arguments)
 
@@ -276,7 +309,9 @@ def main(arguments: list[str] | None = None) -> int:
     for seed in range(*options.seeds):
         if (outcome := logged.get(seed)) is None:
             audited = options.audit_every and seed % options.audit_every == 0
-            outcome = examine(seed, options.limit, options.audit_limit if audited else 0)
+            enclosed = options.enclose_every and seed % options.enclose_every == 0
+            limits = audited and options.audit_limit, enclosed and options.enclose_limit
+            outcome = examine(seed, options.limit, *limits)
             if options.log:
                 with options.log.open("a") as log:
                     print(json.dumps(vars(outcome)), file=log)

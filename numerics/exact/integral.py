@@ -71,7 +71,7 @@ _VALUES_PER_CALL = 2**17
 _REMEMBERED_CALLS = 64
 
 # glibc hands freed blocks back to the system unless it has seen a larger one freed (mallopt(3),
-# M_MMAP_THRESHOLD). This untouched one spares every batch its page faults: a quarter of the time.
+# M_MMAP_THRESHOLD). This untouched one spares a wide sweep 7 in 8 page faults: 8% of its time.
 np.empty(2**21)
 
 _MEAN = WEIGHTS / 2

@@ -28,13 +28,14 @@ _NARROW = 0.02
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def free_evolution(state: InitialState, t: Floats, x: Floats) -> Floats:
     """θ at the points (t[j], x[j]). At t = 0, a jump takes the mean of its two sides."""
     theta, early = np.empty(t.shape), t < EARLY
     if early.any():
         theta[early] = _by_modes(state.cosines, t[early], x[early])
-        if state.nodes.size:
-            theta[early] += _by_images(state.nodes, state.levels, t[early], x[early])
+        if state.nodes.size:  # halved, so that no rise overflows
+            theta[early] += 2 * _by_images(state.nodes, state.levels / 2, t[early], x[early])
     if not early.all():
         c = live_coefficients(state, t[~early].min(), t[~early].max())
         theta[~early] = _by_modes(c, t[~early], x[~early])

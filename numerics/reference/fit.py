@@ -113,7 +113,7 @@ def halved(edges: Floats) -> Floats:
 def time_edges(cell: Cell, exact: bool) -> list[float]:
     """Panels on which no feature of the truncated solution, or of the exact one, is unseen."""
     fastest = (math.pi * min(cell.n_bar + 3, 9 / math.sqrt(cell.tau))) ** 2 * cell.r_prime
-    distance = min(still_distance(cell.s, cell.r_prime, cell.i_bar, exact), 40 / fastest)
+    distance = min(still_distance(cell.s, cell.r_prime, cell.i_bar, exact), 40 / max(fastest, 1))
     return graded_edges(distance, corner(cell.s, cell.r_prime).imag)
 
 

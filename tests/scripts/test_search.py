@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
-from flatheat.numerics import step
+from flatheat.numerics import fourier, piecewise, step
 from flatheat.numerics.blocks import Block
 from flatheat.numerics.engine import compute_block
+from flatheat.numerics.model import free_evolution
 
 search = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "scripts/search.py")))
 
@@ -39,6 +41,22 @@ def test_wrong_values_are_found_whether_or_not_the_engine_caught_them():
     assert "violated" in findings(search.check_block, scaled("theta_error", 1e6))
     assert "theta_bound" in findings(search.check_block, scaled("theta_bound", 1e-9))
     assert "mpmath disagrees" in findings(search.check_one_cell, scaled("u_max", 1.05))
+    assert findings(search.check_enclosures, right) == ""
+    assert "applied_upper" in findings(search.check_enclosures, scaled("applied_error", 1.04))
+    assert "theta_lower" in findings(search.check_enclosures, scaled("theta_error", 0.96))
+    assert "Control is off" in findings(search.check_one_cell, scaled("float_error", 1e-6))
+
+
+def test_a_lost_high_mode_and_a_cancelled_near_jump_are_found(monkeypatch):
+    block, outcome = Block(1.6, 0.2, 2e-5, (4,), (0,), (0,)), search.Outcome(0, "")
+    for stored in 8.1e-91, 0:
+        values = {"theta_error": np.array([stored])}
+        search.check_start(fourier([0] * 1026 + [1]), block, values, outcome)
+    search.check_free_evolution(state := piecewise([0, 0.3, 0.1 * 3, 1], [0, 0, 1, 1]), outcome)
+    assert outcome.findings == ["theta_error is below the dropped mode 1026"]
+    monkeypatch.setattr(free_evolution, "_NARROW", 0)
+    search.check_free_evolution(state, outcome)
+    assert "images" in outcome.findings[-1]
 
 
 def test_work_past_the_limit_is_stopped_and_counted():
