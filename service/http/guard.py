@@ -1,5 +1,6 @@
 """Who may talk to the server. Every request passes through here first."""
 
+import asyncio
 import base64
 import secrets
 from collections.abc import Collection
@@ -29,13 +30,23 @@ class Guard:
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        has_begun = False
+
         async def send_with_headers(message: Message) -> None:
+            nonlocal has_begun
             if message["type"] == "http.response.start":
+                has_begun = True
                 MutableHeaders(scope=message).update(self._headers)
             await send(message)
 
         refusal = self._refusal(scope) if scope["type"] == "http" else None
-        await (refusal or self._app)(scope, receive, send_with_headers)
+        try:
+            await (refusal or self._app)(scope, receive, send_with_headers)
+        except asyncio.CancelledError:  # A server that stops cuts its long requests short.
+            if has_begun or scope["type"] != "http":
+                raise
+            answer = _refuse(503, "the server is stopping; ask again once it is back")
+            await answer(scope, receive, send_with_headers)
 
     def _refusal(self, scope: Scope) -> JSONResponse | None:
         headers = Headers(scope=scope)
