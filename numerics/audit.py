@@ -39,7 +39,8 @@ NO_POINT = "the engine does not say where this sup is"
 CELL_SECONDS, VARIABLE_SECONDS = 60, 15
 """The CPU time after which what is left of a cell, or one variable, is skipped."""
 NOISE_FACTOR = 4
-"""Sampled round-off may differ by this factor between machines."""
+"""Sampled round-off may differ by this factor between machines. It is a generous choice: turning
+off NumPy's AVX kernels moved `float_error` by up to 12% in five cells."""
 _FLUX_BOUND_ORDER = 100
 """The derivative from which sup|u| is bounded below."""
 _FLUXES = ("control_error", "u_max", "exact_u_max")

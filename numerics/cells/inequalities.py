@@ -1,7 +1,7 @@
 """The inequalities between a cell's variables. Each is a theorem, so none needs a reference.
 
-docs/audit.md proves them. A cell breaks one only if it would be false even with every stored value
-moved by its 1%, with 0 read as anything below 1e-300, and with inf as anything above 1e300.
+A cell breaks one only if it would be false even with every stored value moved by its 1%, with 0
+read as anything below 1e-300, and with inf as anything above 1e300.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -132,17 +132,23 @@ WORST_THETA = _at_most("theta_error", (_NORM, "worst_theta_error"))
 WORST_APPLIED = _at_most("applied_error", (_NORM, "worst_applied_error"))
 
 INEQUALITIES = (
+    # θ − θ̄ = Δ₁ + Δ₂ + Δ₃, and θ is zero at τ + R'.
     *_polygon("theta_error", "delta_1", "delta_2", "delta_3"),
     _at_most("final_residual", "applied_error"),
+    # A unit of heat at x = 1 raises the rod by at most G(t) = 1 + 2Σe^(−λ_n t), which is below
+    # 1 + 1/√(πt). The two gains are the integrals of those over the window.
     HEAT_KERNEL,
     _at_most("applied_error", (_SHORT_GAIN, "control_error")),
+    # The triangle inequality, in a window of length R'.
     *_polygon("control_error", "u_max", "exact_u_max"),
     _at_most("u_l2", "exact_u_l2", (_ROOT, "control_error")),
     _at_most("exact_u_l2", "u_l2", (_ROOT, "control_error")),
     _at_most("u_l2", (_ROOT, "u_max")),
     _at_most("exact_u_l2", (_ROOT, "exact_u_max")),
+    # A flux changes ∫ θ cos(nπx) dx by at most ∫|u| dt.
     _at_most(_FREE, (_ROOT, "exact_u_l2")),
     _at_most(_FREE, "final_residual", (_ROOT, "u_l2")),
+    # The maximum principle; then Markov's inequality, since θ̄ is a polynomial of degree 2ī in x.
     _at_most("final_residual", _SUP, (_GAIN, "u_max")),
     _at_most("u_max", (_MARKOV, "theta_error"), (_MARKOV, _SUP), (_MARKOV, _GAIN, "exact_u_max")),
     *_polygon("float_total_error", "theta_error", "float_error"),
