@@ -66,7 +66,8 @@ def understood(profile: Profile) -> str:
     def column(role: str, key: str) -> str:
         low, high = facts[f"{key}_range"]
         name, unit = facts[f"{key}_column"], facts[f"{key}_unit"] or "(no unit)"
-        return f"{role} from column {name!r}, {low:g} to {high:g} {unit}"
+        origin = "evenly spaced" if name is None else f"from column {name!r}"
+        return f"{role} {origin}, {low:g} to {high:g} {unit}"
 
     return (
         f"{facts['points']:,} points; {column('position', 'x')}; {column('temperature', 'value')}"

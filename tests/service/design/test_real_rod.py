@@ -248,6 +248,12 @@ def test_the_ends_and_the_heated_end_reach_the_reader(run, tmp_path):
     assert "through the profile's position 0 mm; 200 mm is insulated" in text
 
 
+def test_one_column_is_spread_over_the_length(run, tmp_path):
+    (tmp_path / "line.txt").write_text("30\n40\n55\n")
+    options = "--length 0.2 --diffusivity 6.9e-5 --horizon 400 --hold 40 --tol 9 --target mean"
+    assert "position evenly spaced, 0 to 0.2 m" in run(f"--profile line.txt {options}").stdout
+
+
 @pytest.mark.parametrize("units", [{}, {"length": 0.2, "diameter": 0.01, **METAL}])
 def test_each_axis_of_the_figure_has_a_unit_and_ticks_that_stand_apart(units):
     horizon = 12345.6 if units else 0.5
