@@ -78,7 +78,7 @@ def logger_points(
 def _find_log(table: Table, head: list[Row]) -> _Log | None:
     for i, header in enumerate(head):
         places = _places(header)
-        if first := places and next((row for row in head[i + 1 :] if row.is_data), None):
+        if places and (first := next((row for row in head[i + 1 :] if row.is_data), None)):
             below = enumerate(head[i + 1 :], i + 1)
             start = next(k for k, row in below if row is first or starts_like_number(row.cells[0]))
             shift = 0 if table.aligned else len(first.cells) - len(header.cells)

@@ -290,7 +290,9 @@ def _without_numbering(points: Points, sample: list[Row], is_header: bool | None
     """Without a first row of numbers that is a header: pandas' 0,1, or the table's size."""
     first, x, values = sample[0].cells[: filled_width(sample[0].cells)], points.x, points.values
     if is_header is None and values.size > 2:
-        numbering = is_numbering(sample[0]) or list(first) in (["0"], [0.0])
+        numbering = is_numbering(sample[0]) or (
+            x is None and values[0] == 0 and "." not in sample[0].line
+        )
         size = list(map(loose_number, first)) in ([values.size - 1, len(first)], [values.size - 1])
         rest = [cell for row in sample[1:] for cell in row.cells if isinstance(cell, str) and cell]
         as_floats = all("." in cell for cell in rest) and any(cell.endswith(".0") for cell in rest)
@@ -343,8 +345,8 @@ def _has_decimal_commas(table: Table, layout: Layout, options: Options) -> bool:
 
 def _column_points(table: Table, rows: list[Row], options: Options) -> Points:
     """A value's place is its position, so no row may be left out."""
-    rows = [row._replace(cells=[" ".join(map(str, row.cells)).strip()]) for row in rows]
-    texts = [str(row.cells[0]) for row in rows]
+    texts = [" ".join(map(str, row.cells)).strip() for row in rows]
+    rows = [row._replace(cells=[text]) for row, text in zip(rows, texts, strict=True)]
     numbered = [i for i, text in enumerate(texts) if is_measure(text)] or [len(rows) - 1]
     start, stop = numbered[0], numbered[-1] + 1
     while start and _NO_READING.fullmatch(texts[start - 1]) and not rows[start - 1].is_comment:
