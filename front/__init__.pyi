@@ -8,6 +8,7 @@ from .numerics import fourier as fourier
 from .numerics import piecewise as piecewise
 from .numerics import ramp as ramp
 from .numerics import step as step
+from .numerics.enclosures import enclose as enclose
 from .service import JobError as JobError
 from .service import RemoteService as RemoteService
 from .service import ServerError as ServerError
@@ -21,6 +22,7 @@ from .service.design import design as design
 from .service.readers import InputError as InputError
 from .service.readers import read_profile as read_profile
 from .service.report import write_report as write_report
+from .service.trajectory import trajectory as trajectory
 from .store import DamagedError as DamagedError
 from .store import NewerFormatError as NewerFormatError
 from .store import RequestError as RequestError

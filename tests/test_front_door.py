@@ -14,7 +14,7 @@ import flatheat
 PACKAGES = [
     "flatheat",
     *(f"flatheat.{name}" for name in ("numerics", "service", "store")),
-    *(f"flatheat.numerics.{name}" for name in ("rates", "reference")),
+    *(f"flatheat.numerics.{name}" for name in ("enclosures", "rates", "reference")),
     *(f"flatheat.service.{name}" for name in ("design", "readers", "report", "spec")),
 ]
 

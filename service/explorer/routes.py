@@ -14,6 +14,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 
 from flatheat.basics.values import jsonable
+from flatheat.numerics import Unresolved
 from flatheat.store.queries.selection import parse_selection
 
 from ..jobs.local import Service
@@ -22,6 +23,7 @@ from .views import CubeViews
 _FOLDER = Path(__file__).with_name("assets")
 _ASSETS = {path.name: path for path in _FOLDER.rglob("*") if path.suffix in (".js", ".css")}
 _POLICY = {"content-security-policy": "default-src 'self'; img-src data:"}
+_MEDIA_TYPES = {"csv": "text/csv", "nc": "application/x-netcdf"}
 
 Texts = Annotated[list[str], Query(default_factory=list)]
 
@@ -44,7 +46,7 @@ def explorer_routes(service: Service) -> APIRouter:
 def routes_at(prefix: str, views: Callable[[Request], CubeViews]) -> APIRouter:
     """`prefix` must end in /explore, since the page finds the rest relative to itself."""
     router = APIRouter(prefix=prefix, include_in_schema=False)
-    one_picture_at_a_time = threading.Lock()
+    one_cell_at_a_time = threading.Lock()
 
     @router.get("")
     def page(request: Request) -> Response:
@@ -75,9 +77,7 @@ def routes_at(prefix: str, views: Callable[[Request], CubeViews]) -> APIRouter:
         writer.writerow(rows.columns)
         for batch in rows:
             writer.writerows(zip(*(column.tolist() for column in batch.values()), strict=True))
-        name = "-".join([var, *along])
-        headers = {"content-disposition": f'attachment; filename="{name}.csv"'}
-        return Response(text.getvalue(), media_type="text/csv", headers=headers)
+        return _download(text.getvalue(), "-".join([var, *along]) + ".csv")
 
     @router.get("/cheapest")
     def cheapest(request: Request, var: str, sel: Texts, tol: float) -> Response:
@@ -94,9 +94,27 @@ def routes_at(prefix: str, views: Callable[[Request], CubeViews]) -> APIRouter:
         from .cell_picture import cell_picture
 
         cube = views(request)
-        with one_picture_at_a_time:
+        with one_cell_at_a_time:
             curves = cell_curves(cube.state, cube.cell(parse_selection(sel)))
             png = base64.b64encode(cell_picture(curves)).decode()
         return JSONResponse({"url": f"data:image/png;base64,{png}", "warnings": curves.warnings})
 
+    @router.get("/trajectory.{form}")
+    def trajectory_file(request: Request, form: str, sel: Texts) -> Response:
+        from ..trajectory import data_file, trajectory
+
+        if form not in _MEDIA_TYPES:
+            raise HTTPException(404, "a trajectory is given as .csv or .nc")
+        try:
+            with one_cell_at_a_time:
+                content = data_file(trajectory(views(request).narrowed(parse_selection(sel))), form)
+        except Unresolved as reason:
+            raise HTTPException(422, f"The trajectory cannot be given: {reason}") from None
+        return _download(content, f"trajectory.{form}")
+
     return router
+
+
+def _download(content: str | bytes, name: str) -> Response:
+    headers = {"content-disposition": f'attachment; filename="{name}"'}
+    return Response(content, media_type=_MEDIA_TYPES[name.rpartition(".")[2]], headers=headers)

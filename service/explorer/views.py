@@ -190,6 +190,10 @@ class CubeViews:
         group = tuple(at[axis] for axis in GROUP_DIMS)
         return StoredCell(at, values, self._reasons.get(group, []) if unresolved else [])
 
+    def narrowed(self, sel: Selection) -> xr.Dataset:
+        """The cube, with only the cell at `sel`."""
+        return self._cube.isel(self._one_cell(sel))
+
     def _roles(self, variable: str) -> dict[str, str]:
         """The `value` or error, its `bound`, `lower`, `upper` and `floor`, if the cube has them."""
         if chosen_variables(self._source, [variable]) != [variable]:

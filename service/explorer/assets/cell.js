@@ -38,6 +38,7 @@ export function cellPanel(outline, complain) {
   return (at) => {
     $("cell").hidden = !at;
     $("cell-name").textContent = at ? cellText(at) : "";
+    for (const form of at ? ["csv", "nc"] : []) $(`data-${form}`).href = address(`trajectory.${form}`, selection(at));
     values(at ? address("cell", selection(at)) : null);
     picture(at ? address("picture", selection(at)) : null);
   };

@@ -12,6 +12,7 @@ import uvicorn
 from made_up import REASON, written
 from playwright.sync_api import expect, sync_playwright
 
+from flatheat import trajectory
 from flatheat.service.http.server import explorer_app
 from flatheat.store import open_cube
 
@@ -98,11 +99,15 @@ def test_curves_work_from_the_keyboard_and_download(page, url):
     page.wait_for_url("**i_bar=30**")
     assert dict(parse_qsl(urlsplit(page.url).query))["r_prime"] == "0.30000000000000004"
     with page.expect_download() as download:
-        page.get_by_role("link", name="CSV").press("Enter")
+        page.get_by_role("link", name="this view as CSV").press("Enter")
     rows = pd.read_csv(download.value.path())
     assert rows.theta_error.tolist() == pytest.approx([1e-4 + 10.0**-n for n in (2, 4, 6, 8)])
     page.get_by_role("application").press("Enter")
     shows(page, "#cell-name", "ī = 30, k̄ = 20")
+    with page.expect_download(timeout=90_000) as download:
+        page.locator("#data-csv").click()
+    table = pd.read_csv(download.value.path(), float_precision="round_trip")
+    assert table.u.tolist() == trajectory("step", 1.5, 0.1 + 0.2, 0.4, 30, 20, 5).u.values.tolist()
     page.keyboard.press("Escape")
     expect(page.locator("#cell")).to_be_hidden()
 
