@@ -12,6 +12,9 @@ from ..model.numbers import Floats
 from .outward import PI, Interval, Upper, exact
 from .polygons import Polygon, polygons, rounded_scale
 
+Polar = tuple[Interval, Interval]
+"""A modulus and an argument."""
+
 
 @dataclass(frozen=True)
 class Tip:
@@ -127,7 +130,30 @@ def panels_of(geometry: PanelGeometry, k: Interval, a: Interval, terms: int) -> 
 
 def step_on_panels(x: Interval, y: Interval, k: Interval) -> Upper:
     """Lemma 3: the sup of |ψ| on each segment between the vertices x + iy."""
-    (near_real, near_imag), (far_real, far_imag) = (_power(run, y, k) for run in (x, 1 - x))
+
+    def polar(run: Interval) -> Polar:
+        """The argument is monotonic along a segment."""
+        modulus = run.between_neighbours().hypot(y.between_neighbours())
+        return modulus, (y / run).arctan().between_neighbours()
+
+    return _step_within(polar(x), polar(1 - x), k)
+
+
+def step_on_discs(x: Interval, y: Interval, radius: Floats, k: Interval) -> Upper:
+    """Lemma 3: the sup of |ψ| on discs round x + iy. It is finite only where ψ is analytic."""
+
+    def polar(run: Interval) -> Polar:
+        modulus = run.hypot(y) + Interval(-radius, radius)
+        turn = (radius / modulus).high
+        return modulus, (y / run).arctan() + Interval(-turn, turn)
+
+    off_the_cuts = ((x - radius).low > 0) & ((x + radius).high < 1)
+    return _step_within(polar(x), polar(1 - x), k).only_where(off_the_cuts)
+
+
+def _step_within(near: Polar, far: Polar, k: Interval) -> Upper:
+    """The sup of |ψ| where w and 1 − w̄ have these moduli and arguments."""
+    (near_real, near_imag), (far_real, far_imag) = _power(*near, k), _power(*far, k)
     real, phase = near_real - far_real, near_imag + far_imag  # Re G, and −Im G
     cosine = abs((phase * 0.5).cos())
     # |1 + e^G|² = (e^A − 1)² + 4 e^A cos²(B/2) for G = A + iB. It is e^2A times itself at −A.
@@ -143,10 +169,9 @@ def _far_from_pole(real: Interval) -> Upper:
     return Upper.of(1 / (1 - (-real).exp())).only_where(real.low > 0)
 
 
-def _power(run: Interval, y: Interval, k: Interval) -> tuple[Interval, Interval]:
-    """Re and −Im of (run + iy)^−k on each segment, along which the argument is monotonic."""
-    modulus = run.between_neighbours().hypot(y.between_neighbours())
-    size, angle = (-k * modulus.log()).exp(), k * (y / run).arctan().between_neighbours()
+def _power(modulus: Interval, argument: Interval, k: Interval) -> tuple[Interval, Interval]:
+    """Re and −Im of the power −k of a number with this modulus and argument."""
+    size, angle = (-k * modulus.log()).exp(), k * argument
     return size * angle.cos(), size * angle.sin()
 
 

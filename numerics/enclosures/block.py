@@ -20,13 +20,14 @@ import numpy as np
 from flint import arb
 
 from ..blocks import LARGEST, SMALLEST, Block
+from ..bounds.cauchy_kernels import Counts
 from ..bounds.cell_bounds import applied_error, block_bounds, gain, mode_sum, state_amplitudes
 from ..bounds.outward import ONE, ZERO, Upper, rigorous
 from ..model.numbers import Floats
 from ..model.problem import Problem, Unresolved, check_window
 from ..model.states import InitialState
 from .derivatives import WHOLE, Factor, Modes, series_ends, term_sizes
-from .polynomials import SIDES, Piece, Polynomials, sup
+from .polynomials import SIDES, Piece, sup
 from .quadrature import Quadrature
 from .rod import response
 from .series import Expansion, TaylorRemainders, Terms
@@ -40,7 +41,9 @@ MODE_COUNTS = 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96
 TERM_COUNTS = 128, 256, 640
 """Cells share their pieces with those whose number of terms falls in the same class."""
 MAX_PIECES = 600
-ATTEMPTS = 3
+MAX_BITS = 2048
+_SINGLE_MODES = 64, 128, 256
+"""Of the rod, in each of the attempts. Each attempt also doubles the bits."""
 _BOX = 24, 16, 10
 """The most values of ī, k̄ and n̄ that are taken at once, which bounds the memory."""
 _CELLS_AT_ONCE = 32
@@ -54,12 +57,14 @@ _ROUND_OFF, _HOPELESS = math.log(1e2), math.log(3e3)
 """Of round-off that calls for Arb, and of a remainder that leaves no hope, to the tolerance."""
 _FLOAT_RANGE, _QUADRATURE_RANGE = math.log(1e12), math.log(1e9)
 """Of the largest term that float64 can add, and of the θ that quadrature can give, to the same."""
+_NEXT_GUESS = 1e-4
+"""Tuned: of the next guess to the upper end, where the lower end says nothing."""
 _FIRST_HALVINGS = 8
 """Tuned: the first piece is halved this often, since the rod answers a jump in flux as √t."""
 
 OUT_OF_RANGE = f"the error is outside the range of a stored value, {SMALLEST:g} to {LARGEST:g}"
 _NO_BOUND = "the series' terms are too large to be bounded usefully; try a longer R' or another s"
-_MANY_MODES = f"more than the budget of {MODE_COUNTS[-1]} modes matter; try a longer τ"
+_MANY_MODES = "the modes that matter are too many or too high for the budget; try a longer τ"
 _MANY_TERMS = f"more than the budget of {TERM_COUNTS[-1]} terms in i matter"
 _MANY_PIECES = f"the error varies too fast for the budget of {MAX_PIECES} pieces of the window"
 _CANCELS = "the terms cancel more deeply than the budget of precision allows"
@@ -102,9 +107,9 @@ def enclosure_seconds(block: Block) -> float:
 
 @dataclass(frozen=True)
 class _Plan:
-    """How one cell's error is to be written."""
+    """How the error of some cells is to be written."""
 
-    cell: Index
+    cells: tuple[Index, ...]
     by_quadrature: bool
     runs: tuple[Terms, ...]
     rest: Upper
@@ -113,12 +118,21 @@ class _Plan:
     """[quantity], as logarithms."""
     depth: float
     """The logarithm of the largest term over the tolerance."""
-    digits: float
+    cancelled: float
     """The same for the terms of Y, which cancel in Y − P."""
 
     @property
     def count(self) -> int:
         return max((run.stop for run in self.runs), default=1)
+
+    @property
+    def at(self) -> tuple[Counts, ...]:
+        return tuple(np.transpose(self.cells))
+
+    def joined(self, other: "_Plan") -> "_Plan":
+        """With one of the same route and terms, whose cells differ only in what is left out."""
+        rest = Upper.stack([self.rest, other.rest]).largest()
+        return replace(self, cells=self.cells + other.cells, rest=rest)
 
 
 class _Box:
@@ -134,13 +148,13 @@ class _Box:
         """[error, ī, k̄, n̄], as logarithms."""
         self._reasons = np.full(block.shape, _NO_BOUND, object)
         self._tried: dict[tuple[Index, bool], Floats] = {}
-        """The last tolerance of each cell by each route. It is −inf if that is past the budget."""
+        """The last tolerance of each cell by each route."""
 
     def narrow(self) -> set[str]:
         """Returns the reasons of the cells that stay wide."""
         try:
             check_window(self._block.r_prime)
-            for attempt in range(ATTEMPTS):
+            for attempt in range(len(_SINGLE_MODES)):
                 bounded = (self._guess < _LARGEST_LOG).all(axis=0)
                 if (wanted := self._open() & bounded).any():
                     self._attempt(wanted, attempt)
@@ -161,14 +175,31 @@ class _Box:
         enough = (others.log <= tolerance + _HOPELESS).all(axis=0)
         self._reasons[wanted & ~enough] = _MANY_MODES
         cells = [tuple(cell) for cell in np.argwhere(wanted & enough).tolist()]
+        if not cells or not modes.numbers.size:
+            return
+        planner, plans = _Planner(modes, self._block, cells, others, tolerance), {}
+        for plan in filter(None, (self._untried(planner.routes(cell)) for cell in cells)):
+            key = plan.by_quadrature, plan.runs, *np.round(plan.tolerance / 2)
+            plans[key] = plans[key].joined(plan) if key in plans else plan
         classes = defaultdict(list)
-        for plan in (
-            self._plans(modes, cells, others, tolerance) if cells and modes.numbers.size else ()
-        ):
+        for plan in plans.values():
             terms = np.searchsorted(TERM_COUNTS, plan.count)
             classes[plan.by_quadrature, terms, plan.depth > _FLOAT_RANGE].append(plan)
-        for plans in classes.values():
-            self._compute(modes, plans, attempt)
+        for alike in classes.values():
+            for plan, error, ends, unit in _enclosures(modes, alike, attempt):
+                self._record(plan, error, ends, unit)
+
+    def _untried(self, routes: Iterator[_Plan]) -> _Plan | None:
+        """The first that is within the budget, and has not been tried at about this tolerance."""
+        for plan in routes:
+            key = *plan.cells, plan.by_quadrature
+            if plan.count > TERM_COUNTS[-1] or not plan.depth < _LARGEST_LOG:
+                if self._reasons[plan.cells[0]] == _NO_BOUND:
+                    self._reasons[plan.cells[0]] = _MANY_TERMS
+            elif key not in self._tried or (plan.tolerance < self._tried[key] - 1).any():
+                self._tried[key], self._reasons[plan.cells[0]] = plan.tolerance, _MANY_PIECES
+                return plan
+        return None
 
     def _listed_modes(self, tolerance: Floats, wanted: np.ndarray) -> tuple[Modes, Upper]:
         """The first few modes; and [quantity, ī, k̄, n̄], Theorem A for all the others."""
@@ -183,135 +214,107 @@ class _Box:
                 break
         return Modes(self._problem, listed, sizes[listed]), others
 
-    def _plans(
-        self, modes: Modes, cells: list[Index], others: Upper, tolerances: Floats
-    ) -> Iterator[_Plan]:
-        """For each cell, the better route that has not been tried at this tolerance."""
-        block, count = self._block, max(self._block.i_bar[-1] + 1, TERM_COUNTS[-1])
-        beyond, whole = series_ends(modes, count)
-        of_whole = _with_flux(term_sizes(modes, [WHOLE], count)[:, 0])
-        tails = of_whole[:, ::-1].running_sum()[:, ::-1] + beyond[:, None]
-
-        def factor(cell: Index, missing: bool) -> Factor:
-            kept = int(np.searchsorted(modes.numbers, block.n_bar[cell[2]], side="right"))
-            return Factor(kept, block.k_bar[cell[1]] + 1 if kept else 1, missing)
-
-        factors = list({factor(cell, missing): 0 for cell in cells for missing in (True, False)})
-        sizes = term_sizes(modes, factors, block.i_bar[-1] + 1)
-        of_factor = {each: _with_flux(sizes[:, n]) for n, each in enumerate(factors)}
-
-        def plan(cell: Index, by_quadrature: bool) -> _Plan:
-            kept, head = block.i_bar[cell[0]] + 1, factor(cell, not by_quadrature)
-            tolerance = tolerances[:, *cell]
-            stop, rest = _negligible_end(of_factor[head][:, :kept], tolerance)
-            runs, largest = [Terms(head, 0, stop)], of_factor[head].log[:, :stop]
-            if not by_quadrature:
-                small = (tails.log[:, kept:] <= tolerance[:, None]).all(axis=0)
-                stop = kept + int(np.append(small, True).argmax())
-                runs.append(Terms(WHOLE, kept, stop))
-                largest = np.append(largest, of_whole.log[:, kept:stop], axis=1)
-                rest = rest + tails[:, min(stop, count)]
-            runs = [run for run in runs if run.stop > run.start]
-            top = max((run.stop for run in runs), default=0)
-            depth, digits = (
-                float((each - tolerance[:, None]).max(initial=0))
-                for each in (largest, of_whole.log[:, :top])
-            )
-            rest = rest + others[:, *cell]
-            return _Plan(cell, by_quadrature, tuple(runs), rest, tolerance, depth, digits)
-
-        for cell in cells:
-            series = plan(cell, False)
-            theta = (whole.log - series.tolerance).max()
-            long = (
-                series.count > max(TERM_COUNTS[0], 2 * block.i_bar[cell[0]])
-                or series.depth > _FLOAT_RANGE
-            )
-            routes = (
-                [False]
-                if theta > _QUADRATURE_RANGE
-                else [True, False]
-                if long or theta < 0
-                else [False, True]
-            )
-            for route in routes:
-                found = plan(cell, True) if route else series
-                last = self._tried.get((cell, route))
-                if last is not None and not (found.tolerance < last - 1).any():
-                    continue
-                if found.count <= TERM_COUNTS[-1] and found.depth < _LARGEST_LOG:
-                    self._tried[cell, route] = found.tolerance
-                    yield found
-                    break
-                if self._reasons[cell] == _NO_BOUND:
-                    self._reasons[cell] = _MANY_TERMS
-
-    def _compute(self, modes: Modes, plans: list[_Plan], attempt: int) -> None:
-        """Theorem C, for cells that share a route and their pieces."""
-        count, depth = max(plan.count for plan in plans), max(plan.depth for plan in plans)
-        in_t = 20 + 4 * min(count // 64, 4) + 4 * int(np.clip((depth - _FLOAT_RANGE) / 4, 0, 8))
-        quadrature = None
-        if plans[0].by_quadrature:
-            quadrature = Quadrature(
-                modes, Upper(np.min([p.tolerance for p in plans], axis=0)), in_t
-            )
-        pieces, remainders = _mesh(modes, plans, in_t, quadrature)
-
-        hopeful = []
-        for plan, remainder in zip(plans, remainders, strict=True):
-            if (remainder.log <= plan.tolerance + _HOPELESS).all():
-                hopeful.append((plan, remainder + plan.rest))
-            else:
-                self._give_up(plan, _MANY_PIECES)
-        if not hopeful:
-            return
-        # Cells with one factor follow each other, and share its Taylor coefficients.
-        hopeful.sort(key=lambda each: each[0].runs[:1])
-        in_x = min(math.ceil(math.sqrt(count * (depth + 12))), count - 1)
-        digits = max(max(plan.digits, plan.depth) for plan, _ in hopeful)
-        bits = min(64 * math.ceil(2 + (count + 1.5 * digits) / 64), 2048) << attempt
-        expansion = Expansion(modes, pieces, count, (in_t, in_x), bits)
-        units = [math.floor(plan.tolerance[0] / math.log(2)) for plan, _ in hopeful]
-        theta = quadrature and quadrature.polynomials(pieces, min(units))
-        steepest = max(np.subtract(*self._guess[1:, *plan.cell]) for plan, _ in hopeful)
-        singles = 32 * min(int(steepest > 4.5) + attempt + 1, 4)
-
-        for first in range(0, len(hopeful), _CELLS_AT_ONCE):
-            batch, found = slice(first, first + _CELLS_AT_ONCE), []
-            for (plan, radius), unit in zip(hopeful[batch], units[batch], strict=True):
-                shape, scale = (len(pieces), in_t + 1), Upper.of(arb(2) ** -unit)
-                error = Polynomials(np.zeros((*shape, 1)), np.zeros(shape), np.zeros((shape[0], 2)))
-                if plan.runs:
-                    error = expansion.of(
-                        plan.runs, unit, np.exp(plan.tolerance + scale.log + _ROUND_OFF)
-                    )
-                if theta:
-                    error = theta.scaled(min(units) - unit) - error
-                error = error.widened((radius * scale).as_floats())
-                self._record(plan, 0, sup(error.theta, error.radius[:, 0]), unit)
-                self._record(plan, 1, sup(error.flux[..., None], error.radius[:, 1]), unit)
-                found.append((error.flux, error.radius[:, 1]))
-                self._reasons[plan.cell] = _LARGE_THETA if theta else _CANCELS
-            flux, radii = map(np.array, zip(*found, strict=True))
-            rods = response(flux, radii, pieces, self._block.r_prime, singles)
-            for (plan, _), unit, rod, radius in zip(
-                hopeful[batch], units[batch], *rods, strict=True
-            ):
-                self._record(plan, 2, sup(rod[..., None], radius), unit)
-
-    def _give_up(self, plan: _Plan, reason: str) -> None:
-        self._reasons[plan.cell] = reason
-        self._tried[plan.cell, plan.by_quadrature] = np.full(2, -np.inf)
-
     def _record(self, plan: _Plan, error: int, ends: tuple[float, float], unit: int) -> None:
-        """Intersect the cell's interval with this one, which is in units of 2^unit."""
-        at, (lower, upper) = (error, *plan.cell), np.ldexp(ends, unit)
+        """Intersect the cells' intervals with this one, which is in units of 2^unit."""
+        at, (lower, upper) = (error, *plan.at), np.ldexp(ends, unit)
         if lower >= SMALLEST:
-            self._lower[at] = max(self._lower[at], min(lower, LARGEST))
+            self._lower[at] = self._lower[at].clip(min=min(lower, LARGEST))
         if upper <= LARGEST:
-            self._upper[at] = min(self._upper[at], max(upper, SMALLEST))
-        guess = math.log(max(ends[0], 1e-4 * ends[1])) + unit * math.log(2)
-        self._guess[at] = min(guess, self._guess[at])
+            self._upper[at] = self._upper[at].clip(max=max(upper, SMALLEST))
+        guess = math.log(max(ends[0], _NEXT_GUESS * ends[1])) + unit * math.log(2)
+        self._guess[at] = self._guess[at].clip(max=guess)
+        self._reasons[plan.at] = _LARGE_THETA if plan.by_quadrature else _CANCELS
+
+
+class _Planner:
+    """Chooses the terms of each cell from Lemma 15's bounds on them, and bounds what is left."""
+
+    def __init__(
+        self, modes: Modes, block: Block, cells: list[Index], others: Upper, tolerance: Floats
+    ) -> None:
+        self._modes, self._block, self._others, self._tolerance = modes, block, others, tolerance
+        count = max(block.i_bar[-1] + 1, TERM_COUNTS[-1])
+        beyond, self._theta = series_ends(modes, count)
+        self._whole = _with_flux(term_sizes(modes, [WHOLE], count)[:, 0])
+        self._tails = self._whole[:, ::-1].running_sum()[:, ::-1] + beyond[:, None]
+        factors = sorted({self._factor(cell, way) for cell in cells for way in (True, False)})
+        sizes = term_sizes(modes, factors, block.i_bar[-1] + 1)
+        self._heads = {factor: _with_flux(sizes[:, n]) for n, factor in enumerate(factors)}
+
+    def _factor(self, cell: Index, missing: bool) -> Factor:
+        kept = int(np.searchsorted(self._modes.numbers, self._block.n_bar[cell[2]], side="right"))
+        return Factor(kept, self._block.k_bar[cell[1]] + 1 if kept else 1, missing)
+
+    def routes(self, cell: Index) -> Iterator[_Plan]:
+        """The better one first. Quadrature is for a series that is long or cancels deeply."""
+        series = self._plan(cell, by_quadrature=False)
+        theta = (self._theta.log - series.tolerance).max()
+        long = series.count > max(TERM_COUNTS[0], 2 * self._block.i_bar[cell[0]])
+        if plain := not (long or series.depth > _FLOAT_RANGE or theta < 0):
+            yield series
+        if theta <= _QUADRATURE_RANGE:
+            yield self._plan(cell, by_quadrature=True)
+        if not plain:
+            yield series
+
+    def _plan(self, cell: Index, by_quadrature: bool) -> _Plan:
+        kept, head = self._block.i_bar[cell[0]] + 1, self._factor(cell, not by_quadrature)
+        tolerance = self._tolerance[:, *cell]
+        stop, rest = negligible_end(self._heads[head][:, :kept], tolerance)
+        runs, terms = [Terms(head, 0, stop)], self._heads[head].log[:, :stop]
+        if not by_quadrature:
+            small = (self._tails.log[:, kept:] <= tolerance[:, None]).all(axis=0)
+            stop = kept + int(np.append(small, True).argmax())
+            runs.append(Terms(WHOLE, kept, stop))
+            terms = np.append(terms, self._whole.log[:, kept:stop], axis=1)
+            rest = rest + self._tails[:, stop] if small.any() else Upper(np.full(2, np.inf))
+        runs = [run for run in runs if run.stop > run.start]
+        of_whole = self._whole.log[:, : runs[-1].stop if runs else 0]
+        depths = (float((each - tolerance[:, None]).max(initial=0)) for each in (terms, of_whole))
+        rest = rest + self._others[:, *cell]
+        return _Plan((cell,), by_quadrature, tuple(runs), rest, tolerance, *depths)
+
+
+def _enclosures(
+    modes: Modes, plans: list[_Plan], attempt: int
+) -> Iterator[tuple[_Plan, int, tuple[float, float], int]]:
+    """Theorem C, for plans of one route, on shared pieces: each error's ends, and their unit."""
+    count, depth = max(plan.count for plan in plans), max(plan.depth for plan in plans)
+    # Tuned: many terms, and deep cancellation, are cheaper at a higher degree than on more pieces.
+    in_t = 20 + 4 * min(count // 64, 4) + 4 * int(np.clip((depth - _FLOAT_RANGE) / 4, 0, 8))
+    in_x = min(math.ceil(math.sqrt(count * (depth + 4))), count - 1)
+    least = np.min([plan.tolerance for plan in plans], axis=0)
+    quadrature = Quadrature(modes, Upper(least), in_t) if plans[0].by_quadrature else None
+    pieces, remainders = _mesh(modes, plans, in_t, quadrature)
+    hopeful = [
+        (plan, remainder + plan.rest, math.floor(plan.tolerance[0] / math.log(2)))
+        for plan, remainder in zip(plans, remainders, strict=True)
+        if (remainder.log <= plan.tolerance + _HOPELESS).all()
+    ]
+    if not hopeful:
+        return
+    hopeful.sort(key=lambda each: each[0].runs[:1])  # to share each factor's Taylor coefficients
+
+    # Tuned: Arb's series lose about a bit for each order.
+    lost = count + max(depth, *(plan.cancelled for plan in plans)) / math.log(2)
+    bits = min(64 * math.ceil(2 + lost / 64), MAX_BITS) << attempt
+    expansion = Expansion(modes, pieces, count, (in_t, in_x), bits)
+    finest = min(unit for _, _, unit in hopeful)
+    theta = quadrature.polynomials(pieces, finest) if quadrature else None
+    for first in range(0, len(hopeful), _CELLS_AT_ONCE):
+        batch, fluxes = hopeful[first : first + _CELLS_AT_ONCE], []
+        for plan, radius, unit in batch:
+            scale = Upper.of(arb(2) ** -unit)
+            error = expansion.of(plan.runs, unit, np.exp(plan.tolerance + scale.log + _ROUND_OFF))
+            error = theta.scaled(finest - unit) - error if theta else error
+            error = error.widened((radius * scale).as_floats())
+            yield plan, 0, sup(error.theta, error.radius[:, 0]), unit
+            yield plan, 1, sup(error.flux[..., None], error.radius[:, 1]), unit
+            fluxes.append((error.flux, error.radius[:, 1]))
+        flux, radii = map(np.array, zip(*fluxes, strict=True))
+        rods = response(flux, radii, pieces, modes.problem.r_prime, _SINGLE_MODES[attempt])
+        for (plan, _, unit), rod, rod_radius in zip(batch, *rods, strict=True):
+            yield plan, 2, sup(rod[..., None], rod_radius), unit
 
 
 def _with_flux(terms: Upper) -> Upper:
@@ -319,7 +322,7 @@ def _with_flux(terms: Upper) -> Upper:
     return Upper.stack([terms, terms * (2 * np.arange(terms.log.size))])
 
 
-def _negligible_end(terms: Upper, tolerance: Floats) -> tuple[int, Upper]:
+def negligible_end(terms: Upper, tolerance: Floats) -> tuple[int, Upper]:
     """Where terms [quantity, i] may be cut; and [quantity], a bound on those that follow."""
     count = terms.log.shape[1]
     large = ~(terms.log <= tolerance[:, None] - math.log(count)).all(axis=0)

@@ -22,6 +22,8 @@ POINTS_PER_DEGREE = 24
 """Of the grid on which a sup is sought. The sup is then within 0.22% in each variable."""
 _NOT_WORTH_A_GRID = 1.001
 """Tuned: a bound this near to the largest value found is taken as it is."""
+_HARDLY = 1e-5
+"""Tuned: a coefficient below this share of the largest may go into the radius."""
 _PIECES_AT_ONCE, _ROWS_AT_ONCE = 4, 256
 
 
@@ -149,11 +151,21 @@ def between_points(degree: int) -> float:
     return 1 / math.cos(math.pi / (2 * POINTS_PER_DEGREE)) if degree else 1.0
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _grid(degree: int) -> Floats:
     """[point, j]: T_j at the points cos(lπ/m), l = 0 … m. Each is within 2·ERROR."""
     m = max(POINTS_PER_DEGREE * degree, 1)
     return np.cos(np.outer(np.arange(m + 1), np.arange(degree + 1)) % (2 * m) * (np.pi / m))
+
+
+def trimmed(coefficients: Floats) -> tuple[Floats, Floats]:
+    """Without the highest degrees that hardly count; and [piece], the sum of their sizes."""
+    sizes = np.abs(coefficients)
+    largest = sizes.max(axis=0)
+    counts = ~(largest <= _HARDLY * largest.max())
+    in_t, in_x = (np.argwhere(counts).max(axis=0, initial=0) + 3) // 4 * 4 + 1  # to share grids
+    sizes[:, :in_t, :in_x] = 0
+    return coefficients[:, :in_t, :in_x], sizes.sum(axis=(1, 2))
 
 
 def sup(coefficients: Floats, radius: Floats) -> tuple[float, float]:
@@ -161,10 +173,11 @@ def sup(coefficients: Floats, radius: Floats) -> tuple[float, float]:
 
     Pieces, and then times, are passed over where the coefficients' sizes show that they are small.
     """
+    coefficients, dropped = trimmed(coefficients)
     _, in_t, in_x = np.subtract(coefficients.shape, 1).tolist()
     sizes = np.abs(coefficients).sum(axis=(1, 2))
     noise = (rounding(in_t + in_x + 4) + 5 * ERROR) * sizes
-    radius = inflated(radius + 2 * noise)
+    radius = inflated(radius + dropped + 2 * noise)
     lower, uppers = 0.0, sizes + radius
     if not np.isfinite(uppers).all():
         return 0.0, math.inf

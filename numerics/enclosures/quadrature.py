@@ -16,9 +16,9 @@ from functools import lru_cache
 import numpy as np
 from flint import acb, arb, arb_mat, ctx, fmpq, fmpz_poly
 
-from ..bounds.cauchy_kernels import whole_series
+from ..bounds.cauchy_kernels import Counts, whole_series
 from ..bounds.outward import ERROR, PI, ZERO, Interval, Upper, exact
-from ..bounds.panels import Panels, exponent_of, holds_no_pole, scale_of
+from ..bounds.panels import Panels, exponent_of, holds_no_pole, scale_of, step_on_discs
 from ..bounds.polygons import Polygon
 from ..model.numbers import Floats
 from .derivatives import Modes, real_parts
@@ -30,7 +30,6 @@ from .polynomials import (
     chebyshev_points,
     interpolation,
     interpolation_error,
-    padded,
     rounding,
 )
 
@@ -41,6 +40,10 @@ DEGREES_IN_X = 16, 24, 32, 48, 64, 96, 128, 160
 MAX_CHORDS = 500
 MAX_EXPONENT = 600
 """The budget for Re b. The work grows faster than its square."""
+_NODES_AT_ONCE = 192
+"""Tuned: neighbouring nodes need about the same degree in x, and share one."""
+_FLATTER = 1.5
+"""Tuned: a flatter contour, which is further from the poles, may have e^1.5 times the integral."""
 _SHARE = 1e-2
 """Tuned: the share of the tolerance that one chord may take."""
 
@@ -65,9 +68,10 @@ class Quadrature:
         self._nodes = [self._nodes_of(side) for side in range(2)]
 
     def _nodes_of(self, side: int) -> Nodes:
-        """Lemma 17: along the contour of the least integral, and on side 0 round a rectangle."""
+        """Lemma 17: along a contour of small integral, and on side 0 round a rectangle."""
         options = [(self.by_panel(panels, side), panels) for panels in self._modes.contours(1)]
-        sizes, panels = min(options, key=lambda each: np.fmin(each[0].sum().log[0], np.inf))
+        totals = np.fmin([sizes.sum().log[0] for sizes, _ in options], np.inf)
+        sizes, panels = options[np.flatnonzero(totals <= totals.min() + _FLATTER)[-1]]
         skipped = sizes.running_sum()
         cut = max(int((skipped.log <= self._tolerance.log[:, None]).all(axis=0).sum()) - 1, 1)
         # Past the budget, the whole contour is left out, as if it were all tip.
@@ -125,21 +129,12 @@ class Quadrature:
         xi = Interval.exactly(np.minimum(rho.high, self._over(2 * up).high))
         size = self._kernel(rho, xi) * self._modes.decayed(1 - across if side else across).sum()
         if stepped:
-            boxes = zip(across.low, across.high, up.low, up.high, strict=True)
-            size = size * Upper.stack(self._step_on(*box) for box in boxes)
+            size = size * step_on_discs(x, y, radius, exponent_of(self._modes.problem.s))
         return size * (half / PI) * (2 * interpolation_error(ELLIPSE, 2 * GAUSS_POINTS - 1))
 
     def _over(self, distance: Interval) -> Interval:
         """At least a/distance, and infinite unless the distance is positive."""
         return Interval.exactly((self._a / Interval.exactly(distance.low.clip(0))).high)
-
-    def _step_on(self, left: float, right: float, bottom: float, top: float) -> Upper:
-        """The sup of |ψ| on a box. It is finite only if ψ is analytic there."""
-        if not 0 < left <= right < 1:
-            return Upper(np.array(np.inf))
-        g = self._exponent(acb(arb(left).union(right), arb(bottom).union(top)))
-        least = g.real.lower().expm1().lower().max(abs(1 + g.exp()).lower().nonnegative_part())
-        return Upper.of(1 / least.lower()) if least > 0 else Upper(np.array(np.inf))
 
     def _exponent(self, w: acb) -> acb:
         k = arb(1 / (exact(self._modes.problem.s) - 1))
@@ -169,87 +164,88 @@ class Quadrature:
         real = x * (-1) ** piece.side * self._a / (distance * distance) + rho * radius / distance
         return self._kernel(rho, Interval.exactly(real.high.clip(1))) * Upper(nodes.log)
 
-    def remainder(self, piece: Piece) -> tuple[Upper, np.ndarray]:
+    def remainder(self, piece: Piece) -> tuple[Upper, Counts]:
         """Lemma 18: [quantity], from faint nodes and interpolation in t; and which are live."""
         sizes = self._on_disc(piece, piece.half)
         if not sizes.log.size:
-            return Upper.stack([ZERO, ZERO]), np.zeros(0, bool)
+            return Upper.stack([ZERO, ZERO]), np.zeros(0, int)
         allowed = self._tolerance.log[:, None] - math.log(2 * sizes.log.shape[1])
         live = ~(sizes.log <= allowed).all(axis=0)
         by_degree = self._on_disc(piece, DISC * piece.half) * interpolation_error(
             ELLIPSE, self._degree
         )
-        return Upper(np.where(live, by_degree.log, sizes.log)).sum(), live
+        return Upper(np.where(live, by_degree.log, sizes.log)).sum(), np.flatnonzero(live)
 
     def polynomials(self, pieces: Sequence[Piece], unit: int) -> Polynomials:
         """θ and u in units of 2^unit, with every remainder in the radius."""
-        scale = Upper.of(arb(2) ** -unit)
-        allowed = (self._tolerance * scale).as_floats()
-        matrix = chebyshev_points(self._degree)[1]
-        thetas, fluxes, radii = [], [], []
-        for piece in pieces:
+        scale, matrix = Upper.of(arb(2) ** -unit), chebyshev_points(self._degree)[1]
+        allowed = (self._tolerance * scale).as_floats() / self._degree
+        shape = len(pieces), self._degree + 1
+        values, errors = np.zeros((*shape, 2, DEGREES_IN_X[-1] + 2)), np.zeros((*shape, 2))
+        radius = np.zeros((len(pieces), 2))
+        for n, piece in enumerate(pieces):
             remainder, live = self.remainder(piece)
-            theta, flux, errors = self._values(piece, live, unit, allowed)
-            sizes = np.stack([np.abs(theta).sum(axis=1), np.abs(flux)])
-            errors = (errors + rounding(self._degree + 6) * sizes) @ np.abs(matrix).sum(axis=1)
-            thetas.append(matrix.T @ theta)
-            fluxes.append(flux @ matrix)
-            radii.append(errors + ((remainder + self._nodes[piece.side].error) * scale).as_floats())
-        count = max(theta.shape[1] for theta in thetas)
+            radius[n] = ((remainder + self._nodes[piece.side].error) * scale).as_floats()
+            for first in range(0, live.size, _NODES_AT_ONCE):
+                part, error = self._sum(piece, live[first : first + _NODES_AT_ONCE], unit, allowed)
+                values[n, ..., : part.shape[-1]] += part
+                errors[n] += error + rounding(1) * np.abs(values[n]).sum(axis=-1)
+        values = values[..., : np.flatnonzero(values.any(axis=(0, 1, 2))).max(initial=0) + 1]
+        errors += rounding(self._degree + values.shape[-1] + 4) * np.abs(values).sum(axis=-1)
+        radius += np.abs(matrix).sum(axis=1) @ errors
         return Polynomials(
-            np.array([padded(t, count) for t in thetas]), *map(np.array, (fluxes, radii))
+            matrix.T @ values[:, :, 0], values[:, :, 1].sum(axis=-1) @ matrix, radius
         )
 
-    def _values(
-        self, piece: Piece, live: np.ndarray, unit: int, allowed: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """Lemma 19: θ as [time, q], u as [time], and their errors as [quantity, time]."""
+    def _sum(
+        self, piece: Piece, which: Counts, unit: int, allowed: Floats
+    ) -> tuple[Floats, Floats]:
+        """Lemma 19: these nodes' part at the piece's Chebyshev points, and a bound on its error.
+
+        The part is [time, quantity, q], in the T_2q(x). The flux's is to be taken at x = 1.
+        """
         nodes, sign, near = self._nodes[piece.side], (-1) ** piece.side, piece.from_its_end()
         times = near.centre + sign * near.half * chebyshev_points(self._degree)[0]
-        w, log = nodes.places[live], nodes.log[live] - unit * math.log(2)
+        w, log = nodes.places[which], nodes.log[which] - unit * math.log(2)
         zeta = w - times[:, None]
         inverse = zeta.conj() * (1 / (zeta.real**2 + zeta.imag**2))
-        b, over_zeta = inverse * (sign / (4 * self._modes.problem.r_prime)), _modulus(inverse)
-        size = _modulus(b)
-        # [time, quantity, node]: θ and u are Σ V₀·e^log + Σ V₁·e^log·T₁(bx²)/b, with x = 1 for u.
-        first = (nodes.direction[live] * inverse)[:, None] * np.stack([b**0, 2 * b], axis=1)
-        second = (nodes.direction[live] * inverse * b)[:, None] * np.stack(
-            [b**0, 2 * b + 1], axis=1
-        )
-        most = (over_zeta * (size + 1))[:, None] * np.stack([size**0, 2 * size + 2], axis=1)
-        noise = node_rounding(_modulus(w), over_zeta, size, np.abs(log) + abs(unit), near.right)
+        b = inverse * (sign / (4 * self._modes.problem.r_prime))
+        nearness, size, one = _modulus(inverse), _modulus(b), np.ones(b.shape)
+        spread = 1 + (_modulus(w) + near.right) * nearness
+        noise = node_rounding(spread, size, np.abs(log) + abs(unit) + w.size)
 
+        # [time, quantity, node]: a node adds Im e^log (plain + factor·T₁(bx²)/b).
+        weight = (nodes.direction[which] * inverse)[:, None]
+        plain = weight * np.stack([one, 2 * b], axis=1)
+        factor = weight * b[:, None] * np.stack([one, 2 * b + 1], axis=1)
+        most = (nearness * (size + 1))[:, None] * np.stack([one, 2 * size + 2], axis=1)
         for degree in DEGREES_IN_X:
             by_degree = degree_in_x_error(b, log, most, degree)
-            if (by_degree <= allowed / self._degree).all():
+            if (by_degree <= allowed).all():
                 break
+
         squares, matrix = _abel_matrix(degree)
         sizes = np.exp(log[:, None] + b.real[..., None] * squares)  # [time, node, x²]
-        faint = most @ sizes
-        needed = ~(faint <= allowed[:, None] / (self._degree * degree)).all(axis=(0, 1))
-        phases = b.imag[..., None] * squares[needed]
-        sums, errors = np.zeros_like(faint), 2 * faint
-        sums[..., needed] = second.imag @ (sizes[..., needed] * np.cos(phases))
-        sums[..., needed] += second.real @ (sizes[..., needed] * np.sin(phases))
-        errors[..., needed] = (most * noise[:, None]) @ sizes[..., needed]
-
-        values = sums @ matrix
-        values[..., 0] += first.imag @ np.exp(log)
-        errors = (errors + rounding(2 * degree + 8) * np.abs(sums)) @ np.abs(matrix).sum(axis=1)
-        errors += (most * noise[:, None]) @ np.exp(log) + by_degree
-        if not (noise <= 0.01).all():
-            errors += np.inf
-        return values[:, 0], values[:, 1].sum(axis=1), errors.T
+        errors = 2 * most @ sizes
+        seen = ~(errors <= allowed[:, None] / degree).all(axis=(0, 1))
+        sizes, phases = sizes[..., seen], b.imag[..., None] * squares[seen]
+        sums = factor.imag @ (sizes * np.cos(phases)) + factor.real @ (sizes * np.sin(phases))
+        most = most * noise[:, None]
+        errors[..., seen] = most @ sizes + rounding(degree + 6) * np.abs(sums)
+        values = sums @ matrix[seen]
+        values[..., 0] += plain.imag @ np.exp(log)
+        return values, errors @ np.abs(matrix).sum(axis=1) + most @ np.exp(log) + by_degree
 
 
-def node_rounding(w: Floats, over_zeta: Floats, b: Floats, log: Floats, time: float) -> Floats:
-    """Lemma 19b: [time, node], the relative error of a node's terms, from these sizes."""
-    return rounding(32) * (1 + (w + time) * over_zeta) * (4 + b) + ERROR * (8 + log + w.size)
+def node_rounding(spread: Floats, b: Floats, count: Floats) -> Floats:
+    """Lemma 19b: the relative error of a node's terms. Its analysis holds only up to 1%."""
+    error = rounding(32) * spread * (4 + b) + ERROR * (8 + count)
+    return np.where(error <= 0.01, error, np.inf)
 
 
 def degree_in_x_error(b: Polygon, log: Floats, most: Floats, degree: int) -> Floats:
     """Lemma 19a: [time, quantity], from interpolating each e^(bx²) at this degree in x²."""
-    ratio = math.exp(min(degree / _modulus(b).max(initial=1), 1))
+    ratio = math.exp(np.clip(degree / _modulus(b).max(initial=1), 1e-3, 1))
     on_ellipse = (
         b.real / 2 + _modulus(b.real * (ratio + 1 / ratio) + 1j * b.imag * (ratio - 1 / ratio)) / 4
     )

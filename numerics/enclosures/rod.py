@@ -62,7 +62,7 @@ class _Step:
     """[bin]: what is left at t = 1 of an error at t = −1."""
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=48)
 def _step(time: float, singles: int, count: int) -> _Step:
     """Lemma 21: for dz/dt + βz = time·e on [−1, 1], where e has `count` coefficients."""
     found, size = bins(singles), count + _EXTRA_DEGREE

@@ -119,6 +119,9 @@ class Expansion:
 
         Arb is used where float64 would leave more than `allowed`[quantity] of round-off.
         """
+        if not runs:
+            shape = len(self._pieces), self._in_t + 1
+            return Polynomials(np.zeros((*shape, 1)), np.zeros(shape), np.zeros((shape[0], 2)))
         count = max(run.stop for run in runs)
         weights = np.array([1, 2 * count])  # the flux's, at most
         powers, sizes, radii = map(
