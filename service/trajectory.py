@@ -177,6 +177,7 @@ def _dataset(
         "u_rounding_bound": table.u_rounding,
         "theta_rounding_bound": table.theta_rounding,
         "comment": (
+            "The rod has length 1 and diffusivity 1. "
             "residual is a proved bound on the rod's |temperature| at t = tau + r_prime, "
             "under these float64 samples of u joined by straight lines."
         ),

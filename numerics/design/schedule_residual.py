@@ -97,6 +97,8 @@ def final_residual(
     end = fmpq(*t[-1].as_integer_ratio()) if horizon is None else _exactly(horizon)
     unit, level = _exactly(time_unit), _exactly(ambient)
     loss, offset = _exactly(loss_rate) * unit, level - _exactly(target)
+    if not (unit > 0 and flux_unit > 0 and loss >= 0):
+        raise ValueError("the units must be positive, and the rate of loss must not be negative")
     with LOCK:
         for bits in _PRECISIONS:
             with ctx.workprec(bits):

@@ -26,9 +26,10 @@ _LADDER = 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144, 8192
 """The precisions that are used, in bits."""
 _GOOD = 2.0**-60
 """A ball is rounded once its radius is this share of its value: 1/128 of float64's last bit."""
-_NEGLIGIBLE, _NEGLIGIBLE_FREE = 1e-200, 1e-32
-"""An exact zero never gets there. So a radius will do if it is this share of θ₀'s size or, before
-τ, of the sum of the modes at that time."""
+_NEGLIGIBLE = 1e-200
+"""An exact zero never gets there. Once more bits cannot help, this share of θ₀'s size will do."""
+_FADED = 1e-32
+"""Before τ, modes are summed until the rest are this share of them."""
 _EARLY = 1e-4
 """Before this time a piecewise θ₀ would need over 300 modes, and is smoothed directly."""
 _REACH = 9
@@ -134,11 +135,13 @@ class Series:
                 values, radii = _floats(balls := self._sums(sigma, bits))
                 if not np.isfinite(values).all() and any(abs(ball) > 1e308 for ball in balls):
                     return values, radii
-            allowed = np.maximum(_GOOD * abs(values), _NEGLIGIBLE * self.state.scale)
+            allowed = np.maximum(
+                _GOOD * abs(values), _NEGLIGIBLE * self.state.scale * (bits > BITS)
+            )
             with np.errstate(all="ignore"):
                 spare = float(np.log2(np.where(radii == 0, np.inf, allowed / radii).min()))
+            needed = bisect_left(_LADDER, bits - spare + 16) if spare > -math.inf else 0
             if spare >= 0:
-                needed = bisect_left(_LADDER, bits - spare + 16)
                 self._level = max(min(self._level, needed), self._level - 1)
                 return values, radii
             if bits == _LADDER[-1]:
@@ -146,7 +149,7 @@ class Series:
                     f"the series cancels by more digits than {bits:,} bits, or the {BITS:,} of "
                     "θ₀'s coefficients, can hold; lower the orders, or shorten R' beside τ"
                 )
-            self._level += 1
+            self._level = min(max(self._level + 1, needed), len(_LADDER) - 1)
 
     def _seconds(self, bits: int) -> float:
         """The cost of one time. Tuned on orders from 10 to 2,000; it is right to a factor of 2."""
@@ -223,7 +226,7 @@ class Series:
             modes = [a * (-n * n * rate).exp() for n, a in enumerate(self._start(count))]
             tail = 2 * scale * (-(count**2) * rate).exp() / -(-2 * count * rate).expm1()
             tail = arb(0) if count >= self.state.mode_count else tail
-            if tail <= _NEGLIGIBLE_FREE / 2 * sum(map(abs, modes)) + _NEGLIGIBLE * arb(scale):
+            if tail <= _FADED * sum(abs(mode.mid()) for mode in modes) + arb(2) ** -1100:
                 break
             count *= 2
         if count not in self._waves:

@@ -54,15 +54,15 @@ def resolving_times(series: Series, accuracy: float = ACCURACY) -> tuple[Floats,
 
 def _window(series: Series, accuracy: float) -> tuple[Floats, bool]:
     cell, intervals = series.cell, 1000 if accuracy < 1e-3 else 500
-    if not cell.tau * 1e-11 < cell.r_prime < 1e308 - cell.tau:
+    if not max(cell.tau * 1e-11, 1e-305) < cell.r_prime < 1e308 - cell.tau:
         raise Unresolved(f"float64 has too few times in a window of {cell.r_prime} at {cell.tau}")
-    if series.affords(_FEWEST_INTERVALS):
-        series.at(_in_window(cell, np.arange(10) / 10))  # to learn what a time costs
-    if not series.affords(_FEWEST_INTERVALS):
-        raise Unresolved(
-            f"at these orders each time costs about {series.seconds_for(1):.2g} s, too much to "
-            "resolve the flux; lower ī or k̄, or give a few times as t="
-        )
+    for probe in _in_window(cell, np.arange(10) / 10):  # to learn what a time costs
+        if not series.affords(_FEWEST_INTERVALS):
+            raise Unresolved(
+                f"at these orders each time costs about {series.seconds_for(1):.2g} s, too much to "
+                "resolve the flux; lower ī or k̄, or give a few times as t="
+            )
+        series.at(np.array([probe]))
     while intervals > 2 * _FEWEST_INTERVALS and not series.affords(2 * intervals):
         intervals //= 2
     t = _in_window(cell, np.linspace(0, 1, intervals + 1))

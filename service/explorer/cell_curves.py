@@ -83,7 +83,7 @@ def cell_curves(state: InitialState, cell: StoredCell) -> CellCurves:
     x = np.sin(np.linspace(0, np.pi / 2, min(places, MOST_PLACES)))
     series = Series(state, at, x, SECONDS)
     try:
-        t, resolved = resolving_times(series, VISIBLE / 2)
+        t, resolved = resolving_times(series, VISIBLE / 10)
         table = series.at(t)
     except Unresolved as reason:
         absent = Sampled(faults=[f"ū and θ̄ are not drawn: {reason}."])
