@@ -2,9 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-from matplotlib import colormaps
-
 from flatheat.numerics import step
 from flatheat.numerics.blocks import Block
 from flatheat.numerics.engine import compute_block
@@ -18,16 +15,14 @@ TARGET = Path(__file__).parent.parent / "docs" / "figures" / "convergence.svg"
 def draw_rates(axes):
     gevrey_orders = 1.9, 1.8, 1.7, 1.6, 1.5
     curves = []
-    for s, colour in zip(gevrey_orders, colormaps["viridis"](np.linspace(0, 0.8, 5)), strict=True):
+    for s, colour in zip(gevrey_orders, d.COLOURS, strict=True):
         block = Block(s, 0.2, 0.3, I_BAR, (0,), (0,))
         values = compute_block(step(), block).values
         c1 = judge(step(), block, values).c1
         curves.append(d.decades(values["delta_1"]))
         axes.plot(I_BAR, curves[-1], color=colour, linewidth=1.8)
-        note = f"  s = {s}: C₁ = {c1.fitted:.3f}, proved {c1.proved:.1f}\n  {c1.verdict}"
-        axes.annotate(
-            note, (I_BAR[-1], curves[-1][-1]), va="center", color=0.7 * colour[:3], size=8.5
-        )
+        note = f"  s = {s}: measured C₁ = {c1.fitted:.3f}\n  paper's limit {c1.proved:.1f}"
+        axes.annotate(note, (I_BAR[-1], curves[-1][-1]), va="center", color=colour, size=8.5)
     axes.set(title="The series in x grows before it converges", ylabel="sup|Δ₁| at R' = 0.2")
     d.finish(axes, *curves)
 

@@ -22,6 +22,8 @@ def sup_profile(term: Floats) -> Floats:
     The sup runs over the same lines at every order: a line with gaps would fake a change of rate.
     """
     lines = term.reshape(-1, term.shape[-1])
+    if len(lines) == 1:
+        return lines[0].copy()
     known = ~np.isnan(lines)
     fullest = known[known.sum(axis=1).argmax()]
     return np.where(fullest, lines[known[:, fullest].all(axis=1)].max(axis=0), np.nan)
@@ -29,7 +31,7 @@ def sup_profile(term: Floats) -> Floats:
 
 def edge_profile(error: Floats, axis: int) -> Floats:
     """The error along one axis, with the other two at their highest order."""
-    return np.moveaxis(error, axis, 0)[:, -1, -1]
+    return error.swapaxes(axis, 0)[:, -1, -1].copy()
 
 
 def isolated_profile(error: Floats, axis: int) -> Floats:

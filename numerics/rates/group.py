@@ -155,6 +155,14 @@ def _directions(block: Block, coefficients: Floats, in_theorem: bool) -> list[Di
     return [Direction(axis, shapes, k_bar, limit, in_theorem) for axis, limit in enumerate(limits)]
 
 
+def settling_order(state: InitialState, block: Block, level: float) -> float:
+    """The ī, past the hump, from which Δ₁ is expected to be below `level`. It may be infinite."""
+    direction = _directions(block, coefficient_readings(state, block)[0], True)[0]
+    orders = direction.onward(0)
+    low = (orders > direction.hump[0]) & (direction.expected(orders) < logarithm(np.array(level)))
+    return float(orders[low].min(initial=np.inf))
+
+
 def no_correct_digit(values: Mapping[str, Floats], norm: float) -> NDArray[np.bool_]:
     """Cells whose round-off alone exceeds a tenth of ‖θ₀‖ in θ̄, or of max|u| in ū."""
     peak = np.where(np.isnan(values["exact_u_max"]), values["u_max"], values["exact_u_max"])
@@ -167,18 +175,22 @@ def judge_round_off(
     """`ln_bound` is the logarithm of Theorem 4's envelope for this θ₀, if one was found."""
     total, truncation = values["float_total_error"], values["theta_error"]
 
+    def first(cells: NDArray[np.bool_]) -> list[int]:
+        at = np.unravel_index(cells.argmax(), cells.shape)
+        return [int(axis[j]) for axis, j in zip(orders, at, strict=False)]
+
     def lowest_i(cells: NDArray[np.bool_]) -> int | None:
-        return int(orders[0][np.argwhere(cells)[0, 0]]) if cells.any() else None
+        return first(cells)[0] if np.count_nonzero(cells) else None
 
     best, best_at = None, None
-    if np.isfinite(total).any():
-        best = float(np.nanmin(total))
-        index = np.argwhere(total <= 2 * best)[0]
-        i, k, n = (int(axis[j]) for axis, j in zip(orders, index, strict=True))
-        best_at = i, k, n
+    if (least := float(np.fmin.reduce(total, axis=None))) < np.inf:
+        i, k, n = first(total <= 2 * least)
+        best, best_at = least, (i, k, n)
 
-    finest = np.where(np.isnan(truncation), np.inf, truncation).reshape(len(total), -1).argmin(1)
-    ahead = (values["float_error"] > truncation).reshape(len(total), -1)[range(len(total)), finest]
+    finest = np.fmin(truncation, np.inf).reshape(len(total), -1).argmin(1)
+    ahead = (values["float_error"] > truncation).reshape(len(total), -1)[
+        np.arange(len(total)), finest
+    ]
     for_good = np.logical_and.accumulate(ahead[::-1])[::-1]
     leaves = np.zeros(total.shape, dtype=bool)
     if ln_bound is not None:
@@ -188,8 +200,8 @@ def judge_round_off(
         best_error=best,
         best_at=best_at,
         takes_over_at=lowest_i(for_good),
-        above_envelope=int(leaves.sum()),
+        above_envelope=int(np.count_nonzero(leaves)),
         leaves_envelope_at=lowest_i(leaves),
-        no_correct_digit=int(lost.sum()),
+        no_correct_digit=int(np.count_nonzero(lost)),
         no_correct_digit_from=lowest_i(lost),
     )

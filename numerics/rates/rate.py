@@ -1,6 +1,6 @@
 """The verdict on one rate: does this term fall as fast as the paper's limit says?"""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,10 +36,10 @@ def judge_rate(direction: Direction, orders: Floats, error: Floats, *, advise: b
     usable = np.isfinite(ln_error)
     x, y = orders[usable], ln_error[usable]
     fit = direction.fit(x, y)
-    rate = Rate(Verdict.PRE_ASYMPTOTIC, "", direction.limit)
+    rate = partial(Rate, proved=direction.limit)
     if fit:
         window = int(fit.orders[0]), int(fit.orders[-1])
-        rate = replace(
+        rate = partial(
             rate,
             fitted=fit.rate,
             uncertainty=fit.uncertainty,
@@ -48,25 +48,27 @@ def judge_rate(direction: Direction, orders: Floats, error: Floats, *, advise: b
         )
 
     if not direction.in_theorem:
-        return replace(rate, verdict=Verdict.OUTSIDE_THEOREM, reason="The proof needs R' < τ.")
+        return rate(Verdict.OUTSIDE_THEOREM, "The proof needs R' < τ.")
     if (start := _vanishes_from(direction, orders, ln_error)) is not None:
         reason = f"The term is zero from {direction.symbol} = {start} on."
-        return replace(rate, verdict=Verdict.EXACT, reason=reason)
+        return rate(Verdict.EXACT, reason)
     if fit and x.size >= MIN_POINTS:
         if fault := find_fault(direction, x, y):
-            return replace(rate, verdict=Verdict.VIOLATED, reason=fault)
+            return rate(Verdict.VIOLATED, fault)
         reservation = _reservation(direction, fit, y)
         if reservation is None and not np.isposinf(ln_error[orders > x[-1]]).any():
-            return replace(rate, verdict=Verdict.CONSISTENT, reason="It reaches the paper's limit.")
+            return rate(Verdict.CONSISTENT, "It reaches the paper's limit.")
         reservation = reservation or "The term exceeds 1e300."
     else:
         reservation = f"A verdict needs {MIN_POINTS} orders, and this has {x.size}"
         reservation += "." if usable.all() else "; the others are zero, above 1e300 or unresolved."
 
     if np.isnan(error).all():
-        return replace(rate, reason="Every value is unresolved; the cube records why.")
+        return rate(Verdict.PRE_ASYMPTOTIC, "Every value is unresolved; the cube records why.")
     if not advise:
-        return replace(rate, reason=f"{reservation} Sweep more values of {direction.symbol}.")
+        return rate(
+            Verdict.PRE_ASYMPTOTIC, f"{reservation} Sweep more values of {direction.symbol}."
+        )
     low, high = _range_to_sweep(direction, orders, ln_error)
     if high <= orders[-1]:  # The sweep goes far enough, but has too few usable values.
         high = int(x.max(initial=high))
@@ -74,7 +76,7 @@ def judge_rate(direction: Direction, orders: Floats, error: Floats, *, advise: b
     else:
         advice = f"Sweep {direction.symbol} from {low:,} to about {high:,}"
         advice += ", which is out of practical reach." if high > 2000 else "."
-    return replace(rate, reason=f"{reservation} {advice}", suggested_range=(low, high))
+    return rate(Verdict.PRE_ASYMPTOTIC, f"{reservation} {advice}", suggested_range=(low, high))
 
 
 def _vanishes_from(direction: Direction, orders: Floats, ln_error: Floats) -> int | None:
@@ -82,6 +84,8 @@ def _vanishes_from(direction: Direction, orders: Floats, ln_error: Floats) -> in
 
     Stored zeros alone never show that, since they stand for anything below 1e-300.
     """
+    if ln_error[-1] > -np.inf:
+        return None
     known = ~np.isnan(ln_error)
     orders, ln_error = orders[known], ln_error[known]
     nonzero = np.flatnonzero(ln_error > -np.inf)

@@ -15,8 +15,8 @@ from scipy.special import gammaln, xlogy
 
 from ..blocks import LARGEST, SMALLEST, Block
 from ..cells.inequalities import coefficient_noise
-from ..exact.contour import pole_height
 from ..model.coefficients import cosine_coefficients
+from ..model.gevrey import pole_height
 from ..model.numbers import LOCK, Floats
 from ..model.problem import Unresolved
 from ..model.states import InitialState
@@ -77,7 +77,7 @@ class Shapes:
         c = (k + 1) * k ** (-1 / s) * np.cos(np.pi / (2 * s))
         ln_omega = s * np.log(j * s / c)
         saddle = np.exp((np.log(k) - ln_omega) / (k + 1)) * np.cos(np.pi / (2 * k + 2))
-        total = np.log(2 * np.e) + j * (ln_omega - s) + ln_y(np.minimum(saddle, 0.5))
+        total = math.log(2 * math.e) + j * (ln_omega - s) + ln_y(np.minimum(saddle, 0.5))
         if (height := _pole(k)) is not None:
             pole = gammaln(j + 1) - j * np.log(height) + ln_y(np.array([0.5]))
             total = np.logaddexp(total, pole)

@@ -1,8 +1,8 @@
-"""The convergence report: does a sweep bear out Theorem 4 and Corollary 3?
+"""The report on a sweep: which orders to use, how far to trust them, and what bears that out.
 
-`write` is the way in. `study` reads the cube once, with `tightness` for the proved bounds. From it
-come `summary` (the answer in words), the `*_tables` (over `tabulation`), the `*_figures` (over
-`drawing`) and `paper`. `page` and `record` put them into report.html and report.json.
+`write` is the way in. `advice` picks the cells to recommend, and `study` judges the groups one by
+one, with `tightness` for the proved bounds. From those come `summary` (the answers in words),
+`tables` (over `tabulation`), the `*_figures` (over `drawing`) and `paper`.
 """
 
 from .write import write_report

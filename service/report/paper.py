@@ -4,15 +4,15 @@ import csv
 from importlib.resources import files
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.integrate import cumulative_trapezoid
 
 from flatheat.numerics import Control, step
 
 from . import drawing as d
 from .study import Study
-from .tabulation import Column, ReportTable
-from .verdict_tables import GROUP
+from .tables import GROUP, columns
+from .tabulation import ReportTable
 
 TAU = 0.3
 EXAMPLE = Control(step(), s=1.6, r_prime=0.2, tau=TAU, i_bar=60, k_bar=60, n_bar=5)
@@ -27,29 +27,30 @@ def printed_values() -> dict[tuple[float, float], tuple[float, float]]:
 
 def paper_tables(study: Study) -> list[ReportTable]:
     """Both tables if the cube is the paper's example on the paper's grid, and otherwise none."""
-    groups = {group.key[:2]: group for group in study.groups if group.key[2] == TAU}
     printed = printed_values()
-    if study.state != step() or not printed.keys() <= groups.keys():
+    swept = (np.isin([*key, TAU][j], study.axes[GROUP[j].key]) for key in printed for j in range(3))
+    if study.state != step() or not all(swept):
         return []
     l2_rows, max_rows = [], []
     for (s, r_prime), (l2, peak) in printed.items():
-        group = groups[s, r_prime]
-        rms = group.exact_u_l2 / r_prime**0.5
-        l2_rows.append((s, r_prime, l2, group.exact_u_l2, rms, l2 / rms))
-        max_rows.append((s, r_prime, peak, group.exact_u_max, peak / group.exact_u_max))
-    both = [*GROUP[:2], Column("printed", "Printed", "verbatim"), Column("converged", "Converged")]
-    rescaled = [Column("rms", "‖u‖₂/√R'"), Column("printed_over_rms", "Ratio")]
+        true_l2, true_peak = (
+            study.read(name, (s, r_prime, TAU)).item() for name in ("exact_u_l2", "exact_u_max")
+        )
+        rms = true_l2 / r_prime**0.5
+        l2_rows.append((s, r_prime, l2, true_l2, rms, l2 / rms))
+        max_rows.append((s, r_prime, peak, true_peak, peak / true_peak))
+    both = GROUP[:2] + columns("verbatim", printed="Printed") + columns(converged="Converged")
     return [
         ReportTable(
             "paper_l2",
             "The paper's first table, ‖u‖₂. The ratio is the printed value over ‖u‖₂/√R'.",
-            both + rescaled,
+            both + columns(rms="‖u‖₂/√R'", printed_over_rms="Ratio"),
             l2_rows,
         ),
         ReportTable(
             "paper_max",
             "The paper's second table, max|u|. The ratio is printed over converged.",
-            [*both, Column("printed_over_converged", "Ratio")],
+            both + columns(printed_over_converged="Ratio"),
             max_rows,
         ),
     ]
@@ -68,10 +69,10 @@ def paper_pictures() -> list[d.Picture]:
 
 def _temperature() -> Figure:
     end = TAU + EXAMPLE.r_prime
-    times = np.append(TAU * np.linspace(0, 1, 50, endpoint=False) ** 2, np.linspace(TAU, end, 130))
-    t, x = np.meshgrid(times, np.linspace(0, 1, 60))
+    times = np.append(TAU * np.linspace(0, 1, 25, endpoint=False) ** 2, np.linspace(TAU, end, 90))
+    t, x = np.meshgrid(times, np.linspace(0, 1, 36))
     theta = EXAMPLE.theta(t, x)
-    figure = Figure(figsize=(5.2, 4))
+    figure = Figure(figsize=(4, 3.2))
     axes = figure.add_subplot(projection="3d", elev=24, azim=-56)
     style = {"cmap": "coolwarm", "vmin": -1, "vmax": 1, "antialiased": False, "rasterized": True}
     axes.plot_surface(t, x, theta, rstride=1, cstride=1, **style)
@@ -81,17 +82,14 @@ def _temperature() -> Figure:
     return figure
 
 
-def _control() -> Figure:
+def _control() -> list[Axes]:
     t = np.append(0, np.linspace(TAU, TAU + EXAMPLE.r_prime, 1201))
     u = EXAMPLE.u(t)
-    running = np.sqrt(cumulative_trapezoid(u * u, t, initial=0))
-    figure = Figure(figsize=(5.2, 4))
-    above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    above.plot(t, u, color=d.BLUE)
-    above.set_ylabel(r"$\bar u(t)$")
-    below.plot(t, running, color=d.RED)
-    below.annotate(f"{running[-1]:.3g}", (t[-1], 0.93 * running[-1]), ha="right", va="top")
-    below.set(xlabel="$t$", ylabel=r"$\Vert\bar u\Vert_{L^2(0,t)}$")
-    for axes in above, below:
-        axes.grid(alpha=0.25, linewidth=0.5)
-    return figure
+    running = np.sqrt(np.append(0, np.cumsum(np.diff(t) * (u[1:] ** 2 + u[:-1] ** 2) / 2)))
+    flux = d.panel("The flux", "time t", "ū(t)")
+    norm = d.panel(
+        f"Its running L² norm, which ends at {running[-1]:.3g}", "time t", "‖ū‖ on (0, t)"
+    )
+    flux.plot(t, u, color=d.BLUE)
+    norm.plot(t, running, color=d.RED)
+    return [flux, norm]

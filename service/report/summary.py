@@ -1,196 +1,253 @@
-"""The answer, in a few plain sentences."""
+"""The answers, in plain sentences."""
 
-from collections import Counter
-from math import prod
+from math import isnan, prod
+from typing import NamedTuple
 
 from flatheat.numerics.rates import Verdict
 from flatheat.numerics.rates.shapes import SYMBOLS
 
-from .data_tables import evidence
-from .study import Group, Study
-from .tabulation import text
-from .verdict_tables import ENVELOPES, RATES
+from .advice import TOLERANCES, Choice
+from .study import Study, label
+from .tables import RATES, STATEMENTS, evidence
+from .tabulation import count, power, text
+from .tightness import contradictions
+
+
+class Answer(NamedTuple):
+    verdict: Verdict
+    short: str
+    sentence: str
 
 
 def headline(study: Study) -> tuple[Verdict, str]:
-    """The verdict, and the sentence that opens the report: on the proved bounds, if it has them."""
-    verdict, on_rates = _rates(study)
-    if not study.tightness:
+    """The sweep's verdict, and the one thing to know: a fault, or else how the bounds fare."""
+    verdict, _, on_rates = rates_answer(study)
+    wrong = contradictions(study.bounds | study.intervals)
+    if where := ", ".join(f"{name} in {count(cells, 'cell')}" for name, cells in wrong.items()):
+        return Verdict.VIOLATED, f"Stored errors break their proved bounds: {where}."
+    if verdict is Verdict.VIOLATED:
         return verdict, on_rates
-    if wrong := [(name, part.above) for name, part in study.tightness.items() if part.above]:
-        where = ", ".join(f"{name} in {count(cells, 'cell')}" for name, cells in wrong)
-        return Verdict.VIOLATED, f"Stored errors exceed their proved bounds: {where}."
-    part, total = study.tightness.get("theta_bound"), study.judged["status"].size
-    if not (part and part.under):
-        return verdict, "No cell has both a resolved error and a finite proved bound to compare."
-    cells = f"All {total:,} cells lie" if total > 1 else "The one cell lies"
-    if part.under < total:
-        cells = f"No error exceeds its bound: {part.under:,} of {total:,} cells are seen to lie"
-    median = part.as_json()["median"]
-    tight = f", which is {text(median)} times the error in the median" if median else ""
-    return verdict, f"{cells} under the proved bound on |θ − θ̄|{tight}."
+    if not study.advice.recommended:
+        return verdict, recommendation(study)
+    return verdict, on_bounds(study) if study.bounds else on_rates
 
 
-def _rates(study: Study) -> tuple[Verdict, str]:
-    found = Counter(group.judgement.verdict for group in study.groups)
-    inside = found.total() - found[Verdict.OUTSIDE_THEOREM]
-    if wrong := found[Verdict.VIOLATED]:
-        where = _some(wrong, inside)
+def on_bounds(study: Study) -> str:
+    if not study.bounds:
         return (
-            Verdict.VIOLATED,
-            f"The data violate Theorem 4 or Corollary 3 in {where} with R' < τ.",
+            "This cube has no proved bounds. A new sweep has them, unless it sets bounds = false."
         )
-    if not inside:
-        return Verdict.OUTSIDE_THEOREM, "This sweep has R' ≥ τ, where the theorem says nothing."
-    if study.is_map and not found[Verdict.EXACT]:
-        return Verdict.PRE_ASYMPTOTIC, (
-            "With one value of each order, this sweep is a map over (s, R', τ) and gives no rates."
+    part, total = study.bounds.get("theta_bound"), study.cells_judged
+    if not (part and (under := part.counts["under"])):
+        return "No cell has both a resolved error and a finite proved bound to compare."
+    cells = f"All {total:,} cells lie" if total > 1 else "The one cell lies"
+    if under < total:
+        cells = f"{under:,} of {total:,} cells are seen to lie"
+    median = part.figures["median"]
+    tight = f", which is {text(median)} times the error in the median" if median else ""
+    return f"{cells} under the proved bound on the series' error{tight}."
+
+
+def recommendation(study: Study) -> str:
+    advice, choice = study.advice, study.advice.shown
+    cell = f"ī = {choice.cell.i_bar}, k̄ = {choice.cell.k_bar}, n̄ = {choice.cell.n_bar}"
+    cell += f" with {label(choice.group)}"
+    if advice.recommended:
+        claim = f"estimated, not proved, to stay within {text(choice.applied_error)}"
+        if advice.by_proof:
+            claim = f"proved to stay within {text(choice.applied_bound, 'upper')}"
+        noise = f"Float64 round-off adds about {power(choice.round_off)}"
+        if isnan(choice.round_off):
+            noise = "Its round-off in float64 is unresolved"
+        elif choice.round_off > choice.known_error:
+            noise += ", which flatheat.trajectory avoids"
+        use = f"Use {cell}."
+        if not advice.needed[TOLERANCES[0]]:
+            use = f"No cell reaches {power(TOLERANCES[0])}; {advice.to_go_further}."
+            use += f" The best is {cell}."
+        return (
+            f"{use} The rod's temperature is then {claim} of the exact solution, which ends at "
+            f"zero. {noise}."
         )
-    if found[Verdict.PRE_ASYMPTOTIC] == inside:
-        return Verdict.PRE_ASYMPTOTIC, (
-            "Nothing here contradicts Theorem 4 or Corollary 3, but this sweep is too short to "
-            "confirm every rate."
-        )
-    where = _some(inside - found[Verdict.PRE_ASYMPTOTIC], inside)
-    rest = " No group fails a test." if found[Verdict.PRE_ASYMPTOTIC] else ""
-    return Verdict.CONSISTENT, (
-        f"The measured rates agree with Theorem 4 and Corollary 3 in {where} with R' < τ.{rest}"
+    if isnan(choice.applied_error):
+        return "No control in this sweep can be recommended: its errors are unresolved."
+    return (
+        f"No control in this sweep is usable: the best, {cell}, leaves an error of "
+        f"{text(choice.applied_error)} in the rod, more than θ₀ itself. To lower it, "
+        f"{advice.to_go_further}."
     )
 
 
-def findings(study: Study) -> list[str]:
-    on_rates = () if study.is_map else (_undecided, _outside, _envelopes)
-    parts = _beside_bounds, _violations, *on_rates, _worst_case, _float64, _trust
-    return [sentence for part in parts if (sentence := part(study))]
+def on_useless(study: Study) -> str:
+    series, rod = study.advice.useless.values()
+    if not series + rod:
+        return ""
+    other = "" if rod == series else f" for the series, and in {rod:,} for the real rod"
+    return (
+        f"The error exceeds θ₀ itself (max|θ₀| = {text(study.advice.size)}) in {series:,} of "
+        f"{count(study.cells, 'cell')}{other}: those controls are useless. To mend the worst, "
+        f"{study.advice.to_mend_the_worst}."
+    )
 
 
-def _beside_bounds(study: Study) -> str:
-    if study.tightness:
-        return _rates(study)[1]
-    return "This cube has no proved bounds. A new sweep has them, unless it sets bounds = false."
+def terms_answer(study: Study) -> list[tuple[str, Choice | None, str, str]]:
+    """For each tolerance: its name, the cell, how it is known, and whether float64 reaches it."""
+    rows: list[tuple[str, Choice | None, str, str]] = []
+    for tol, choice in study.advice.needed.items():
+        if choice is None:
+            rows.append((power(tol), None, f"not reached; {study.advice.to_go_further}", ""))
+            continue
+        known = f"estimated {text(choice.applied_error)}"
+        if choice.applied_bound <= tol:
+            known = f"proved ≤ {text(choice.applied_bound, 'upper')}"
+        total = choice.known_error + choice.round_off
+        in_float = "unknown" if isnan(total) else "yes" if total <= tol else "no"
+        rows.append((power(tol), choice, known, in_float))
+    return rows
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def rates_answer(study: Study) -> Answer:
+    found = study.verdicts
+    inside = found.total() - found[Verdict.OUTSIDE_THEOREM]
+    if wrong := found[Verdict.VIOLATED]:
+        sentence = f"The data violate Theorem 4 or Corollary 3 in {_some(wrong, inside)}."
+        return Answer(Verdict.VIOLATED, "No.", sentence)
+    if not inside:
+        sentence = "This sweep has R' ≥ τ, where the paper's theorem says nothing."
+        return Answer(Verdict.OUTSIDE_THEOREM, "Not covered.", sentence)
+    if study.is_map and not found[Verdict.EXACT]:
+        sentence = "With one value of each order, this sweep is a map over s, R' and τ."
+        return Answer(Verdict.PRE_ASYMPTOTIC, "Not tested.", sentence)
+    if not (seen := inside - found[Verdict.PRE_ASYMPTOTIC]):
+        sentence = "Nothing contradicts the theorem, but the sweep is too short to show every rate."
+        return Answer(Verdict.PRE_ASYMPTOTIC, "Not yet.", sentence)
+    sentence = f"The error falls as fast as the paper says in {_some(seen, inside)}."
+    if seen < inside:
+        return Answer(Verdict.CONSISTENT, "Partly.", f"{sentence} The others need higher orders.")
+    return Answer(Verdict.CONSISTENT, "Yes.", sentence)
 
 
 def _some(number: int, total: int) -> str:
     if total == 1:
-        return "the one group"
-    if number < total:
-        return f"{number:,} of the {total:,} groups"
-    return "both groups" if total == 2 else f"all {total:,} groups"
+        return "the one group with R' < τ"
+    which = f"{number:,} of the {total:,}" if number < total else f"all {total:,}"
+    return f"{'both' if number == total == 2 else which} groups with R' < τ"
 
 
-def _having(study: Study, verdict: Verdict) -> list[Group]:
-    return [group for group in study.groups if group.judgement.verdict is verdict]
+def float_answer(study: Study) -> tuple[str, str]:
+    """In a few words, and in sentences."""
+    if not study.float_floor:
+        return "Unknown.", "The error in float64 is unresolved or overflows in every cell."
+    own, (best, key) = study.featured.judgement.float64, study.float_floor
+    error, where = (best, key) if own.best_error is None else (own.best_error, study.featured.key)
+    short = f"To about {power(error)}."
+    sentence = f"That is the series' least error in float64 at {label(where)}."
+    if (noise := study.advice.closest.round_off) < error / 10 and own.best_error is not None:
+        short = "Further than these orders go."
+        sentence = (
+            f"At {label(where)} the series' least error in float64 is {power(error)}, and "
+            f"round-off is only about {power(noise)}."
+        )
+    elif own.takes_over_at is not None:
+        sentence += f" From ī = {own.takes_over_at} on, round-off leads and more terms do not help."
+    if best < error / 2:
+        sentence += f" The sweep's best is {power(best)}, at {label(key)}."
+    if lost := study.totals["no_correct_digit"]:
+        sentence += f" Round-off leaves no correct digit in {count(lost, 'cell')}."
+    return short, sentence
 
 
-def _violations(study: Study) -> str | None:
-    for group in _having(study, Verdict.VIOLATED):
+def findings(study: Study) -> list[str]:
+    """Everything else that was concluded. The last sentence says how far the cube was checked."""
+    first = [recommendation(study), on_useless(study), on_bounds(study), on_intervals(study)]
+    on_rates = [] if study.is_map else [on_undecided(study), _outside(study), on_envelopes(study)]
+    rest = [first_violation(study), *on_rates, on_worst_case(study)]
+    short, on_float = float_answer(study)
+    last = [f"How far can float64 go? {short} {on_float}", on_trust(study)]
+    sentences = [*first, rates_answer(study).sentence, *rest, *last]
+    return [sentence for sentence in sentences if sentence and sentence != headline(study)[1]]
+
+
+def on_intervals(study: Study) -> str:
+    if not (part := study.intervals.get("applied_error")):
+        return ""
+    counts = part.counts
+    return (
+        f"The real rod's error is enclosed between two proved bounds in {counts['two_sided']:,} of "
+        f"{count(counts['cells'], 'cell')}, and to within 2% in {counts['tight']:,}."
+    )
+
+
+def first_violation(study: Study) -> str:
+    for group in study.groups:
         for part, subject in (group.judgement, ""), (group.judgement.worst_case, "worst-case "):
-            for key, name in (RATES | ENVELOPES).items():
+            for key, name in (RATES | STATEMENTS).items():
                 if part and getattr(part, key).verdict is Verdict.VIOLATED:
                     return (
-                        f"The first failure is {subject}{name} at {group.label}. "
+                        f"The first failure is {subject}{name} at {label(group.key)}. "
                         f"{getattr(part, key).reason} Run “flatheat verify” on the job before "
                         "doubting the proof."
                     )
-    return None
+    return ""
 
 
-def _undecided(study: Study) -> str | None:
-    if not (groups := _having(study, Verdict.PRE_ASYMPTOTIC)):
-        return None
-    short = Counter(
-        symbol
-        for group in groups
-        for symbol, rate in zip(SYMBOLS, group.judgement.rates, strict=True)
-        if rate.verdict is Verdict.PRE_ASYMPTOTIC
-    )
-    where = ", ".join(f"{short[symbol]} in {symbol}" for symbol in SYMBOLS if short[symbol])
-    return (
-        f"In {count(len(groups), 'group')} the swept orders do not yet show the asymptotic rate"
+def on_undecided(study: Study) -> str:
+    groups = study.verdicts[Verdict.PRE_ASYMPTOTIC]
+    short = [counter[Verdict.PRE_ASYMPTOTIC] for counter in study.rate_verdicts]
+    where = ", ".join(f"{n:,} in {symbol}" for n, symbol in zip(short, SYMBOLS, strict=True) if n)
+    return bool(groups) * (
+        f"In {count(groups, 'group')} the swept orders do not yet show the asymptotic rate"
         f"{f' ({where})' if where else ''}; the tables say what range to sweep."
     )
 
 
-def _outside(study: Study) -> str | None:
-    if not (groups := _having(study, Verdict.OUTSIDE_THEOREM)):
-        return None
-    which = count(len(groups), "group") if len(groups) > 1 else "group"
-    return (
-        f"The theorem does not cover the {which} with R' ≥ τ, so the rates "
-        "there are given and not judged."
-    )
+def _outside(study: Study) -> str:
+    groups = study.verdicts[Verdict.OUTSIDE_THEOREM]
+    return bool(groups) * f"Rates are given and not judged in {count(groups, 'group')} with R' ≥ τ."
 
 
-def _envelopes(study: Study) -> str | None:
-    theorem = [group.judgement.theorem_4 for group in study.groups]
-    corollary = [group.judgement.corollary_3 for group in study.groups]
-    if not (held_out := sum(envelope.held_out for envelope in theorem)):
-        return None
-    return (
+def on_envelopes(study: Study, prefix: str = "") -> str:
+    held_out, theorem, corollary = (study.totals[prefix + key] for key in ("held_out", *STATEMENTS))
+    return bool(held_out) * (
         f"Envelopes fitted on the lower orders were tested on {count(held_out, 'higher cell')}: "
-        f"{count(sum(e.violations for e in theorem), 'violation')} of Theorem 4, and "
-        f"{sum(e.violations for e in corollary):,} of Corollary 3."
+        f"{count(theorem, 'violation')} of Theorem 4's, and {corollary:,} of Corollary 3's."
     )
 
 
-def _worst_case(study: Study) -> str:
-    cases = [case for group in study.groups if (case := group.judgement.worst_case)]
-    if not cases:
+def on_worst_case(study: Study) -> str:
+    if not study.featured.judgement.worst_case:
         return "This tests one θ₀. To test the theorem's “for all θ₀”, set worst_case = true."
-    held_out = sum(case.theorem_4.held_out for case in cases)
-    if (part := study.tightness.get("worst_theta_bound")) and part.cells:
+    if (part := study.bounds.get("worst_theta_bound")) and (cells := part.counts["cells"]):
         return (
-            f"For the worst θ₀ of norm 1, {part.under:,} of {count(part.cells, 'resolved cell')} "
-            "lie under the proved bound on |θ − θ̄|."
+            f"For the worst θ₀ of norm 1, {part.counts['under']:,} of "
+            f"{count(cells, 'resolved cell')} lie under the proved bound on the series' error."
         )
-    wrong = sum(case.theorem_4.violations + case.corollary_3.violations for case in cases)
-    return (
-        f"For the worst θ₀ of norm 1, the two envelopes have {count(wrong, 'violation')} on "
-        f"{count(held_out, 'held-out cell')}."
-    )
+    return f"The worst θ₀ of norm 1 was swept too. {on_envelopes(study, 'worst_')}".strip()
 
 
-def _float64(study: Study) -> str | None:
-    reached = [
-        (limit.best_error, limit.best_at[0], group.label)
-        for group in study.groups
-        if (limit := group.judgement.float64).best_at
-    ]
-    if not reached:
-        return None
-    error, i_bar, label = min(reached)
-    lost = sum(group.judgement.float64.no_correct_digit for group in study.groups)
-    best = f"The best accuracy in float64 is {text(error)}, from ī = {i_bar} at {label}."
-    return f"{best} Round-off leaves no correct digit in {count(lost, 'cell')}." if lost else best
-
-
-def _trust(study: Study) -> str:
-    unresolved = sum(group.unresolved for group in study.groups)
+def on_trust(study: Study) -> str:
+    unresolved = study.totals["unresolved"]
     cells = f"Unresolved cells: {unresolved:,}." if unresolved else "Every cell is resolved."
-    if study.cube.attrs.get("versions", {}).get("numerics") == 1:
+    if study.attrs.get("versions", {}).get("numerics") == 1:
         cells += (
             " The cube is from a release that could store a wrong value as ok: run “flatheat "
             "verify” on its job, or submit it again."
         )
-    return f"{audit_sentence(study)} {cells}"
+    return f"{on_audit(study)} {cells}"
 
 
-def audit_sentence(study: Study) -> str:
-    audit = study.cube.attrs.get("audit", {})
+def on_audit(study: Study) -> str:
+    audit = study.attrs.get("audit", {})
     if any(map(evidence, audit.get("sample", ()))):
         never = [name for name, seen in audit.get("variables", {}).items() if not seen["compared"]]
-        swept = prod(map(len, study.cube.attrs["spec"]["axes"].values()))
+        swept = prod(map(len, study.attrs["spec"]["axes"].values()))
         whole = " of the whole sweep" if study.cells < swept else ""
         return (
-            f"The audit recomputed {count(audit['cells'], 'sampled cell')}{whole} in mpmath and "
+            f"An audit of {count(audit['cells'], 'cell')}{whole} in mpmath "
             f"{'passed' if audit['passed'] else 'FAILED'}: the largest relative difference is "
             f"{text(float(audit['largest_disagreement']))}, against a promise of 0.01."
         ) + (f" It could compare no value of {', '.join(never)}." if never else "")
-    if study.cube.attrs["spec"].get("engine") == "mpmath":
+    if study.attrs["spec"].get("engine") == "mpmath":
         return "The whole sweep was computed in mpmath, so it needs no audit."
     if audit.get("uncompared") or audit.get("cells"):
         return "The audit could compare no value with mpmath, so this cube is not audited."

@@ -1,17 +1,16 @@
-"""A table of raw values, and its text in the page, as CSV and as LaTeX."""
+"""Numbers and tables as text: in the page, as CSV and as LaTeX."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, NamedTuple
 
-from .study import decimal
+from flatheat.basics.digits import round_down, shown
 
-Kind = Literal["axis", "number", "verbatim", "text", "verdict"]
+Kind = Literal["axis", "number", "upper", "lower", "limit", "verbatim", "text", "verdict"]
+"""Proved `upper` and `lower` bounds are rounded outward, and a `limit` of the paper's downward."""
 
 
 class Column(NamedTuple):
@@ -27,6 +26,8 @@ class ReportTable:
     caption: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[object]]
+    note: str = ""
+    """Which rows are left out, if any are."""
 
     def cells(self, most: int | None = None) -> list[list[tuple[str, Kind]]]:
         return [
@@ -34,22 +35,14 @@ class ReportTable:
             for row in self.rows[:most]
         ]
 
-    def csv(self) -> str:
-        """Every digit, and an empty field for a missing value."""
-        buffer = io.StringIO()
-        writer = csv.writer(buffer, lineterminator="\n")
-        writer.writerow(column.key for column in self.columns)
-        writer.writerows(["" if _missing(v) else v for v in row] for row in self.rows)
-        return buffer.getvalue()
-
     def latex(self) -> str:
         """ASCII that needs no package but, for more than a page of rows, longtable."""
         long = len(self.rows) > 45
         environment = "longtable" if long else "tabular"
-        alignment = "".join(_ALIGNMENT[column.kind] for column in self.columns)
+        alignment = "".join(_ALIGNMENT.get(column.kind, "r") for column in self.columns)
         heading = " & ".join(latex(column.heading) for column in self.columns)
         lines = [
-            f"% {latex(self.caption)}",
+            f"% {latex(f'{self.caption} {self.note}')}",
             *([r"% Needs \usepackage{longtable}."] if long else []),
             rf"\begin{{{environment}}}{{{alignment}}}",
             r"\hline",
@@ -61,21 +54,46 @@ class ReportTable:
         return "\n".join(lines) + "\n"
 
 
+def csv_rows(rows: Iterable[Sequence[object]]) -> list[list[object]]:
+    """For `csv.writer`, which gives every digit: NaN becomes an empty field, as None does."""
+    return [[value if value == value else None for value in row] for row in rows]
+
+
+def decimal(value: float) -> str:
+    """An axis value as it was written in the spec."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def power(value: float) -> str:
+    """To one digit, for a tolerance or a rough size."""
+    return short_exponent(f"{value:.0e}").removesuffix("e")
+
+
+def short_exponent(number: str) -> str:
+    return re.sub(r"e\+?(-?)0*", r"e\1", number)
+
+
 def text(value: object, kind: Kind = "number") -> str:
     """Three digits, which is as many as the promise of 1% can justify."""
-    if _missing(value):
-        return "–"
-    if isinstance(value, Integral):
-        return f"{int(value):,}"
-    if not isinstance(value, Real):
+    if isinstance(value, str):
         return str(value)
+    if not isinstance(value, float | Real) or math.isnan(value):
+        return "–"
+    if not isinstance(value, float) and isinstance(value, Integral):
+        return f"{int(value):,}"
     number = float(value)
     if kind in ("axis", "verbatim"):
         return decimal(number)
-    if abs(number) >= 1e300:
+    if abs(number) >= 1e300 and kind in ("number", "lower"):
         return "> 1e300"
+    if kind != "number":
+        number = round_down(repr(number), 3) if kind == "limit" else float(shown(kind, number, 3))
     if number and not 1e-3 <= abs(number) < 9995:
-        return re.sub(r"e\+?(-?)0*", r"e\1", f"{number:.2e}")
+        return short_exponent(f"{number:.2e}")
     return f"{number:.0f}" if abs(number) >= 100 or not number else f"{number:#.3g}".rstrip(".")
 
 
@@ -85,17 +103,13 @@ def latex(plain: str) -> str:
     return re.sub(r"(?<!\\)\$\$", "", escaped)
 
 
-def _latex_cell(shown: str, kind: Kind) -> str:
-    if kind == "number" and (number := re.fullmatch(r"(-?[\d.]+)(?:e(-?\d+))?", shown)):
-        return rf"${number[1]}\times10^{{{number[2]}}}$" if number[2] else f"${shown}$"
-    return latex(shown)
+def _latex_cell(plain: str, kind: Kind) -> str:
+    if kind not in _ALIGNMENT and (number := re.fullmatch(r"(-?[\d.]+)(?:e(-?\d+))?", plain)):
+        return rf"${number[1]}\times10^{{{number[2]}}}$" if number[2] else f"${plain}$"
+    return latex(plain)
 
 
-def _missing(value: object) -> bool:
-    return value is None or (isinstance(value, float) and math.isnan(value))
-
-
-_ALIGNMENT = {"axis": "l", "number": "r", "verbatim": "r", "verdict": "l", "text": "p{6cm}"}
+_ALIGNMENT = {"axis": "l", "verdict": "l", "text": "p{6cm}"}
 _MATH = {
     "ī": r"\bar\imath ",
     "k̄": r"\bar k",

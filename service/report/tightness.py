@@ -1,70 +1,99 @@
-"""How a group's errors lie under their proved bounds."""
+"""How errors lie under their proved bounds, and inside their proved intervals.
 
+Arrays here are indexed [group, cell], since a sweep may have thousands of tiny groups.
+"""
+
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from flatheat.numerics.blocks import ACCURACY, BOUNDS, LARGEST
+from flatheat.numerics.blocks import ACCURACY, BOUNDS, LARGEST, SMALLEST
+from flatheat.numerics.enclosures import TIGHT
 from flatheat.numerics.model.numbers import Floats
 
 _BINS_PER_DECADE = 500
 """Ratios are counted in bins of half a percent, so that the groups' counts can be added up."""
+_QUANTILES = {"least": 0, "median": 0.5, "ninth_decile": 0.9, "most": 1}
 
 
 @dataclass(frozen=True)
 class Tightness:
-    """One error against its bound."""
+    """Counts of cells by kind, and a histogram of one ratio over the cells that have it."""
 
-    cells: int
-    """The cells whose error is resolved."""
-    above: int
-    """Those whose error exceeds the bound by more than its own accuracy."""
-    unbounded: int
-    """Those whose bound is infinite, and so tests nothing."""
-    ratios: Counter[int]
-    """Bound over error by bin, where both are finite and the error is not 0."""
+    counts: dict[str, int] = field(default_factory=dict)
+    bins: Counter[float] = field(default_factory=Counter)
 
-    @classmethod
-    def of(cls, error: Floats, bound: Floats) -> "Tightness":
-        known = ~np.isnan(error) & ~np.isnan(bound)
-        error, bound = error[known], bound[known]
-        above = np.minimum(error, LARGEST) / (1 + ACCURACY) > bound
-        finite = (error > 0) & (error < np.inf) & (bound > 0) & (bound < np.inf)
-        bins = np.round((np.log10(bound[finite]) - np.log10(error[finite])) * _BINS_PER_DECADE)
-        counts = zip(*(a.tolist() for a in np.unique(bins, return_counts=True)), strict=True)
-        return cls(error.size, int(above.sum()), int(np.isinf(bound).sum()), Counter(dict(counts)))
+    def add(self, other: "Tightness") -> None:
+        for kind, cells in other.counts.items():
+            self.counts[kind] = self.counts.get(kind, 0) + cells
+        self.bins.update(other.bins)
 
-    @classmethod
-    def together(cls, parts: Iterable["Tightness"]) -> "Tightness":
-        cells = above = unbounded = 0
-        ratios = Counter[int]()
-        for part in parts:
-            cells, above = cells + part.cells, above + part.above
-            unbounded += part.unbounded
-            ratios.update(part.ratios)
-        return cls(cells, above, unbounded, ratios)
-
-    @property
-    def under(self) -> int:
-        return self.cells - self.above - self.unbounded
-
-    def as_json(self) -> dict[str, float | None]:
-        counts = {name: getattr(self, name) for name in ("cells", "under", "above", "unbounded")}
-        shares = {"least": 0, "median": 0.5, "ninth_decile": 0.9, "most": 1}
-        if not self.ratios:
-            return counts | dict.fromkeys(shares)
-        bins, sizes = np.array(sorted(self.ratios.items())).T
-        at = np.searchsorted(sizes.cumsum(), np.multiply(list(shares.values()), sizes.sum()))
-        ratios = 10 ** (bins[at] / _BINS_PER_DECADE).clip(-300, 300)
-        return counts | dict(zip(shares, ratios.tolist(), strict=True))
+    @cached_property
+    def figures(self) -> dict[str, float | None]:
+        """The counts, and the ratio's quantiles. Ask only when there is nothing more to add."""
+        bins = sorted(self.bins)
+        totals = list(accumulate(self.bins[b] for b in bins))
+        found: dict[str, float | None] = {**self.counts, **dict.fromkeys(_QUANTILES)}
+        for name, share in _QUANTILES.items() if bins else ():
+            found[name] = 10 ** (bins[bisect_left(totals, share * totals[-1])] / _BINS_PER_DECADE)
+        return found
 
 
-def tightness(values: Mapping[str, Floats]) -> dict[str, Tightness]:
-    """By the name of each bound that `values` has."""
-    return {
-        bound: Tightness.of(values[error], values[bound])
-        for error, bound in BOUNDS.items()
-        if bound in values and error in values
+def under_bound(error: Floats, bound: Floats) -> list[Tightness]:
+    """The ratio is bound over error. An infinite bound tests nothing, so no cell is `under` it."""
+    known, above = ~np.isnan(error) & ~np.isnan(bound), _exceeds(error, bound)
+    unbounded = known & np.isinf(bound)
+    kinds = {"cells": known, "under": known & ~above & ~unbounded}
+    return _by_group(kinds | {"above": above, "unbounded": unbounded}, bound, error)
+
+
+def within_interval(error: Floats, lower: Floats, upper: Floats) -> list[Tightness]:
+    """The ratio is an interval's width over its lower end, where both ends say something."""
+    kinds = {
+        "cells": ~np.isnan(upper),
+        "two_sided": (lower > 0) & (upper < np.inf),
+        "tight": upper <= TIGHT * lower,
+        "outside": _exceeds(error, upper) | (np.maximum(error, SMALLEST) / (1 - ACCURACY) < lower),
     }
+    return _by_group(kinds, upper - lower, lower)
+
+
+def _exceeds(error: Floats, bound: Floats) -> np.ndarray:
+    """By more than the error's own accuracy can explain."""
+    return np.minimum(error, LARGEST) / (1 + ACCURACY) > bound
+
+
+def _by_group(kinds: Mapping[str, np.ndarray], over: Floats, under: Floats) -> list[Tightness]:
+    with np.errstate(all="ignore"):
+        decades = np.log10(over) - np.log10(under)
+    bins = np.rint(decades.clip(-300, 300) * _BINS_PER_DECADE)
+    counts = np.transpose([cells.sum(axis=1) for cells in kinds.values()]).tolist()
+    return [
+        Tightness(dict(zip(kinds, numbers, strict=True)), Counter(row[finite].tolist()))
+        for numbers, row, finite in zip(counts, bins, np.isfinite(decades), strict=True)
+    ]
+
+
+def compare(values: Mapping[str, Floats]) -> list[dict[str, list[Tightness]]]:
+    """By the name of each bound that `values` has, and then of each error that it encloses."""
+    flat = {name: array.reshape(len(array), -1) for name, array in values.items()}
+    stems = [error.removesuffix("error") for error in BOUNDS]
+    return [
+        {b: under_bound(flat[e], flat[b]) for e, b in BOUNDS.items() if {e, b} <= flat.keys()},
+        {
+            f"{stem}error": within_interval(*(flat[stem + e] for e in ("error", "lower", "upper")))
+            for stem in stems
+            if {f"{stem}lower", f"{stem}upper"} <= flat.keys()
+        },
+    ]
+
+
+def contradictions(parts: Mapping[str, Tightness]) -> dict[str, int]:
+    """For each part that has any, the cells whose estimate contradicts what is proved."""
+    found = {n: t.counts.get("above") or t.counts.get("outside") for n, t in parts.items()}
+    return {name: cells for name, cells in found.items() if cells}

@@ -60,6 +60,21 @@ def computed(block=BLOCK, state=None, worst_case=True):
     return compute_block(state or step(), block, worst_case=worst_case).values
 
 
+def bounded(block):
+    values = closed_form(block)
+    factors = {"theta": 4, "applied": 20, "control": 9}
+    return values | {f"{name}_bound": f * values[f"{name}_error"] for name, f in factors.items()}
+
+
+def record_of(cube):
+    """What report.json says of a small cube, without the cost of drawing."""
+    from flatheat.service.report.study import Study
+    from flatheat.service.report.write import group_record, record
+
+    study = Study(cube)
+    return {"groups": [group_record(study, g) for g in study.judge_groups()]} | record(study)
+
+
 def cube_of(values=closed_form, *, initial=None, name="rod", **changes):
     """A cube whose every group has the variables `values(block)`."""
     axes = {axis: np.ravel(changes.get(axis, getattr(BLOCK, axis))).tolist() for axis in DIMS}
@@ -68,7 +83,7 @@ def cube_of(values=closed_form, *, initial=None, name="rod", **changes):
     shape = [len(axes[axis]) for axis in DIMS]
     variables = {}
     for variable in groups[0]:
-        rank = 3 + ORDER_AXES[variable]
+        rank = 3 + ORDER_AXES.get(variable, 3)
         variables[variable] = DIMS[:rank], np.reshape([g[variable] for g in groups], shape[:rank])
     variables["status"] = DIMS, np.where(np.isnan(variables["theta_error"][1]), 3, 1).astype("u1")
     spec = {"name": name, "initial": initial or {"kind": "step"}, "axes": axes, "engine": "fast"}

@@ -32,7 +32,7 @@ def test_other_sweeps_have_no_paper_section(change):
 
 
 def test_the_figures_show_the_papers_example():
-    u, running = (axes.lines[0].get_ydata() for axes in _control().axes)
+    u, running = (axes.lines[0].get_ydata() for axes in _control())
     assert np.abs(u).max() == pytest.approx(25.153, rel=1e-3)
     assert running[-1] == pytest.approx(3.05313, rel=1e-4)
     surface = _temperature().axes[0]

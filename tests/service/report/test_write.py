@@ -8,14 +8,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import xarray as xr
-from error_data import closed_form, cube_of
+from error_data import bounded, closed_form, cube_of, record_of
 from playwright.sync_api import sync_playwright
 
 from flatheat.service.report import write_report
-from flatheat.service.report.record import record
 from flatheat.service.report.study import study_cube
 from flatheat.store import RequestError
 from flatheat.store.checksums import seal
+from flatheat.store.cube import with_text_attrs
 
 MARKUP = '<img src=x onerror="document.title=1"> {{ 7*7 }} $\\frac{a & </style>'
 
@@ -63,9 +63,7 @@ def many(tmp_path_factory):
     cube.attrs["unresolved"] = [
         {"s": 1.99, "r_prime": 0.15, "tau": 0.2, "cells": 1560, "reasons": [MARKUP]}
     ]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("flatheat.service.report.group_figures.MOST_GROUPS", 3)
-        return write_report(cube, tmp_path_factory.mktemp("report") / "new" / "folder").parent
+    return write_report(cube, tmp_path_factory.mktemp("report") / "new" / "folder").parent
 
 
 def test_json_has_the_public_keys_for_every_group(many):
@@ -89,7 +87,7 @@ def test_figures_and_tables_are_also_files(many):
     figures = {path.stem: ElementTree.parse(path) for path in many.glob("figures/*.svg")}
     assert {"rates", "terms", "effort_l2", "effort_max", "trade_off"} <= figures.keys()
     assert any(name.startswith("errors_s1.61") for name in figures)
-    assert len(figures) == 6 + 3 * 3
+    assert len(figures) == 9 + 3 * 3
     for table in many.glob("tables/*.csv"):
         source = table.with_suffix(".tex").read_text("ascii")
         assert "?" not in source, "a symbol has no LaTeX form"
@@ -105,32 +103,92 @@ def test_the_best_split_of_each_horizon_has_the_least_effort(many):
     assert found["splits"] == "5"
 
 
-def test_the_page_works_alone_and_offline_and_keeps_text_as_text(many, tmp_path):
+@pytest.fixture
+def browser_page():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("Chromium is not installed")
-    alone = shutil.copy(many / "report.html", tmp_path / "alone.html")
     flags = "disable-background-networking disable-component-update disable-sync disable-quic"
     with sync_playwright() as playwright:
         arguments = [f"--{flag}" for flag in [*flags.split(), "no-first-run"]]
-        page = playwright.chromium.launch(executable_path=chromium, args=arguments).new_page()
-        requests, complaints = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: complaints.append(message.text))
-        page.goto(alone.as_uri())
-        assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
-        assert complaints == []
-        assert page.title() == f"{MARKUP}: convergence report"
-        for place in ".subtitle", "#provenance", "#unresolved":
-            assert MARKUP in page.inner_text(place)
-        assert "violate" in page.inner_text(".headline")
-        assert "FAILED" in page.inner_text("#answer")
-        assert page.locator("#table-verdicts tbody tr").count() == 200
-        assert "violated" in page.inner_text("#table-verdicts tbody tr")
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list(many.glob("figures/*")))
-        assert min(widths) > 300
-        page.set_viewport_size({"width": 420, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 420
+        yield playwright.chromium.launch(executable_path=chromium, args=arguments).new_page()
+
+
+def test_the_page_works_alone_and_offline_and_keeps_text_as_text(many, tmp_path, browser_page):
+    alone, page = shutil.copy(many / "report.html", tmp_path / "alone.html"), browser_page
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto(alone.as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    assert complaints == []
+    assert page.title() == f"{MARKUP}: convergence report"
+    assert not page.locator("#provenance dl").is_visible()
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    for place in ".subtitle", "#provenance", "#unresolved":
+        assert MARKUP in page.inner_text(place)
+    assert "violate" in page.inner_text(".headline")
+    assert "FAILED" in page.inner_text("#answer")
+    assert page.locator("#table-verdicts tbody tr").count() == 200
+    assert "violated" in page.inner_text("#table-verdicts tbody tr")
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    panels = [max(path.read_text().count("<svg") - 1, 1) for path in many.glob("figures/*")]
+    assert len(widths) == sum(panels)
+    assert min(widths) > 300
+    page.set_viewport_size({"width": 420, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 420
+    boxes = page.evaluate("[...document.images].map(image => image.getBoundingClientRect())")
+    assert min(box["width"] for box in boxes) > 300
+
+
+def test_the_first_screen_holds_the_answers(tmp_path, browser_page):
+    browser_page.set_viewport_size({"width": 1280, "height": 800})
+    browser_page.goto(write_report(cube_of(bounded), tmp_path).as_uri())
+    parts = browser_page.locator("#answer img, .headline, #terms, #rates-seen, #floor, #useless")
+    boxes = [part.bounding_box() for part in parts.all()]
+    assert len(boxes) == 9 and max(box["y"] + box["height"] for box in boxes) <= 800
+    best = strict_json(tmp_path)["recommended"]
+    assert "Use ī = {i_bar}, k̄ = {k_bar}, n̄ = {n_bar}".format(**best) in parts.first.inner_text()
+    assert "@inproceedings" in browser_page.inner_text("#citation")
+    assert browser_page.locator("script").count() == 0
+
+
+def test_an_unresolved_flux_is_said_to_be_and_the_report_is_still_written(tmp_path):
+    cube = cube_of(r_prime=1e-13, tau=1e3, i_bar=4, k_bar=2, n_bar=1)
+    assert "temperature are unresolved" in write_report(cube, tmp_path).read_text("utf-8")
+
+
+def test_few_groups_are_kept_but_all_are_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("flatheat.service.report.study.LISTED", 3)
+    monkeypatch.setattr("flatheat.service.report.study.MAPPED", 3)
+    monkeypatch.setattr("flatheat.service.report.study.GROUPS_AT_ONCE", 7)
+    s, r_prime = [1.5, 1.55, 1.61, 1.7], np.arange(15, 25) / 100
+    cube = cube_of(mixed, s=s, r_prime=r_prime, i_bar=40, k_bar=30, n_bar=5)
+    page = write_report(cube, tmp_path).read_text("utf-8")
+    keys = [(group["s"], group["r_prime"]) for group in strict_json(tmp_path)["groups"]]
+    assert keys == [(a, b) for a in s for b in r_prime]
+    assert len(rows(tmp_path, "effort")) == 40
+    assert 3 < (tmp_path / "tables" / "effort.tex").read_text().count(" \\\\\n") < 10
+    assert "of 40 groups; the CSV has all" in page and "violate" in page
+
+
+def test_either_form_of_attributes_gives_the_same_report():
+    cube = cube_of(i_bar=[20, 40], k_bar=10)
+    assert record_of(with_text_attrs(cube)) == record_of(cube)
+
+
+def test_a_refusal_names_its_cause_and_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cube = cube_of()
+    for given, out, cause in [
+        (cube, "s3://bucket/report", "not the URL"),
+        (cube, f"{__file__}/report", "is a file"),
+        (cube.drop_vars("delta_2"), "report", "without delta_2"),
+        (cube.isel(s=[]), "report", "no cells"),
+        (cube.theta_error, "report", "Dataset"),
+    ]:
+        with pytest.raises(RequestError, match=cause):
+            write_report(given, out)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
@@ -149,7 +207,7 @@ def test_axes_of_length_one(axes, tmp_path):
 
 def test_the_cheapest_truncations_meet_their_tolerances():
     cube = cube_of()
-    loose, tight, unmet = record(study_cube(cube))["groups"][0]["cheapest"]
+    loose, tight, unmet = record_of(cube)["groups"][0]["cheapest"]
     for found in loose, tight:
         cell = cube.theta_error.sel({axis: found[axis] for axis in ("i_bar", "k_bar", "n_bar")})
         assert cell.item() == found["theta_error"] <= found["tol"]
@@ -158,12 +216,12 @@ def test_the_cheapest_truncations_meet_their_tolerances():
 
 def test_a_selection_or_a_small_memory_gives_the_same_groups(monkeypatch):
     cube = cube_of(s=[1.55, 1.6], r_prime=[0.2, 0.25], tau=[0.3, 0.35])
-    whole = record(study_cube(cube))["groups"]
-    assert record(study_cube(cube.sel(s=1.6, r_prime=[0.25, 0.2])))["groups"] == whole[4:]
-    assert len(record(study_cube(cube.sel(i_bar=20, k_bar=5)))["groups"]) == 8
+    whole = record_of(cube)["groups"]
+    assert record_of(cube.sel(s=1.6, r_prime=[0.25, 0.2]))["groups"] == whole[4:]
+    assert len(record_of(cube.sel(i_bar=20, k_bar=5))["groups"]) == 8
     for cells in 1560, 3200, 6300:
         monkeypatch.setattr("flatheat.service.report.study.CELLS_AT_ONCE", cells)
-        assert record(study_cube(cube))["groups"] == whole
+        assert record_of(cube)["groups"] == whole
 
 
 def test_a_group_too_large_for_memory_is_thinned_and_says_so(monkeypatch, tmp_path):
