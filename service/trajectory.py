@@ -34,6 +34,8 @@ DATA_FORMATS = "csv", "nc"
 POSITIONS = np.arange(51) / 50
 MOST_VALUES = 20_000_000
 """Of θ, which is 160 MB."""
+MOST_POINTS = 200_000
+"""Of θ₀. Its coefficients and bounds then take about a minute."""
 
 _BOUNDS = "theta_bound", "control_bound", "applied_bound"
 _LONG_NAMES = {
@@ -122,6 +124,11 @@ def trajectory(
     places = POSITIONS if x is None else _rising("x", x, 1)
     if places.size * (2000 if times is None else times.size) > MOST_VALUES:
         raise RequestError(f"θ would have over {MOST_VALUES:,} values; give fewer x or t")
+    if state.nodes.size > MOST_POINTS:
+        raise Unresolved(
+            f"θ₀ has {state.nodes.size:,} points, and summing over more than {MOST_POINTS:,} in "
+            "ball arithmetic would take minutes; thin it"
+        )
     if tol is None:
         orders = _orders(given)
         if stored:

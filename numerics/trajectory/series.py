@@ -71,9 +71,10 @@ class Series:
 
     def at(self, t: Floats) -> Table:
         rows = [self._rows.get(time) or self._row(time) for time in t.tolist()]
-        values, u_errors, theta_errors = zip(*rows, strict=True)
+        values, *errors = zip(*rows, strict=True)
         table = np.array(values)
-        return Table(table[:, 0], table[:, 1], table[:, 2:], max(u_errors), max(theta_errors))
+        u_error, theta_error = np.max(errors, axis=1).tolist()
+        return Table(table[:, 0], table[:, 1], table[:, 2:], u_error, theta_error)
 
     def seconds_for(self, count: int) -> float:
         """The likely cost of so many more times in the window, judged by those so far."""
@@ -176,7 +177,9 @@ class Series:
     def _rounded_constants(self, bits: int) -> tuple[arb_poly, arb_mat]:
         """The polynomial, and what each Taylor coefficient adds to ū and to θ̄ at each x."""
         count = self.cell.i_bar + 1
-        self._spend(count * len(self._places) * bits * 2e-8, "lower ī, or ask for fewer positions")
+        self._spend(
+            count * len(self._places) * (bits + 500) * 2e-9, "lower ī, or ask for fewer positions"
+        )
         squares = np.array([arb(place**2) for place in self._places], dtype=object)
         rows, powers, weight = [], np.full(squares.size, arb(1), dtype=object), arb(1)
         for i in range(count):  # The weight is i!/((2i)! R'^i).
@@ -220,7 +223,9 @@ class Series:
 
     def _by_modes(self, t: fmpq) -> list[arb]:
         """No amplitude exceeds twice θ₀'s scale, so the tail is under a geometric series."""
-        rate, count, scale = arb.pi() ** 2 * t, 16, decimal(self.state.scale)
+        rate, scale = arb.pi() ** 2 * t, decimal(self.state.scale)
+        count = 16 * math.ceil(math.sqrt(80 / max(float(rate), _EARLY)) / 16 + 1e-9)
+        count = int(min(count, self.state.mode_count))
         while True:
             self._spend(count * (3e-6 + 2e-8 * len(self._places)), "ask for fewer times before τ")
             modes = [a * (-n * n * rate).exp() for n, a in enumerate(self._start(count))]

@@ -1,7 +1,7 @@
 """What the picture of a cell shows, and what must be said beside it.
 
-ū and θ̄ are the trajectory's, so their values are right. But a peak can fall between two times, so
-each flux is checked against the peak that the cube has stored.
+ū and θ̄ are the trajectory's, so their values are right; only past its budget is float64 used, where
+that is safe. A peak can fall between two times, so each flux is checked against the cube's peak.
 """
 
 import math
@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from flatheat.numerics import ExactControl, InitialState, Unresolved
+from flatheat.numerics import Control, ExactControl, InitialState, Unresolved
 from flatheat.numerics.blocks import SMALLEST, Cell
 from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.model.time_mesh import NODES
@@ -86,15 +86,33 @@ def cell_curves(state: InitialState, cell: StoredCell) -> CellCurves:
         t, resolved = resolving_times(series, VISIBLE / 10)
         table = series.at(t)
     except Unresolved as reason:
-        absent = Sampled(faults=[f"ū and θ̄ are not drawn: {reason}."])
-        return CellCurves(cell, exact, absent, x, Sampled())
-    flux, temperature = Sampled(t, table.u), Sampled(t, table.theta.T)
+        if not (plain := _in_float64(state, cell, x)):
+            absent = Sampled(faults=[f"ū and θ̄ are not drawn: {reason}."])
+            return CellCurves(cell, exact, absent, x, Sampled())
+        (flux, temperature), resolved = plain, True
+    else:
+        flux, temperature = Sampled(t, table.u), Sampled(t, table.theta.T)
     flux.faults = _peak_faults("ū", flux, cell.values.get("u_max", math.nan))
     if not resolved:
         flux.faults.append("ū and θ̄ have bursts that are too fast to be drawn in full.")
     if places > MOST_PLACES:
         temperature.faults.append(f"θ̄ has {modes} modes in x, too many to be drawn.")
     return CellCurves(cell, exact, flux, x, temperature)
+
+
+def _in_float64(state: InitialState, cell: StoredCell, x: Floats) -> tuple[Sampled, Sampled] | None:
+    """ū and θ̄ by `Control`, which is far quicker, if the cube finds its round-off invisible."""
+    peak, *noises = (
+        cell.values.get(name, math.nan) for name in ("u_max", "float_control_error", "float_error")
+    )
+    if not all(noise <= VISIBLE * min(peak, state.sup) < math.inf for noise in noises):
+        return None
+    control = Control(state, **cell.at)
+    before = np.linspace(0, control.tau, 60, endpoint=False)
+    t = np.r_[before, control.tau + control.r_prime * np.linspace(0, 1, 251)]
+    u, theta = control.u(t), control.theta(t, x[:, None])
+    finite = np.isfinite(u).all() and np.isfinite(theta).all()
+    return (Sampled(t, u), Sampled(t, theta)) if finite else None
 
 
 def _checked_exact_flux(state: InitialState, cell: StoredCell) -> Sampled:

@@ -164,6 +164,8 @@ def test_a_bad_argument_is_named(changes, cause):
 def test_the_edges_of_the_range_end_with_a_reason():
     with pytest.raises(Unresolved, match="give fewer than 40,000 times"):
         trajectory("step", *GROUP, 2000, 20, 1, t=np.linspace(0.3, 0.49, 40_000))
+    with pytest.raises(Unresolved, match="θ₀ has 300,000 points"):
+        trajectory(np.arange(300_000.0), *GROUP, *ORDERS)
     with pytest.raises(Unresolved, match="too few times"):
         trajectory("step", 1.6, 1e-20, 0.3, 5, 5, 1)
     with pytest.warns(UserWarning, match="do not resolve"):

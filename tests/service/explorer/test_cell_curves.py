@@ -65,6 +65,15 @@ def test_the_curves_need_nothing_of_the_cube(cell, unknown):
     assert curves.warnings == [] and curves.flux.peak == pytest.approx(25.2, rel=0.01)
 
 
+def test_past_the_budget_float64_draws_only_what_it_gets_right(cell, monkeypatch):
+    monkeypatch.setattr("flatheat.service.explorer.cell_curves.SECONDS", 0)
+    curves = cell_curves(step(), cell)
+    assert curves.warnings == [] and curves.temperature.t[0] == 0
+    assert curves.flux.peak == pytest.approx(cell.values["u_max"], rel=0.01)
+    noisy = cell_curves(step(), replace(cell, values=cell.values | {"float_error": 1.0}))
+    assert "not drawn" in noisy.warnings[0] and not noisy.flux.t.size
+
+
 @pytest.mark.parametrize("size", [0, 1e-298, 1e300])
 def test_the_ends_of_float64_can_be_drawn(cell, size):
     assert b"<svg" in cell_picture(cell_curves(fourier([size]), cell), "svg")
