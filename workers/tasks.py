@@ -12,7 +12,7 @@ from cachetools import LRUCache
 from threadpoolctl import threadpool_limits
 
 from flatheat.numerics.blocks import ENCLOSURES, Block, BlockResult, Cell, CellAudit, Engine, Status
-from flatheat.numerics.model.numbers import LOCK, Floats
+from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.model.states import InitialState
 from flatheat.store.block_file import BlockFile, FilledBlock, pack
 
@@ -71,8 +71,7 @@ def compute(
 def enclose(state: InitialState, block: Block) -> tuple[dict[str, Floats], tuple[str, ...]]:
     from flatheat.numerics.enclosures import enclose_block
 
-    with LOCK:
-        return enclose_block(state, block)
+    return enclose_block(state, block)
 
 
 def finish_chunk(state: InitialState, chunk: "Chunk") -> tuple["EncodedChunk", "CubeCheck"]:

@@ -79,17 +79,12 @@ def test_workers_may_join_and_leave_but_the_scheduler_may_not(bench):
             running.result(90)
 
 
-def with_version(bench, package, version):
-    """The environment of a machine on which this package claims to have that version."""
-    metadata = bench.folder / "old" / f"{package}-{version}.dist-info" / "METADATA"
-    metadata.parent.mkdir(parents=True)
-    metadata.write_text(f"Name: {package}\nVersion: {version}\n")
-    return {"PYTHONPATH": f"{metadata.parents[1]}:{bench.env['PYTHONPATH']}"}
-
-
 def test_a_worker_with_another_version_is_named(bench):
+    metadata = bench.folder / "old" / "flatheat-0.0.1.dist-info" / "METADATA"
+    metadata.parent.mkdir(parents=True)
+    metadata.write_text("Name: flatheat\nVersion: 0.0.1\n")
     _, address = start_scheduler(bench)
-    start_worker(bench, address, with_version(bench, "flatheat", "0.0.1"))
+    start_worker(bench, address, {"PYTHONPATH": f"{metadata.parents[1]}:{bench.env['PYTHONPATH']}"})
     for who in ("worker", "the worker tcp://127.0.0.1"):  # It joins late, and then is there.
         with pytest.raises(JobError, match=f"{who}.* has flatheat 0.0.1 .* the same version"):
             bench.service.submit(spec(), scheduler=address)
@@ -99,7 +94,10 @@ def test_a_worker_with_another_version_is_named(bench):
 def test_a_late_worker_with_another_dask_is_named_though_it_dies_at_its_first_task(bench):
     preload = bench.folder / "old_dask.py"
     preload.write_text(
-        "import os\n"
+        "import os, distributed.worker\n"
+        "versions = distributed.worker.get_versions()\n"
+        "versions['packages']['distributed'] = '2024.1.0'\n"
+        "distributed.worker.get_versions = lambda: versions\n"
         "def dask_setup(worker):\n"
         "    worker.stream_handlers['compute-task'] = lambda **task: os._exit(1)\n"
     )
@@ -109,7 +107,6 @@ def test_a_late_worker_with_another_dask_is_named_though_it_dies_at_its_first_ta
     def tick():
         if not workers:
             env = {"DASK_DISTRIBUTED__WORKER__PRELOAD": str([str(preload)])}
-            env |= with_version(bench, "distributed", "2024.1.0")
             workers.append(start_worker(bench, address, env))
 
     both = f"has Dask 2024.1.0 on Python .*, but this job has Dask {distributed.__version__}"
