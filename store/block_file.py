@@ -30,7 +30,6 @@ Reasons: TypeAlias = Mapping[str, Iterable[str]]
 """Why cells are `unresolved`, and why some have `wide_enclosures`. Empty entries are left out."""
 
 _CODEC = Zstd(level=3)
-"""Values repeat once an order no longer matters, which shuffling their bytes would hide."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@
 and encode it, and `StagedCube.write` puts the result on the disk.
 """
 
+import os
 import shutil
 import warnings
 from collections import defaultdict
@@ -187,7 +188,7 @@ class StagedCube:
     def write(self, chunk: EncodedChunk) -> None:
         with explained(self._root):
             for key, data in chunk.files.items():
-                (path := self._path / key).parent.mkdir(parents=True, exist_ok=True)
+                os.makedirs(os.path.dirname(path := self._path / key), exist_ok=True)
                 path.write_bytes(data)
         self._digests |= chunk.digests
         for kind, group, cells, reasons in chunk.shortfalls:
@@ -272,7 +273,11 @@ def create_array(
         chunks=tuple(chunks),
         dtype=dtype,
         fill_value=np.nan if np.dtype(dtype).kind == "f" else 0,
-        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"), Crc32cCodec()],
+        # Values repeat once an order no longer matters, which shuffling their bytes would hide.
+        compressors=[
+            BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle", blocksize=2**20),
+            Crc32cCodec(),
+        ],
         dimension_names=dims,
         attributes=attributes,
         config={"write_empty_chunks": True},

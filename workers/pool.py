@@ -63,6 +63,19 @@ class _Call:
     launched: float = 0.0
 
 
+class _Opaque:
+    """Bytes that Dask neither hashes nor copies on their way. They unpickle as plain bytes."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return bytes, (pickle.PickleBuffer(self._data) if protocol >= 5 else self._data,)
+
+
 class Pool:
     """A cluster that is started, or connected to, only when there is work for it.
 
@@ -191,7 +204,7 @@ class Pool:
             pickler.dispatch_table = {InitialState: self._pickle_state}
             pickler.dump((function, call.arguments))
             parcel = version_check.Parcel(self._version, pickled.getvalue())
-            parcels.append(cloudpickle.dumps(parcel))
+            parcels.append(_Opaque(cloudpickle.dumps(parcel)))
             call.launched = time.monotonic()
         keys = [f"flatheat_{function.__name__}-{uuid.uuid4().hex}" for _ in calls]
         with without_warning("Sending large graph"):  # The blocks of a chunk.

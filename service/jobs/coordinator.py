@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 INLINE_NUMBERS = 10_000
 """An initial state with more numbers than this would slow every opening of the cube."""
 TICK_SECONDS = 0.25
+"""How often a job reports. After `BRISK_TICKS` reports in one phase, it is a quarter as often."""
+BRISK_TICKS = 20
 CHUNKS_IN_FLIGHT = 32
 """The coordinator holds the blocks of each, which take some megabytes."""
 SHARED_WRITE_SECONDS, STARTED_WRITE_SECONDS = 0.2, 5.0
@@ -57,7 +59,7 @@ class Tracker:
         self._phase: str | None = None
         self._share: float | None = None
         self._recorded: dict[str, Any] = {}
-        self._ticked = -TICK_SECONDS
+        self._ticks, self._next_tick = 0, 0.0
 
     def enter(self, phase: str, share: float | None = None) -> None:
         """Begin a phase. It shows from the next tick, so one with nothing to do never does."""
@@ -72,9 +74,12 @@ class Tracker:
         """Heed a request to cancel, and let others see how far the job is."""
         waiting = self._pool.waiting
         phase, share = (waiting, None) if waiting else (self._phase, self._share)
-        if phase == self._recorded.get("phase") and time.monotonic() < self._ticked + TICK_SECONDS:
+        if phase != self._recorded.get("phase"):
+            self._ticks = 0
+        elif time.monotonic() < self._next_tick:
             return
-        self._ticked = time.monotonic()
+        self._ticks += 1
+        self._next_tick = time.monotonic() + TICK_SECONDS * (4 if self._ticks > BRISK_TICKS else 1)
         if self._catalogue.cancel_requested(self._job):
             raise CancelledError
         news = {"phase": phase, "phase_progress": share, "failures": self._pool.failures}

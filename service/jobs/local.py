@@ -39,7 +39,25 @@ CANCEL_SECONDS = 30
 
 
 class Service(Jobs):
-    """The jobs of a store. The default store is $FLATHEAT_STORE, or else ./flatheat-store."""
+    """The jobs of a store on this machine: sweeps are submitted to it, and read from it.
+
+    Parameters
+    ----------
+    store : str or path, optional
+        The store's folder, which the first submission makes. The default is $FLATHEAT_STORE, or
+        else ./flatheat-store.
+
+    Raises
+    ------
+    RequestError
+        If `store` is a URL. `export` sends a cube to one.
+
+    Examples
+    --------
+    >>> import flatheat as fh
+    >>> fh.Service("sweeps").root.name
+    'sweeps'
+    """
 
     def __init__(self, store: str | os.PathLike[str] | None = None) -> None:
         self._catalogue = Catalogue(store or os.environ.get("FLATHEAT_STORE") or "flatheat-store")
@@ -59,11 +77,49 @@ class Service(Jobs):
         detach: bool = False,
         progress: Progress | None = None,
     ) -> Job:
-        """Run a sweep and return the finished job, or raise JobError.
+        """Run a sweep, reusing every cell that the store has.
 
-        It runs on `workers` local processes, on the cluster at `scheduler`, or through your own
-        `client`, which is left open. With `detach` it is queued instead, for a background process.
         If the same spec has an unfinished job, that job is continued.
+
+        Parameters
+        ----------
+        spec : Spec, mapping, path or "example:NAME"
+            The sweep.
+        workers : int, optional
+            The number of local processes, from 1 to 512. The default is one for each core.
+        scheduler : str, optional
+            The address of a Dask scheduler, to run on its cluster instead.
+        client : distributed.Client, optional
+            Your own client, to run on its cluster. It is left open.
+        detach : bool
+            Whether to queue the job for a background process, and return at once.
+        progress : callable, optional
+            It is given a snapshot of the job at each new phase, and about every second.
+
+        Returns
+        -------
+        Job
+            The finished job, or with `detach` the queued one.
+
+        Raises
+        ------
+        RequestError
+            If an argument is at fault; for the spec, it is a `SpecError`. Nothing is stored.
+        JobError
+            If the job fails or is cancelled. What it has committed is kept.
+        StoreError
+            If the store cannot be used.
+
+        Examples
+        --------
+        >>> import flatheat as fh
+        >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=[20, 50], k_bar=25, n_bar=4)
+        >>> service = fh.Service()
+        >>> job = service.submit({"name": "rod", "initial": "step", "axes": axes, "audit": 0})
+        >>> job
+        Job ... (rod): done
+          cells  2: 2 computed, 0 reused
+          cube   ....zarr
         """
         from ..spec import load_spec
 
@@ -83,7 +139,40 @@ class Service(Jobs):
         detach: bool = False,
         progress: Progress | None = None,
     ) -> Job:
-        """Finish a job that stopped, or repair a damaged cube, with the options of `submit`."""
+        """Finish a job that stopped, or repair a damaged cube. A sound cube is left as it is.
+
+        Parameters
+        ----------
+        job : Job or str
+            A job, its id, or a name, which means that name's latest job.
+        workers, scheduler, client, detach, progress
+            As in `submit`. Those of the earlier run are not repeated.
+
+        Returns
+        -------
+        Job
+            The finished job, or with `detach` the queued one.
+
+        Raises
+        ------
+        RequestError
+            If there is no such job, or if it is running.
+        JobError
+            If it fails or is cancelled.
+        StoreError
+            If earlier numerics began it, and cells are missing. The message says what to submit.
+
+        Examples
+        --------
+        >>> import flatheat as fh
+        >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=[20, 50], k_bar=25, n_bar=4)
+        >>> service = fh.Service()
+        >>> job = service.submit({"name": "rod", "initial": "step", "axes": axes, "audit": 0})
+        >>> import shutil
+        >>> shutil.rmtree(job.cube)
+        >>> service.resume(job).reused
+        2
+        """
         placement = self._place(workers, scheduler, client, detach)
         with ExitStack() as lock:
             job = self.status(lock.enter_context(self._catalogue.claim(self.status(job).id)))
@@ -134,7 +223,32 @@ class Service(Jobs):
         return job
 
     def cube_path(self, job: JobRef) -> Path:
-        """Where the finished job's cube is."""
+        """Where the finished job's cube is. The path has the job's id, so its values never change.
+
+        Parameters
+        ----------
+        job : Job or str
+            A job, its id, or a name, which means that name's latest job.
+
+        Returns
+        -------
+        pathlib.Path
+            A folder that `xarray.open_zarr` opens.
+
+        Raises
+        ------
+        RequestError
+            If there is no such job, or if it is not done.
+
+        Examples
+        --------
+        >>> import flatheat as fh
+        >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=[20, 50], k_bar=25, n_bar=4)
+        >>> service = fh.Service()
+        >>> job = service.submit({"name": "rod", "initial": "step", "axes": axes, "audit": 0})
+        >>> service.cube_path("rod").name == f"{job.id}.zarr"
+        True
+        """
         job = self.status(job)
         if job.cube is None:
             remedy = "wait for it" if job.state.active else f"`flatheat resume {job.id}` goes on"
@@ -142,7 +256,6 @@ class Service(Jobs):
         return Path(job.cube)
 
     def open(self, job: JobRef) -> "xr.Dataset":
-        """The finished job's cube, as `flatheat.store.open_cube` gives it."""
         return store.open_cube(self._present_cube(job))
 
     def verify(
@@ -155,7 +268,42 @@ class Service(Jobs):
         scheduler: str | None = None,
         client: "Client | None" = None,
     ) -> "Verification":
-        """Check every checksum of the cube, then recompute a new sample of its cells in mpmath."""
+        """Check a cube's checksums and every cell, and recompute a new sample in mpmath.
+
+        A cube with a wrong value is withdrawn, and its job is marked as failed.
+
+        Parameters
+        ----------
+        job : Job or str
+            A job, its id, or a name, which means that name's latest job.
+        cells : int, optional
+            How many cells to recompute; 0 leaves that out. The default is the spec's `audit`.
+        seed : int, optional
+            It chooses the sample. The default is a new one.
+        workers, scheduler, client
+            Where mpmath runs, as in `submit`.
+
+        Returns
+        -------
+        Verification
+            What was found. A wrong or damaged cube raises nothing: see its `passed`.
+
+        Raises
+        ------
+        RequestError
+            If there is no such job, or if it is not done.
+        ClusterError
+            If the scheduler cannot be reached, or has no worker for 15 s.
+
+        Examples
+        --------
+        >>> import flatheat as fh
+        >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=[20, 50], k_bar=25, n_bar=4)
+        >>> service = fh.Service()
+        >>> job = service.submit({"name": "rod", "initial": "step", "axes": axes, "audit": 0})
+        >>> service.verify(job, cells=0).passed
+        True
+        """
         placement = self._place(workers, scheduler, client, False)
         return self._verify(job, cells, seed, placement, client, tick=lambda: None)
 

@@ -34,15 +34,38 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found."""
+    """What `Service.verify` found.
+
+    Attributes
+    ----------
+    job : str
+        The job's id.
+    faults : tuple of str
+        The files that are missing or fail their checksum.
+    audit : Audit or None
+        The cells that mpmath recomputed, as `sample`, with the `seed` that chose them and their
+        largest relative `disagreement`. It is None if the cube is damaged.
+    checks : CubeCheck or None
+        Every cell against the inequalities, the proved bounds and the enclosures: how many are
+        `broken`, and the first of those as `breaches`. It is None if the cube is damaged.
+    passed, compared : bool
+        Whether nothing wrong was found, and whether any value was compared with mpmath.
+
+    Examples
+    --------
+    >>> import flatheat as fh
+    >>> axes = dict(s=1.6, r_prime=0.2, tau=0.3, i_bar=[20, 50], k_bar=25, n_bar=4)
+    >>> service = fh.Service()
+    >>> job = service.submit({"name": "rod", "initial": "step", "axes": axes, "audit": 0})
+    >>> found = service.verify(job, cells=0)
+    >>> found.passed, found.compared, found.checks.cells
+    (True, False, 2)
+    """
 
     job: str
     faults: tuple[str, ...]
-    """The files that are missing or fail their checksum."""
     audit: Audit | None
-    """None if the cube is too damaged to be audited."""
     checks: CubeCheck | None = None
-    """Every cell against the inequalities and the proved bounds. None if the cube is damaged."""
 
     @property
     def passed(self) -> bool:
@@ -63,6 +86,7 @@ class Verification:
         return "; ".join(found.complaint() for found in findings if found and not found.passed)
 
     def as_json(self) -> dict[str, Any]:
+        """What `verify --json` prints."""
         return {
             "job": self.job,
             "passed": self.passed,
@@ -74,6 +98,7 @@ class Verification:
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Verification":
+        """The inverse of `as_json`, from its `record`."""
         return TypeAdapter(cls).validate_python(record)
 
 

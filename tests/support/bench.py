@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -12,12 +13,14 @@ from pathlib import Path
 import numpy as np
 import psutil
 import xarray as xr
+import zarr
 from stand_in import StandIn, label
 from typer.testing import CliRunner
 
 from flatheat.numerics.blocks import ORDER_AXES, variables
 from flatheat.service import Service
 from flatheat.service.cli import app
+from flatheat.store.checksums import seal
 
 FLATHEAT = [sys.executable, "-m", "flatheat.service"]
 AXES = {
@@ -46,6 +49,14 @@ def assert_labelled(cube):
     for name in ORDER_AXES.keys() & {*cube, *variables(worst_case=False, bounds=False)}:
         expected = label(name, *(cube[axis] for axis in AXES))
         np.testing.assert_array_equal(cube[name], expected.transpose(*cube[name].dims), name)
+
+
+def scale_last_cell(cube, name, factor):
+    """Store a wrong value under a right checksum, as a faulty engine would."""
+    shutil.rmtree(Path(cube, "checksums"))
+    array = zarr.open_array(Path(cube, name), mode="r+")
+    array[(-1,) * array.ndim] *= factor
+    seal(Path(cube))
 
 
 def until(condition, seconds=90):

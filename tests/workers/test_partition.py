@@ -1,6 +1,7 @@
 """The cut of a sweep into blocks and batches."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby, product
 from math import prod
 
@@ -76,3 +77,12 @@ def test_a_wide_sweep_has_few_batches_which_keep_pairs_whole_and_shrink(monkeypa
     for batch in taken:
         runs = groupby(batch.blocks, lambda block: (block.s, block.r_prime))
         assert {len(list(run)) for _, run in runs} == {10}
+
+
+@pytest.mark.parametrize(("example", "tasks"), [("wide", range(500, 1500)), ("million", [400])])
+def test_ten_times_an_example_has_tasks_for_500_cores_but_no_flood(example, tasks):
+    sweep = sweep_of(load_spec(f"example:{example}"))
+    s = tuple(np.linspace(1.45, 1.8, 10 * len(sweep.axes["s"])).tolist())
+    sweep = replace(sweep, axes={**sweep.axes, "s": s})
+    work = partition.Batches(sweep, iter(blocks_of(sweep)), sweep.cells, lambda: 1002)
+    assert len(list(work)) in tasks

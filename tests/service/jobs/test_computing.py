@@ -1,5 +1,7 @@
 """Many groups in one task, one file and one transaction."""
 
+import math
+import os
 from math import prod
 
 import pytest
@@ -7,8 +9,11 @@ from bench import assert_labelled, spec
 from stand_in import Fault
 
 from flatheat.service import JobError
+from flatheat.service.jobs import coordinator
+from flatheat.store import block_store, staging
+from flatheat.store.block_store import BlockStore
 from flatheat.store.catalogue import Catalogue
-from flatheat.workers import partition
+from flatheat.workers import partition, pool
 
 TAUS = [round(0.3 + 0.01 * j, 2) for j in range(20)]
 
@@ -72,3 +77,69 @@ def test_bounds_can_be_left_out(service, client):
     jobs = [service.submit(spec(s=1.5, bounds=on), client=client) for on in (True, False)]
     assert ["theta_bound" in service.open(job) for job in jobs] == [True, False]
     assert_labelled(jobs[1].cube)
+
+
+def test_the_results_of_many_tasks_are_one_commit(service, client, monkeypatch):
+    commits, commit = [], BlockStore.commit
+    monkeypatch.setattr(pool, "LINGER_SECONDS", 1)
+    monkeypatch.setattr(
+        BlockStore, "commit", lambda *given: (commits.append(len(given[1])), commit(*given))
+    )
+    job = service.submit(spec(audit=0), client=client)
+    assert sum(commits) == len(block_files(service, job)) == 6 > len(commits)
+    assert_labelled(job.cube)
+
+
+@pytest.mark.parametrize("chunk_cells", [2, 16, 50])
+def test_workers_make_the_same_cube_as_the_coordinator(service, client, monkeypatch, chunk_cells):
+    """Small chunks split a group, and so have some variables in common."""
+    monkeypatch.setattr(staging, "CHUNK_CELLS", chunk_cells)
+    monkeypatch.setattr(block_store, "PAGE_ROWS", 3)
+    monkeypatch.setattr(partition, "BLOCK_CELLS", 5)
+    sweep = spec(s=1.5, r_prime=0.2, tau=[0.3, 0.4], k_bar=[1, 2, 3], audit=0)
+    sweep["axes"] |= {"tau": 0.3, "k_bar": [1, 2]} if chunk_cells == 2 else {}
+    here = service.submit(sweep, client=client)
+    monkeypatch.setattr(coordinator, "STARTED_WRITE_SECONDS", 0)
+    monkeypatch.setattr(staging.Chunk, "assemble", None)  # In this process.
+    there = service.submit(sweep, client=client)
+    assert_labelled(there.cube)
+    found = service.verify(there, cells=0)
+    assert found.passed
+    assert service.open(here).attrs["checks"] == found.checks.as_json()
+    assert service.open(there).attrs["checks"] == found.checks.as_json()
+
+
+@pytest.mark.parametrize("least_seconds", [0, math.inf], ids=["on a worker", "here"])
+def test_a_block_damaged_during_the_job_is_never_used(service, client, monkeypatch, least_seconds):
+    def damage(job):
+        if job.phase == "writing the cube" and not job.phase_progress:
+            block_files(service, job)[0].write_bytes(b"damaged")
+
+    monkeypatch.setattr(coordinator, "SHARED_WRITE_SECONDS", least_seconds)
+    with pytest.raises(JobError, match=r"failed: the block file .* is missing or damaged"):
+        service.submit(spec(audit=0), client=client, progress=damage)
+    job = service.resume("rod", client=client)
+    assert job.computed == 24
+    assert_labelled(job.cube)
+
+
+def test_a_shared_value_does_not_depend_on_which_block_came_first(service, client):
+    """Two blocks each have their own delta_1, which may differ in the last digits."""
+    job = service.submit(wide(s=1.5, r_prime=0.2, tau=0.3, k_bar=[1, 2]), client=client)
+    store, labels = BlockStore(Catalogue(service.root), job.id), ([1.5], [0.2], [0.3])
+    before = list(store.entries(labels))
+    Catalogue(service.root).database.write("UPDATE blocks SET rowid = 1000 - rowid")
+    assert list(store.entries(labels)) == before and len(before[0][1]) == 2
+
+
+def test_everything_in_a_store_honours_the_umask(service, client):
+    earlier = os.umask(0o002)
+    try:
+        service.submit(spec(s=1.5), client=client)
+        with Catalogue(service.root).database.transaction() as connection:
+            connection.execute("UPDATE jobs SET cancel = 1")
+            modes = {path: path.stat().st_mode & 0o777 for path in service.root.rglob("*")}
+    finally:
+        os.umask(earlier)
+    assert service.root / "catalogue.sqlite-journal" in modes
+    assert modes == {path: 0o775 if path.is_dir() else 0o664 for path in modes}

@@ -4,12 +4,10 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-import zarr
-from bench import invoke, spec
+from bench import invoke, scale_last_cell, spec
 
 from flatheat.service import Service
 from flatheat.service.jobs.verification import Verification
-from flatheat.store.checksums import seal
 
 OLD_STORE = Path(__file__).parents[2] / "data" / "store-v1"
 CELL = {"s": 1.6, "r_prime": 0.25, "tau": 0.3, "i_bar": 3, "k_bar": 2, "n_bar": 1}
@@ -18,14 +16,6 @@ CELL = {"s": 1.6, "r_prime": 0.25, "tau": 0.3, "i_bar": 3, "k_bar": 2, "n_bar": 
 @pytest.fixture
 def old(tmp_path):
     return Service(shutil.copytree(OLD_STORE, tmp_path / "old"))
-
-
-def scale_last_cell(cube, name, factor):
-    """Store a wrong value under a right checksum, as a faulty engine would."""
-    shutil.rmtree(Path(cube, "checksums"))
-    array = zarr.open_array(Path(cube, name), mode="r+")
-    array[(-1,) * array.ndim] *= factor
-    seal(Path(cube))
 
 
 def test_an_old_cube_is_checked_and_audited(old, client, stand_in):
