@@ -1,4 +1,4 @@
-"""tests/data/store-v1 and store-v2 were written by the releases that brought in those formats.
+"""tests/data/store-v1, -v2 and -v3 were written by the releases that brought in those formats.
 Never regenerate one: every later release must open it as it is."""
 
 import shlex
@@ -67,6 +67,42 @@ def test_a_version_2_store_opens_and_its_blocks_give_its_cube(tmp_path):
     pieces = [(Unpacked(blocks.read(entry.sha256)), [entry.part]) for entry in entries]
     for name, values in assemble(labels, cube.drop_vars("in_theorem"), pieces)[0].items():
         np.testing.assert_array_equal(cube[name], values)
+
+
+def test_a_version_3_store_opens_and_its_blocks_give_its_cube(tmp_path):
+    service = Service(shutil.copytree(DATA / "store-v3", tmp_path / "v3"))
+    (job,) = service.jobs()
+    assert (job.name, job.state, job.cells, job.audited) == ("version-3", "done", 8, 1)
+    cube = service.open(job).load()
+    xr.testing.assert_equal(cube, xr.open_zarr(job.cube))
+    assert (cube.attrs["format_version"], cube.attrs["wide_enclosures"]) == (3, [])
+    (row,) = service.query(job, CELL).itertuples()
+    assert row.theta_lower < 0.03727 < row.theta_upper < 1.02 * row.theta_lower
+    assert service.verify(job, cells=0).passed
+    shutil.rmtree(job.cube)
+    assert service.resume(job).computed == 0
+    xr.testing.assert_equal(service.open(job), cube)
+
+
+def test_a_version_2_cube_is_repaired_and_an_interrupted_job_is_replaced(tmp_path, client):
+    service = Service(shutil.copytree(DATA / "store-v2", tmp_path / "v2"))
+    job = service.status("version-2")
+    before = service.open(job).load()
+    shutil.rmtree(job.cube)
+    assert service.resume(job).computed == 0
+    xr.testing.assert_equal(service.open(job), before)
+
+    service = Service(shutil.copytree(DATA / "store-v2", tmp_path / "interrupted"))
+    shutil.rmtree(service.root / "cubes")
+    with closing(sqlite3.connect(service.root / "catalogue.sqlite")) as connection, connection:
+        connection.execute("UPDATE jobs SET state = 'running'")
+        connection.execute("DELETE FROM blocks WHERE r_prime = 0.3")
+    assert service.status(job).state == "interrupted"
+    with pytest.raises(StoreError, match=r"4 of its 8 cells.*version 2 of the numerics") as refusal:
+        service.resume(job)
+    advice = shlex.split(str(refusal.value).split("`")[1])
+    assert invoke(*advice[1:], "--scheduler", client.scheduler.address).exit_code == 0
+    assert (service.status("version-2").computed, service.status("version-2").reused) == (8, 0)
 
 
 def test_the_migration_keeps_every_row(old):
