@@ -14,7 +14,7 @@ class SpecError(RequestError):
     ...     fh.load_spec({"initial": "step"})
     ... except fh.SpecError as error:
     ...     print(error)
-    axes...
+    the spec: axes: is missing...
     """
 
 

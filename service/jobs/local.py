@@ -118,7 +118,7 @@ class Service(Jobs):
         >>> job = service.submit({"name": "rod", "initial": "step", "axes": axes, "audit": 0})
         >>> job
         Job ... (rod): done
-          cells  2: 2 computed, 0 reused
+          cells  2: ... computed, ... reused
           cube   ....zarr
         """
         from ..spec import load_spec

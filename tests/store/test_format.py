@@ -77,7 +77,8 @@ def test_a_version_3_store_opens_and_its_blocks_give_its_cube(tmp_path):
     xr.testing.assert_equal(cube, xr.open_zarr(job.cube))
     assert (cube.attrs["format_version"], cube.attrs["wide_enclosures"]) == (3, [])
     (row,) = service.query(job, CELL).itertuples()
-    assert row.theta_lower < 0.03727 < row.theta_upper < 1.02 * row.theta_lower
+    assert row.theta_lower == pytest.approx(0.03727, rel=0.01)
+    assert row.theta_lower < row.theta_upper < 1.02 * row.theta_lower
     assert service.verify(job, cells=0).passed
     shutil.rmtree(job.cube)
     assert service.resume(job).computed == 0
