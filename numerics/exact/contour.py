@@ -55,6 +55,7 @@ class Contour:
 
     @property
     def k(self) -> float:
+        """The power of σ in the step's exponent."""
         return 1 / (self.s - 1)
 
     @property

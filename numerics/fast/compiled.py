@@ -1,8 +1,7 @@
 """The one place that calls numba's compiler, and where compiled kernels are kept between runs.
 
 A `kernel` is called from Python, and compiled at its first call. A `helper` is called from kernels
-and other helpers only, and becomes part of each kernel. Each decorator may be used bare, or with
-options of numba's such as `fastmath`.
+and other helpers only, and becomes part of each kernel. Neither may allocate an array.
 
 numba's public cache costs every process 0.4 s of imports, four times what loading all the kernels
 takes. It also cannot read a read-only folder, and runs a damaged file. So this cache uses numba's
@@ -29,8 +28,8 @@ from flatheat.basics.files import replacing
 
 from ..model import time_mesh
 
-_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True}
-"""Division by zero gives inf or NaN, as in NumPy; and no entry point for C is compiled."""
+_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+"""Division by zero gives inf or NaN; there is no entry point for C; arrays are not counted."""
 _NUMBA: Any = numba
 """For the parts that have no declared types."""
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -39,9 +38,9 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 class Kernel:
     """A compiled function. It releases the GIL."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self._function, self._options = function, options
+        self._function = function
         # Read now, in case of an upgrade under a running process. A kernel may use what is defined
         # in its own folder, and in `time_mesh`.
         folder = Path(function.__code__.co_filename).parent
@@ -54,7 +53,7 @@ class Kernel:
     @cached_property
     def dispatcher(self) -> Any:
         """Made at the first call, since few processes need every kernel."""
-        dispatcher = numba.njit(**self._options)(self._function)
+        dispatcher = numba.njit(nogil=True, **_SHARED)(self._function)
         with suppress(Exception):
             dispatcher._cache.load_overload = self._load
             dispatcher._cache.save_overload = self._save
@@ -89,17 +88,15 @@ class Kernel:
         return f"{self._function.__name__}-{digest.hexdigest()[:32]}"
 
 
-def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
-    if function is None:
-        return partial(kernel, **options)
-    return Kernel(function, {"nogil": True, **_SHARED, **options})
+def kernel(function: Callable[..., Any]) -> Any:
+    return Kernel(function)
 
 
 def helper(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
-    """It counts no references to arrays, so it may allocate none, unless given `_nrt=True`."""
+    """Use it bare, or with options of numba's such as `fastmath`."""
     if function is None:
         return partial(helper, **options)
-    return register_jitable(**{"_nrt": False, **_SHARED, **options})(function)
+    return register_jitable(**_SHARED, **options)(function)
 
 
 inlined = partial(helper, forceinline=True)

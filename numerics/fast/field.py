@@ -60,7 +60,7 @@ class Field:
         )
 
 
-@kernel(_nrt=False)
+@kernel
 def _blend(
     a: Floats, x: Floats, sign: float, b: Floats, y: Floats, out: Floats, error: Floats
 ) -> None:

@@ -193,12 +193,12 @@ class Residual:
     def _set_modes(self, count: int, mesh: Mesh) -> None:
         if count > MAX_MODES:
             raise Unresolved(f"the final residual needs more than the budget of {MAX_MODES} modes")
+        _check_memory(mesh, count)  # first, so that a refusal leaves all as it was
         self._count, self._sums = count, FiniteSums(self._block, self._modes, count)
         self._set_mesh(mesh)
 
     def _set_mesh(self, mesh: Mesh) -> None:
-        if mesh.delta.size * self._count > MAX_VALUES:
-            raise Unresolved("the final residual's integrals need more than the budget of memory")
+        _check_memory(mesh, self._count)
         block, modes, self._mesh = self._block, self._modes, mesh
         self._points = cache(lambda limbs: ModePoints(modes, block.r_prime, mesh, limbs))
         self._extremes = extreme_points(modes, block.r_prime, mesh)
@@ -251,6 +251,11 @@ class Residual:
         if (left_out > _TAIL * (np.abs(amplitudes).max(axis=1) + error)).any():
             return None
         return amplitudes, error + left_out, top
+
+
+def _check_memory(mesh: Mesh, count: int) -> None:
+    if mesh.delta.size * count > MAX_VALUES:
+        raise Unresolved("the final residual's integrals need more than the budget of memory")
 
 
 @shared

@@ -48,7 +48,7 @@ class FloatPath:
         c = _coefficients(state, block.n_bar[-1] + 1)
         table = scaled_coefficients(c, block.r_prime, block.tau, block.k_bar[-1])
         self.coefficients = np.ascontiguousarray(table[:, block.n_bar].T)
-        """[n̄, k]."""
+        """[n̄, k]: the coefficient of φ_s σ^k in ȳ, as `Control` rounds it."""
         times = block.tau + block.r_prime * self.mesh.sigma  # σ as `Control` rounds it
         sigma = np.minimum((times - block.tau) / block.r_prime, 1)
         self._basis = monomial_terms(block.s, block.r_prime, sigma, top)
@@ -127,7 +127,7 @@ def _locate(points: Mesh, mesh: Mesh) -> tuple[Integers, Floats]:
     return panel, interpolation(np.where(points.right, 1 - place, place))
 
 
-@kernel(_nrt=False)
+@kernel
 def sum_and_subtract(
     terms: Floats,
     weights: Floats,
@@ -166,7 +166,7 @@ def sum_and_subtract(
         sups[o, 2] = total(zero_or_nan)
 
 
-@kernel(_nrt=False)
+@kernel
 def largest_gaps(
     noise: Floats,
     sampled: np.ndarray,

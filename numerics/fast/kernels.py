@@ -80,7 +80,7 @@ def mode_sum(modes: ModeTerms, sigma: Floats, decay: Floats) -> Floats:
     return partial_sums(modes, sigma, decay, one, np.ones((1, 1)), weight, order)[0, 0, :, 0]
 
 
-@kernel(_nrt=False)
+@kernel
 def _partial_sums(
     modes: ModeTerms,
     sigma: Floats,

@@ -130,7 +130,7 @@ class ModePoints:
     def __init__(self, modes: Modes, r_prime: float, mesh: Mesh, limbs: int) -> None:
         self._numbers, self._grid = modes.numbers, (r_prime, mesh, limbs)
         self.sigma = _sigma(mesh, limbs)
-        """[panel, limb, point]."""
+        """[panel, limb, point]: σ, exactly if there are two limbs or more."""
         self._decay = np.zeros((len(modes.numbers), *self.sigma.shape))
         self._missing = set(range(len(modes.numbers)))
 

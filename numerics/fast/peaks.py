@@ -83,7 +83,7 @@ def find_peaks(values: Floats, rows: range, error: Floats, exponent: Exponents) 
     return Peaks(size, error, exponent, where, tops, rough, coarse)
 
 
-@kernel(_nrt=False)
+@kernel
 def _search(
     values: Floats,
     first: int,

@@ -109,7 +109,7 @@ def _convolve(values: Floats, kind: NDArray[np.int64], *tables: Floats) -> Float
     return out
 
 
-@kernel(_nrt=False)
+@kernel
 def _march(
     values: Floats,
     kind: NDArray[np.int64],

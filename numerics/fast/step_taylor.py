@@ -100,7 +100,7 @@ def _rows(numbers: Scaled) -> Floats:
     return np.column_stack([numbers.mantissa, numbers.exponent])
 
 
-@kernel(_nrt=False)
+@kernel
 def _recur(
     seeds: Floats,
     constants: Floats,

@@ -9,6 +9,7 @@ from .states import InitialState
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 _EXTINCT = 1e8
+"""No product of 2,000 float64 factors makes up for a fall by e to this power."""
 
 
 def cosine_coefficients(state: InitialState, count: int) -> Floats:

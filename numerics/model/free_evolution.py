@@ -21,6 +21,7 @@ _GONE = 10_000.0
 MAX_MODES = 2**15
 """The budget for the modes of a piecewise state in float64."""
 _MAX_MODES_IN_ARB = 2**13
+"""The same in Arb, where each mode also adds bits to all the others."""
 _REACH = 7
 """Nothing is felt from further than so many times 2√t: erfc(7) is 4e-23."""
 _NARROW = 0.02
@@ -30,7 +31,10 @@ _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 @np.errstate(over="ignore", invalid="ignore")
 def free_evolution(state: InitialState, t: Floats, x: Floats) -> Floats:
-    """θ at the points (t[j], x[j]). At t = 0, a jump takes the mean of its two sides."""
+    """θ at the points (t[j], x[j]). At t = 0, a jump takes the mean of its two sides.
+
+    Before `EARLY`, the error is about 1e-15 of θ₀; from then on it decays with θ.
+    """
     theta, early = np.empty(t.shape), t < EARLY
     if early.any():
         theta[early] = _by_modes(state.cosines, t[early], x[early])

@@ -37,7 +37,7 @@ class PanelFit:
 
     edges: Floats
     coefficients: Floats
-    """[panel, degree, row]."""
+    """[panel, degree, row]: the coefficients of the Legendre series."""
     unit: mpf
 
     def __call__(self, sigma: Floats) -> Floats:

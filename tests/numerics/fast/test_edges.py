@@ -9,6 +9,7 @@ from flatheat.numerics import Control, fourier, piecewise, ramp, step
 from flatheat.numerics.audit import audit_cell
 from flatheat.numerics.blocks import Block, Cell
 from flatheat.numerics.engine import compute_block
+from flatheat.numerics.fast import final_residual
 from flatheat.numerics.fast.peaks import find_peaks
 from flatheat.numerics.model import time_mesh
 from flatheat.numerics.reference import Truth, fit
@@ -97,3 +98,11 @@ def test_an_extreme_window_gives_values_or_reasons(state, r_prime):
     assert (values["status"] == 3) == bool(values["reasons"])
     assert not any("theorem" in reason for reason in values["reasons"])
     assert np.isnan(values["u_max"]) == (not 1e-30 <= r_prime <= 1e30)
+
+
+@pytest.mark.parametrize("budget", ["MAX_BITS", "MAX_VALUES"])
+def test_a_residual_past_a_budget_costs_the_block_nothing_else(monkeypatch, budget):
+    monkeypatch.setattr(final_residual, budget, 1)
+    result = compute_block(step(), Block(1.6, 0.2, 0.3, (4,), (3, 9), (1, 3)))
+    assert [name for name, v in result.values.items() if np.isnan(v).any()] == ["final_residual"]
+    assert "budget" in result.reasons[0]
