@@ -28,7 +28,7 @@ from flatheat.basics.files import replacing
 
 from ..model import time_mesh
 
-_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_SHARED: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 """Division by zero gives inf or NaN; there is no entry point for C; arrays are not counted."""
 _NUMBA: Any = numba
 """For the parts that have no declared types."""

@@ -61,14 +61,15 @@ def split(balls: Iterable[arb], limbs: int) -> Scaled:
         digits, exponent = ball.mid().man_exp()
         whole = int(digits)
         size = whole.bit_length()
-        exponents.append(int(exponent) + size if size else NO_EXPONENT)
+        power = int(exponent) + size
+        exponents.append(power if size and power > NO_EXPONENT else NO_EXPONENT)
         whole = whole >> (size - width) if size > width else whole << (width - size)
         for _ in lower:
             parts.append(part := float(whole))
             whole -= int(part)
         parts.append(float(whole))
     mantissa = np.ldexp(np.array(parts).reshape(-1, limbs), -width)
-    return Scaled(mantissa, np.array(exponents, dtype=float).clip(NO_EXPONENT).astype(np.int64))
+    return Scaled(mantissa, np.array(exponents, dtype=np.int64))
 
 
 def unit_error(limbs: int, operations: int) -> float:
