@@ -142,7 +142,7 @@ class Heading:
 
     @property
     def is_time(self) -> bool:
-        return self.words == ("t",) or self.name == "time" or self.unit in ("s", "ms", "min")
+        return self.words == ("t",) or self.name.endswith("time") or self.unit in ("s", "ms", "min")
 
     @property
     def may_count_rows(self) -> bool:
@@ -173,13 +173,24 @@ class Heading:
         """How surely this is the rod's temperature, from 0."""
         if self.is_time and not scale_of(self.unit):
             return 0
-        if self.names_temperature and self.words[1:] in ((), ("0",)):
-            return 2 + (len(self.words) == 1 or self.words[0] != "T")
         if self.is_aside:
             return 0
+        if self.is_bare_temperature:
+            return 5 - self.is_theta
         if self.is_temperature:
-            return 2
+            return 2 + self.names_temperature
         return int(self.name in ("value", "values", "gray value"))
+
+    @property
+    def is_bare_temperature(self) -> bool:
+        """Whether the name is one word for it. T0 may be the first of several probes."""
+        initial = self.words[1:] == ("0",) and self.words[0] != "T"
+        return self.names_temperature and (len(self.words) == 1 or initial)
+
+    @property
+    def is_theta(self) -> bool:
+        """This name may also be that of an angle, a rise or a scaled temperature."""
+        return self.name in ("theta", "θ")
 
     @property
     def is_temperature(self) -> bool:
@@ -241,7 +252,7 @@ def position_in(label: str) -> tuple[str, str] | None:
 def with_unit(label: str, unit: str) -> str:
     """A heading joined with a unit that stands elsewhere, as in the row under it."""
     if plain(unit) in ("-", "(-)", "[-]") and label:
-        return f"{label} (-)" if heading(label).name in ("theta", "θ") else label
+        return f"{label} (-)" if heading(label).is_theta else label
     unit = plain(unit).strip("()[]- ")
     return label if unit in ("", heading(label).unit) else f"{label} ({unit})".strip()
 

@@ -33,8 +33,8 @@ from .text import InputError, decode, read_bytes
 
 _ABSOLUTE_ZERO = {"°C": -273.15, "K": 0.0, "°F": -459.67, "°R": 0.0}
 # These are tuned, in degrees of any scale, to pass steps and hot spots and to stop loggers' codes.
-_SOLID = (-460.0, 5000.0)
-"""No solid rod is outside this range."""
+_HOTTEST = 5000.0
+"""No solid rod is hotter."""
 _OVERLOAD = 1e15
 """Meters write an overload as 9.9e37, and solvers a missing value as 1e20 or 1e30."""
 _FAR, _FAR_BELOW = 10.0, 3.0
@@ -412,7 +412,7 @@ def _without_dead_sensors(points: Points, scale: str | None) -> Points:
     if values.min() < coldest:
         raise refusal(int(values.argmin()), f"below absolute zero in {scale}")
     size = abs(values)
-    if size.max() > _OVERLOAD and (scale or size.min() < _SOLID[1]):
+    if size.max() > _OVERLOAD and (scale or size.min() < _HOTTEST):
         raise refusal(int(size.argmax()), "far beyond any temperature")
     # The suspects are the values on either side of the widest gap.
     ordered = np.sort(values)
@@ -426,7 +426,7 @@ def _without_dead_sensors(points: Points, scale: str | None) -> Points:
         if is_code or (values[i] == coldest and np.ptp(others)):
             is_dead = gap > np.ptp(others) and (in_degrees or np.unique(others).size > 2)
         else:
-            is_dead = in_degrees and _is_impossible(values, odd, gap)
+            is_dead = in_degrees and _is_impossible(values, odd, gap, scale)
         if is_dead and np.ptp(values[odd]) < gap / _FAR:
             span = f"{others.min():g} to {others.max():g}"
             raise refusal(i, f"far outside the other temperatures ({span})")
@@ -436,20 +436,19 @@ def _without_dead_sensors(points: Points, scale: str | None) -> Points:
     return points
 
 
-def _is_impossible(values: Floats, odd: NDArray[np.bool_], gap: float) -> bool:
+def _is_impossible(values: Floats, odd: NDArray[np.bool_], gap: float, scale: str | None) -> bool:
     """Whether the `odd` values, which lie `gap` from the rest, are no step and no hot spot."""
     others, i = values[~odd], int(np.argmax(odd))
     value, spread = values[i], np.ptp(others)
-    if not _SOLID[0] < np.median(others) < _SOLID[1]:
+    coldest = _ABSOLUTE_ZERO["°F" if scale in FAHRENHEIT_SIZED else "°C"]
+    is_far = bool(gap > (_FAR if value > others.max() else _FAR_BELOW) * spread)
+    if not coldest <= np.median(others) < _HOTTEST:
         return False
-    if not _SOLID[0] < value < _SOLID[1]:
-        return bool(gap > _FAR * spread and abs(value) > 2 * abs(others).max())
+    if not coldest <= value < _HOTTEST:
+        return is_far and abs(value) > 2 * abs(others).max()
     if (odd[1:] & odd[:-1]).any() or others.size < 3 or not spread:
         return False  # a step
-    if gap > _LEAP:
-        return bool(gap > _FAR * spread)
-    # A real hot or cold spot lies at an end or on a level rod, or draws its neighbours along.
-    if i in (0, values.size - 1) or spread < _SLOPE or gap < _LEAP / 10:
-        return False
-    is_drawn = abs(values[[i - 1, i + 1]] - value).max() <= np.sort(abs(others - value))[1]
-    return not is_drawn and bool(gap > (_FAR if value > others.max() else _FAR_BELOW) * spread)
+    # A real hot or cold spot lies on a level rod, or draws its neighbours along.
+    beside = values[max(i - 1, 0) : i + 2]
+    is_drawn = abs(beside - value).max() <= np.sort(abs(others - value))[1]
+    return is_far and (gap > _LEAP or not (is_drawn or spread < _SLOPE or gap < _LEAP / 10))
