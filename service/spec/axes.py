@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from math import lcm, prod
+from math import lcm, prod, ulp
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
@@ -39,7 +39,9 @@ class _Range:
         steps = round((end - self.start) / self.step)
         miss = abs(self.start + steps * self.step - end)
         near = not of_orders and 0 <= steps <= limits.AXIS_VALUES and miss < abs(self.step) / 10
-        if near and miss <= float(slack([start, stop, step]) @ [1, 1, steps]):
+        # A step taken as the difference of two values has their round-off, not only its own.
+        inherited = ulp(max(abs(start), abs(stop)))
+        if near and miss <= float(slack([start, stop, step]) @ [1, 1, steps]) + steps * inherited:
             # A step that lands on the stop but for round-off divides the range exactly.
             self.step = (end - self.start) / steps if steps else self.step
             end = self.start + steps * self.step
