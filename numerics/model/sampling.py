@@ -5,6 +5,7 @@ no float is left inside it holds a jump. The points that the line can do without
 so a function that is itself a broken line comes back as its corners.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -43,6 +44,7 @@ def _refined(function: Callable[[Any], Any]) -> tuple[Floats, Floats]:
     """Samples so close that every interval, and the one it was split from, passed the test."""
     x = np.arange(_FIRST_INTERVALS + 1) / _FIRST_INTERVALS
     y = _values(function, x)
+    _require_pointwise(function)
     usual = np.quantile(np.abs(y), 0.99)
     passes = np.zeros(_FIRST_INTERVALS, dtype=int)
     while (j := np.flatnonzero((passes < 2) & (np.diff(x) > _NARROWEST))).size:
@@ -64,6 +66,22 @@ def _refined(function: Callable[[Any], Any]) -> tuple[Floats, Floats]:
     if abs(y[peak]) > 1000 * usual and np.sum(np.abs(np.diff(near)) > _tolerance(y)) > 4:
         raise RequestError(f"the function seems to be unbounded near x = {x[peak]:.6g}")
     return x, y
+
+
+def _require_pointwise(function: Callable[[Any], Any]) -> None:
+    """Refuse one such as x - x.mean(), which is 0 at every point that it is given alone."""
+    x = (np.arange(61) + _SPLIT) / 61
+    alone = _values(function, x)
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            together = np.asarray(function(x.copy()), dtype=float)
+    except Exception:  # It takes only numbers.
+        return
+    if together.shape == x.shape and (abs(together - alone) > 1e-4 * abs(together).max()).any():
+        raise RequestError(
+            "the function's value at x depends on the other positions that it is given, or is "
+            "random; write it for one position, or give an array of its values instead"
+        )
 
 
 def _values(function: Callable[[Any], Any], x: Floats) -> Floats:

@@ -254,7 +254,8 @@ def as_state(initial: StateLike) -> InitialState:
 
         - an `InitialState`, or the name "step" or "ramp";
         - a number, for a uniform rod;
-        - a function of x in [0, 1], which is sampled to about 1e-6 of its range, jumps included;
+        - a function of x in [0, 1], which is sampled to about 1e-6 of its range, jumps included,
+          though a feature narrower than 2e-4 may be missed;
         - an array of values on an even grid that includes both ends;
         - a pair `(x, values)`, or a Series or DataArray whose index has the positions. These may
           be in any unit: the smallest is the insulated end, and the largest the heated one;
@@ -311,6 +312,8 @@ def _is_file(name: str | os.PathLike[str]) -> bool:
 def points_of(data: Any) -> tuple[Any, Any]:
     """The positions, or None for an even grid, and the values."""
     if isinstance(data, tuple | list) and len(data) == 2 and all(map(np.iterable, data)):
+        if isinstance(data, list) and all(np.shape(row) == (2,) for row in data):
+            raise RequestError(f"{data} could be two points; give the tuple (x, values)")
         return data[0], data[1]
     if hasattr(data, "dims") and hasattr(data, "coords") and np.ndim(data) == 1:
         along = [name for name, coordinate in data.coords.items() if coordinate.ndim]

@@ -109,3 +109,15 @@ def test_anything_else_is_refused_with_the_list_of_forms(given):
 def test_bad_numbers_are_named(given, cause):
     with pytest.raises(RequestError, match=cause):
         as_state(given)
+
+
+@pytest.mark.parametrize("function", [lambda x: x - x.mean(), lambda x: (x + 1) / np.max(x + 1)])
+def test_a_function_of_the_whole_grid_is_refused(function):
+    with pytest.raises(RequestError, match="depends on the other positions"):
+        as_state(function)
+
+
+def test_two_points_are_not_taken_for_a_pair():
+    with pytest.raises(RequestError, match="could be two points"):
+        as_state([(0, 20), (1, 80)])
+    assert as_state(((0, 1), (20, 80))) == piecewise([0, 1], [20, 80])
