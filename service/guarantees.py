@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from flatheat.basics.digits import round_down
+from flatheat.basics.digits import round_down, shown
 from flatheat.basics.errors import RequestError
 from flatheat.basics.labels import below
+from flatheat.basics.values import as_list, as_number
 from flatheat.numerics import Control, Unresolved, fourier
 from flatheat.numerics.bounds.certified import Certified, cheapest_certified
 from flatheat.numerics.bounds.constants import allowed
@@ -22,31 +22,85 @@ from . import limits
 _RATES = "C1", "C2", "C3"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Bound:
-    """Proved statements about every θ₀ of norm 1, in exact arithmetic."""
+    """Proved statements about every θ₀ of norm 1, in exact arithmetic. `bound` makes one.
+
+    It prints in a few lines, with each bound rounded up.
+
+    Attributes
+    ----------
+    s, r_prime, tau, tol : float
+        As they were given. `tol` may be None, and then so are the attributes from `met` on.
+    theorem_4, corollary_3
+        Our theorem's constants `log10_C`, `C1`, `C2` and `C3`, for the truncated series and for the
+        rod under its flux. They are None unless R' < τ.
+    met : bool
+        Whether any orders within the limits are proved to meet `tol`.
+    i_bar, k_bar, n_bar : int
+        The cheapest such orders, or None.
+    theta_bound, applied_bound : float
+        Their bounds on sup|θ − θ̄| and sup|θ − θ̂|, as multiples of ‖θ₀‖.
+    float_error : float
+        The round-off of θ̄ in float64 at those orders. It is an estimate, not a bound.
+    warnings : tuple of str
+        Why a figure is missing, or that float64 cannot deliver `tol`.
+
+    Examples
+    --------
+    >>> bound(1.6, 0.2, 0.3, rates=(0.1, 0.3, 2))
+    Proved for s = 1.6, R' = 0.2, τ = 0.3 and every θ₀ of norm 1, in exact arithmetic:
+      theorem_4    log10_C = 3...., C1 = 0.1, C2 = 0.3, C3 = 2.0
+      corollary_3  log10_C = 3...., C1 = 0.1, C2 = 0.3, C3 = 2.0
+    """
 
     s: float
     r_prime: float
     tau: float
     theorem_4: Constants | None
-    """`log10_C`, `C1`, `C2` and `C3` for sup|θ − θ̄| at all orders; None unless R' < τ."""
     corollary_3: Constants | None
-    """The same for sup|θ − θ̂|."""
     tol: float | None = None
     met: bool | None = None
-    """Whether any orders within the limits meet `tol`. If so, the cheapest follow."""
     i_bar: int | None = None
     k_bar: int | None = None
     n_bar: int | None = None
     theta_bound: float | None = None
     applied_bound: float | None = None
     float_error: float | None = None
-    """The round-off of θ̄ in float64 at those orders. An estimate, not a bound."""
     warnings: tuple[str, ...] = ()
 
     def as_json(self) -> dict[str, Any]:
+        """The attributes, as `flatheat bound --json` gives them.
+
+        Returns
+        -------
+        dict
+            By name, with each set of constants as a dict of its own.
+
+        Examples
+        --------
+        >>> bound(1.6, 0.2, 0.3, rates=(0.1, 0.3, 2)).as_json()["theorem_4"]["C2"]
+        0.3
+        """
         return asdict(self)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Proved for s = {self.s}, R' = {self.r_prime}, τ = {self.tau} and every θ₀ of norm 1, "
+            "in exact arithmetic:"
+        ]
+        for name in "theorem_4", "corollary_3":
+            if constants := getattr(self, name):
+                values = ", ".join(f"{key} = {value}" for key, value in asdict(constants).items())
+                lines.append(f"  {name:11}  {values}")
+        if self.met:
+            orders = ", ".join(f"{name} = {getattr(self, name)}" for name in ORDER_DIMS)
+            bounds = (
+                f"{name} = {shown(name, getattr(self, name), 3)}"
+                for name in ("theta_bound", "applied_bound")
+            )
+            lines += [f"  {orders} meet tol = {self.tol}", f"  with {' and '.join(bounds)}"]
+        return "\n".join([*lines, *self.warnings])
 
 
 def bound(
@@ -57,10 +111,37 @@ def bound(
     tol: float | None = None,
     rates: Sequence[float] | None = None,
 ) -> Bound:
-    """The constants of Theorem 4 and Corollary 3, and with `tol` the cheapest certified orders.
+    """Prove error bounds for every θ₀: constants for all orders, and orders for a tolerance.
 
-    `rates` are C₁, C₂ and C₃. By default they are those whose envelope is lowest on average over
-    orders up to 100. Raises `RequestError` for what the proof does not cover.
+    Parameters
+    ----------
+    s
+        The Gevrey order of the step, strictly between 1 and 2.
+    r_prime
+        How long the flux lasts, in units of length²/diffusivity. The constants need it below `tau`.
+    tau
+        When the flux starts, in the same unit.
+    tol
+        Also find the cheapest orders whose errors are proved to be at most this multiple of ‖θ₀‖.
+    rates
+        C₁, C₂ and C₃, for which to give C. By default they are those whose envelope is lowest on
+        average over the orders up to 100.
+
+    Returns
+    -------
+    Bound
+        If no orders are proved to meet `tol`, its `met` is False and its `warnings` say why.
+
+    Raises
+    ------
+    RequestError
+        If an argument is out of range, or the proof does not cover what is asked.
+
+    Examples
+    --------
+    >>> proved = bound(s=1.6, r_prime=0.2, tau=0.3, tol=1e-8)
+    >>> proved.i_bar, proved.k_bar, proved.n_bar
+    (56, 22, 2)
     """
     s, r_prime, tau = (_positive(*pair) for pair in (("s", s), ("r_prime", r_prime), ("tau", tau)))
     if not 1 < s < 2:
@@ -83,28 +164,22 @@ def bound(
 
 
 def _positive(name: str, value: Any) -> float:
-    number = _number(value)
-    if not 0 < number < math.inf:
+    number = as_number(value, name)
+    if isinstance(value, bool | str) or not 0 < number < math.inf:
         raise RequestError(f"{name} is {value}; give a positive, finite number")
     return number
-
-
-def _number(value: Any) -> float:
-    """Of Python's, NumPy's or xarray's; NaN for anything else."""
-    value = np.asarray(value).tolist() if hasattr(value, "dtype") else value
-    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
 
 
 def _checked_rates(
     s: float, r_prime: float, tau: float, rates: Sequence[float]
 ) -> tuple[float, float, float]:
     most = rate_limits(s, r_prime, tau)
-    shown = [round_down(repr(limit), 6) for limit in most]
+    top = [round_down(repr(limit), 6) for limit in most]
     rule = (
-        f"the proof allows 0 < C1 < 2 − s = {shown[0]:g}, 0 < C2 < ln(τ/R') = {shown[1]:g} "
-        f"and 0 < C3 ≤ π²τ = {shown[2]:g}"
+        f"the proof allows 0 < C1 < 2 − s = {top[0]:g}, 0 < C2 < ln(τ/R') = {top[1]:g} "
+        f"and 0 < C3 ≤ π²τ = {top[2]:g}"
     )
-    given = [_number(rate) for rate in rates] if np.iterable(rates) else []
+    given = [as_number(rate, "each rate") for rate in as_list(rates)]
     if len(given) != 3 or not np.isfinite(given).all():
         raise RequestError(f"give three numbers as the rates C1,C2,C3; {rule}")
     if math.isclose(given[2], most[2], rel_tol=1e-15):  # π²τ itself, as float64 rounds it
@@ -122,7 +197,7 @@ def _orders(
     try:
         found = cheapest_certified(s, r_prime, tau, tol, [limits.ORDERS[a] for a in ORDER_DIMS])
     except Unresolved as reason:
-        warnings.append(f"No orders within the limits are proved to meet {tol:g}: {reason}.")
+        warnings.append(f"No orders within the limits are proved to meet {tol}: {reason}.")
         return {"tol": tol, "met": False}
     noise = _round_off(s, r_prime, tau, found)
     if noise > tol / 10:

@@ -5,6 +5,7 @@ makes room for the errors of the others, which stops paying once its own is 1% o
 The own error of ī is that of all the modes kept, and can be far above mode 0's where τ is short.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from ..model.numbers import Floats
 from ..model.problem import Unresolved
 from .cauchy_kernels import Counts
 from .cell_bounds import worst_bounds, worst_dropped_bounds
+from .polygons import EARLY_SPLIT
 
 _ONLY_MODE_0 = 1e6
 """A τ by which every other mode has gone."""
@@ -53,6 +55,9 @@ def cheapest_certified(
         _worth_trying(in_i, "ī", limits[0], tol),
         _worth_trying(in_n, "n̄", limits[2], tol),
     )
+    too_few = Unresolved(f"no k̄ up to {limits[1]:,} is enough for the modes that must be kept")
+    if _outgrows_k(r_prime, tau, tol, int(n_bar[0]), limits[1]):
+        raise too_few
     last = _last_useful_i(r_prime, tau, tol, int(n_bar[-1]), limits[0])
     i_bar = np.append(i_bar, np.arange(i_bar[-1] + 1, min(max(last, i_bar[-1] + 3), limits[0]) + 1))
 
@@ -72,14 +77,27 @@ def cheapest_certified(
             least = 0 if most <= _ALL_TRIED else int(0.94 * found.k_bar)
             most = most if most <= _ALL_TRIED else found.k_bar
             return cheapest(np.arange(least, min(most, limits[1]) + 1)) or found
-    raise Unresolved(f"no k̄ up to {limits[1]:,} is enough for the modes that must be kept")
+    raise too_few
+
+
+def _outgrows_k(r_prime: float, tau: float, tol: float, n: int, limit: int) -> bool:
+    """Whether mode n's Taylor term past the last k̄ is over the tolerance, even at the early split.
+
+    The search would take long to find that out, since its cost grows with n̄ ī k̄.
+    """
+    if n == 0:
+        return False
+    rate, cut = (math.pi * n) ** 2, limit + 1
+    term = cut * (math.log(rate * EARLY_SPLIT) + math.log(r_prime)) - math.lgamma(cut + 1)
+    return term - rate * tau > math.log(tol)
 
 
 def _last_useful_i(r_prime: float, tau: float, tol: float, n_bar: int, limit: int) -> int:
     """The last ī at which a kept mode's cosine leaves a remainder above 1% of the tolerance."""
     i, rates = np.arange(1, limit + 1), (np.pi * np.arange(1, n_bar + 1)[:, None]) ** 2
-    remainders = i * np.log(rates) - rates * tau - gammaln(2 * i)  # of the flux, as logarithms
-    allowed = np.log(tol) - np.log(100 * (r_prime + 1) * (n_bar + 1))
+    with np.errstate(over="ignore"):
+        remainders = i * np.log(rates) - rates * tau - gammaln(2 * i)  # of the flux, as logarithms
+    allowed = math.log(tol) - math.log(100 * (n_bar + 1)) - math.log1p(r_prime)
     return int(i[(remainders > allowed).any(axis=0)].max(initial=0))
 
 

@@ -20,7 +20,10 @@ _MODES = np.arange(101.0)
 
 @dataclass(frozen=True)
 class Constants:
-    """Proved: the error is at most 10^log10_C (e^(−C1 ī ln ī) + e^(−C2 k̄) + e^(−C3 n̄²)) ‖θ₀‖."""
+    """Our theorem's constants, which are proved for every θ₀ and all orders.
+
+    The error is at most 10^log10_C (e^(−C1 ī ln ī) + e^(−C2 k̄) + e^(−C3 n̄²)) ‖θ₀‖.
+    """
 
     log10_C: float
     C1: float
@@ -29,9 +32,15 @@ class Constants:
 
 
 def rate_limits(s: float, r_prime: float, tau: float) -> tuple[float, float, float]:
-    """C₁ and C₂ must be below theirs, and C₃ may reach its own."""
+    """For Theorem B: C₁ and C₂ must be below theirs, and C₃ may reach its own."""
     ratio = (shortest_decimal(tau) / shortest_decimal(r_prime)).ln()
     return float(2 - shortest_decimal(s)), float(ratio), math.pi**2 * tau
+
+
+def paper_limits(s: float, r_prime: float, tau: float) -> tuple[float, float, float]:
+    """The paper's proof needs each rate below these, and gives no C."""
+    first, second, _ = rate_limits(s, r_prime, tau)
+    return first, second, math.pi**2 * (tau - r_prime)
 
 
 def proved_constants(
@@ -51,7 +60,8 @@ def proved_constants(
 def _best_rates(s: float, r_prime: float, tau: float, statement: int) -> tuple[float, float, float]:
     """The rates whose envelope has the least mean logarithm over all orders up to 100."""
     most_1, most_2, most_3 = rate_limits(s, r_prime, tau)
-    c3 = round_down(min(most_3, 1e300) * (1 - 1e-12), 5)
+    # Near the end of float64's range, π²τ has too few digits to be rounded down.
+    c3 = round_down(min(most_3, 1e300) * (1 - 1e-12), 5) if tau > 1e-300 else tau
     in_n = constant_in_n(s, r_prime, tau).log[statement]
     first = most_1 * np.append(np.geomspace(1e-12, 0.03, 12), np.linspace(0.06, 0.98, 24))
     second = most_2 * (1 - np.geomspace(0.99, 1e-4, 14))

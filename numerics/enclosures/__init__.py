@@ -12,7 +12,9 @@ of a polynomial can be bounded from both sides. docs/proofs.md has the argument.
     cell         `enclose`, for one cell
 """
 
-from .block import TIGHT, enclose_block, enclosure_seconds
+from .block import TIGHT as TIGHT
+from .block import enclose_block as enclose_block
+from .block import enclosure_seconds as enclosure_seconds
 from .cell import Enclosure, enclose
 
-__all__ = ["TIGHT", "Enclosure", "enclose", "enclose_block", "enclosure_seconds"]
+__all__ = ["Enclosure", "enclose"]

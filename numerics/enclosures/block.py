@@ -66,7 +66,7 @@ OUT_OF_RANGE = f"the error is outside the range of a stored value, {SMALLEST:g} 
 _NO_BOUND = "the series' terms are too large to be bounded usefully; try a longer R' or another s"
 _MANY_MODES = "the modes that matter are too many or too high for the budget; try a longer τ"
 _MANY_TERMS = f"more than the budget of {TERM_COUNTS[-1]} terms in i matter"
-_MANY_PIECES = f"the error varies too fast for the budget of {MAX_PIECES} pieces of the window"
+_MANY_PIECES = "the error varies too fast for the budget of pieces of the window"
 _CANCELS = "the terms cancel more deeply than the budget of precision allows"
 _LARGE_THETA = "θ is too large for the budget of the contour, and its series is too long"
 
@@ -235,6 +235,8 @@ class _Planner:
         self._modes, self._block, self._others, self._tolerance = modes, block, others, tolerance
         count = max(block.i_bar[-1] + 1, TERM_COUNTS[-1])
         beyond, self._theta = series_ends(modes, count)
+        # On quadrature's rectangle the kernel reaches e^(1/2τ), and all of that must cancel.
+        self._rectangle = modes.sizes.log.max() + 0.5 / block.tau
         self._whole = _with_flux(term_sizes(modes, [WHOLE], count)[:, 0])
         self._tails = self._whole[:, ::-1].running_sum()[:, ::-1] + beyond[:, None]
         factors = sorted({self._factor(cell, way) for cell in cells for way in (True, False)})
@@ -252,7 +254,7 @@ class _Planner:
         long = series.count > max(TERM_COUNTS[0], 2 * self._block.i_bar[cell[0]])
         if plain := not (long or series.depth > _FLOAT_RANGE or theta < 0):
             yield series
-        if theta <= _QUADRATURE_RANGE:
+        if theta <= _QUADRATURE_RANGE and self._rectangle - series.tolerance[0] <= _FLOAT_RANGE:
             yield self._plan(cell, by_quadrature=True)
         if not plain:
             yield series
@@ -291,7 +293,7 @@ def _enclosures(
         for plan, remainder in zip(plans, remainders, strict=True)
         if (remainder.log <= plan.tolerance + _HOPELESS).all()
     ]
-    if not hopeful:
+    if not hopeful or (quadrature and not quadrature.within_budget(pieces)):
         return
     hopeful.sort(key=lambda each: each[0].runs[:1])  # to share each factor's Taylor coefficients
 

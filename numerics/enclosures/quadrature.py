@@ -38,6 +38,8 @@ DISC, ELLIPSE = 3, 5.0
 """The disc of radius 3 round [−1, 1] holds the Bernstein ellipse of ratio 5."""
 DEGREES_IN_X = 16, 24, 32, 48, 64, 96, 128, 160
 MAX_CHORDS = 500
+MAX_PAIRS = 400_000
+"""The budget of pairs of a piece and a live node: about fifteen seconds."""
 MAX_EXPONENT = 600
 """The budget for Re b. The work grows faster than its square."""
 _NODES_AT_ONCE = 192
@@ -89,6 +91,7 @@ class Quadrature:
         weighted = self._weighted(path, side, True)
         if side == 0:
             problem = self._modes.problem
+            # Tuned: a smaller rectangle makes the kernel grow, and a larger one the modes.
             r = min(problem.tau / (2 * problem.r_prime), max(float(self._a.high), 1))
             corners = np.array([0.5 + r, 0.5 + r + r * 1j, -r + r * 1j, -r])
             path, by_rule = self._divided(corners, side, False)
@@ -175,6 +178,9 @@ class Quadrature:
             ELLIPSE, self._degree
         )
         return Upper(np.where(live, by_degree.log, sizes.log)).sum(), np.flatnonzero(live)
+
+    def within_budget(self, pieces: Sequence[Piece]) -> bool:
+        return sum(self.remainder(piece)[1].size for piece in pieces) <= MAX_PAIRS
 
     def polynomials(self, pieces: Sequence[Piece], unit: int) -> Polynomials:
         """θ and u in units of 2^unit, with every remainder in the radius."""

@@ -1,10 +1,12 @@
 """The command that gives proved constants and orders without a sweep."""
 
 import sys
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from flatheat.basics.digits import shown
 from flatheat.basics.errors import RequestError
 
 from .options import Json
@@ -42,27 +44,31 @@ def bound(
 
 
 def _print_bound(found: "Bound") -> None:
+    from flatheat.numerics.bounds.rate_choice import paper_limits
+
     print(f"Proved for s = {found.s}, R' = {found.r_prime}, τ = {found.tau}, in exact arithmetic.")
     if found.theorem_4 and found.corollary_3:
         print("\nFor every θ₀ and all orders, the error is at most")
-        print("C (exp(−C1 ī ln ī) + exp(−C2 k̄) + exp(−C3 n̄²)) ‖θ₀‖:\n")
+        print(
+            "C (exp(−C1 ī ln ī) + exp(−C2 k̄) + exp(−C3 n̄²)) ‖θ₀‖, with our theorem's constants:\n"
+        )
         statements = ("Theorem 4", found.theorem_4), ("Corollary 3", found.corollary_3)
         print_table(
             ["", "log10 C", "C1", "C2", "C3"],
-            [[name, *map(str, (c.log10_C, c.C1, c.C2, c.C3))] for name, c in statements],
+            [[name, *map(str, astuple(constants))] for name, constants in statements],
             left=1,
         )
+        limits = paper_limits(found.s, found.r_prime, found.tau)
+        rates = ", ".join(f"C{n} < {limit:.4g}" for n, limit in enumerate(limits, 1))
+        print(f"\nQuote a whole row. The paper's limits are {rates}, with no C.")
     if found.theta_bound is not None and found.applied_bound is not None:
-        print(f"\nThe cheapest orders that meet {found.tol:g} for every θ₀ of norm 1:\n")
+        theta, applied = (
+            shown("bound", b, 3, "e") for b in (found.theta_bound, found.applied_bound)
+        )
+        print(f"\nThe cheapest orders that meet {found.tol} for every θ₀ of norm 1:\n")
         print(f"  i_bar = {found.i_bar}, k_bar = {found.k_bar}, n_bar = {found.n_bar}")
-        print(f"  theta_bound    {_rounded_up(found.theta_bound)}  the truncated series")
-        print(f"  applied_bound  {_rounded_up(found.applied_bound)}  the rod under its flux")
+        print(f"  theta_bound    {theta}  the truncated series")
+        print(f"  applied_bound  {applied}  the rod under its flux")
         print(f"  round-off in float64: about {found.float_error:.0e} (estimated, not proved)")
     elif found.tol:
-        print(f"\nNo orders within the limits are proved to meet {found.tol:g}.")
-
-
-def _rounded_up(value: float) -> str:
-    from flatheat.basics.digits import round_up
-
-    return f"{round_up(repr(value), 3):.2e}"
+        print(f"\nNo orders within the limits are proved to meet {found.tol}.")
