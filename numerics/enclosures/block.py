@@ -1,9 +1,10 @@
 """The enclosures of a block's cells: Theorem C.
 
-A cell's error is written in one of two ways, each with finitely many terms and a proved rest:
+A cell's error is written in one of three ways, each with finitely many terms and a proved rest:
 
     by the series    (terms i < N of φ_s (Y − P)) + (terms N ≤ i < M of φ_s Y)
     by quadrature    θ − (terms i < N of φ_s P)
+    by the bound     the same, where θ is so much smaller that a bound on it will do
 
 Every choice here (the route, M, the pieces, degrees and bits) aims at a tolerance that comes from a
 guess at the error. A poor choice makes an interval wide, never wrong. A cell that stays wide is
@@ -12,8 +13,9 @@ tried again, with its interval as a better guess.
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from enum import Enum
 from itertools import product
 
 import numpy as np
@@ -28,7 +30,7 @@ from ..model.problem import Problem, Unresolved, check_window
 from ..model.states import InitialState
 from .derivatives import WHOLE, Factor, Modes, series_ends, term_sizes
 from .polynomials import SIDES, Piece, sup
-from .quadrature import Quadrature
+from .quadrature import Quadrature, rectangle
 from .rod import response
 from .series import Expansion, TaylorRemainders, Terms
 
@@ -71,6 +73,7 @@ _CANCELS = "the terms cancel more deeply than the budget of precision allows"
 _LARGE_THETA = "θ is too large for the budget of the contour, and its series is too long"
 
 Index = tuple[int, ...]
+_Route = Enum("_Route", "SERIES QUADRATURE BOUND")
 
 
 @rigorous
@@ -110,7 +113,7 @@ class _Plan:
     """How the error of some cells is to be written."""
 
     cells: tuple[Index, ...]
-    by_quadrature: bool
+    route: _Route
     runs: tuple[Terms, ...]
     rest: Upper
     """[quantity]: the modes and terms that are left out."""
@@ -147,7 +150,7 @@ class _Box:
         self._guess = bounds.log - math.log(10)
         """[error, ī, k̄, n̄], as logarithms."""
         self._reasons = np.full(block.shape, _NO_BOUND, object)
-        self._tried: dict[tuple[Index, bool], Floats] = {}
+        self._tried: dict[tuple[Index, _Route], Floats] = {}
         """The last tolerance of each cell by each route."""
 
     def narrow(self) -> set[str]:
@@ -177,14 +180,15 @@ class _Box:
         cells = [tuple(cell) for cell in np.argwhere(wanted & enough).tolist()]
         if not cells or not modes.numbers.size:
             return
-        planner, plans = _Planner(modes, self._block, cells, others, tolerance), {}
+        planner = _Planner(modes, self._block, cells, others, tolerance)
+        plans: dict[Hashable, _Plan] = {}
         for plan in filter(None, (self._untried(planner.routes(cell)) for cell in cells)):
-            key = plan.by_quadrature, plan.runs, *np.round(plan.tolerance / 2)
+            key = plan.route, plan.runs, *np.round(plan.tolerance / 2)
             plans[key] = plans[key].joined(plan) if key in plans else plan
         classes = defaultdict(list)
         for plan in plans.values():
             terms = np.searchsorted(TERM_COUNTS, plan.count)
-            classes[plan.by_quadrature, terms, plan.depth > _FLOAT_RANGE].append(plan)
+            classes[plan.route, terms, plan.depth > _FLOAT_RANGE].append(plan)
         for alike in classes.values():
             for plan, error, ends, unit in _enclosures(modes, alike, attempt):
                 self._record(plan, error, ends, unit)
@@ -192,7 +196,7 @@ class _Box:
     def _untried(self, routes: Iterator[_Plan]) -> _Plan | None:
         """The first that is within the budget, and has not been tried at about this tolerance."""
         for plan in routes:
-            key = *plan.cells, plan.by_quadrature
+            key = plan.cells[0], plan.route
             if plan.count > TERM_COUNTS[-1] or not plan.depth < _LARGEST_LOG:
                 if self._reasons[plan.cells[0]] == _NO_BOUND:
                     self._reasons[plan.cells[0]] = _MANY_TERMS
@@ -223,7 +227,7 @@ class _Box:
             self._upper[at] = self._upper[at].clip(max=max(upper, SMALLEST))
         guess = math.log(max(ends[0], _NEXT_GUESS * ends[1])) + unit * math.log(2)
         self._guess[at] = self._guess[at].clip(max=guess)
-        self._reasons[plan.at] = _LARGE_THETA if plan.by_quadrature else _CANCELS
+        self._reasons[plan.at] = _CANCELS if plan.route is _Route.SERIES else _LARGE_THETA
 
 
 class _Planner:
@@ -235,8 +239,7 @@ class _Planner:
         self._modes, self._block, self._others, self._tolerance = modes, block, others, tolerance
         count = max(block.i_bar[-1] + 1, TERM_COUNTS[-1])
         beyond, self._theta = series_ends(modes, count)
-        # On quadrature's rectangle the kernel reaches e^(1/2τ), and all of that must cancel.
-        self._rectangle = modes.sizes.log.max() + 0.5 / block.tau
+        _, self._rectangle = rectangle(modes)
         self._whole = _with_flux(term_sizes(modes, [WHOLE], count)[:, 0])
         self._tails = self._whole[:, ::-1].running_sum()[:, ::-1] + beyond[:, None]
         factors = sorted({self._factor(cell, way) for cell in cells for way in (True, False)})
@@ -248,23 +251,28 @@ class _Planner:
         return Factor(kept, self._block.k_bar[cell[1]] + 1 if kept else 1, missing)
 
     def routes(self, cell: Index) -> Iterator[_Plan]:
-        """The better one first. Quadrature is for a series that is long or cancels deeply."""
-        series = self._plan(cell, by_quadrature=False)
+        """The best first. Quadrature is for a series that is long or cancels deeply."""
+        series = self._plan(cell, _Route.SERIES)
         theta = (self._theta.log - series.tolerance).max()
         long = series.count > max(TERM_COUNTS[0], 2 * self._block.i_bar[cell[0]])
-        if plain := not (long or series.depth > _FLOAT_RANGE or theta < 0):
+        if theta < 0:
+            yield self._plan(cell, _Route.BOUND)
+        if not long and series.depth <= _FLOAT_RANGE:
             yield series
         if theta <= _QUADRATURE_RANGE and self._rectangle - series.tolerance[0] <= _FLOAT_RANGE:
-            yield self._plan(cell, by_quadrature=True)
-        if not plain:
-            yield series
+            yield self._plan(cell, _Route.QUADRATURE)
+        yield series
+        if theta < -_TOLERANCE:
+            yield self._plan(cell, _Route.BOUND)
 
-    def _plan(self, cell: Index, by_quadrature: bool) -> _Plan:
-        kept, head = self._block.i_bar[cell[0]] + 1, self._factor(cell, not by_quadrature)
+    def _plan(self, cell: Index, route: _Route) -> _Plan:
+        kept, head = self._block.i_bar[cell[0]] + 1, self._factor(cell, route is _Route.SERIES)
         tolerance = self._tolerance[:, *cell]
         stop, rest = negligible_end(self._heads[head][:, :kept], tolerance)
         runs, terms = [Terms(head, 0, stop)], self._heads[head].log[:, :stop]
-        if not by_quadrature:
+        if route is _Route.BOUND:
+            rest = rest + self._theta
+        if route is _Route.SERIES:
             small = (self._tails.log[:, kept:] <= tolerance[:, None]).all(axis=0)
             stop = kept + int(np.append(small, True).argmax())
             runs.append(Terms(WHOLE, kept, stop))
@@ -274,7 +282,7 @@ class _Planner:
         of_whole = self._whole.log[:, : runs[-1].stop if runs else 0]
         depths = (float((each - tolerance[:, None]).max(initial=0)) for each in (terms, of_whole))
         rest = rest + self._others[:, *cell]
-        return _Plan((cell,), by_quadrature, tuple(runs), rest, tolerance, *depths)
+        return _Plan((cell,), route, tuple(runs), rest, tolerance, *depths)
 
 
 def _enclosures(
@@ -286,7 +294,8 @@ def _enclosures(
     in_t = 20 + 4 * min(count // 64, 4) + 4 * int(np.clip((depth - _FLOAT_RANGE) / 4, 0, 8))
     in_x = min(math.ceil(math.sqrt(count * (depth + 4))), count - 1)
     least = np.min([plan.tolerance for plan in plans], axis=0)
-    quadrature = Quadrature(modes, Upper(least), in_t) if plans[0].by_quadrature else None
+    by_quadrature = plans[0].route is _Route.QUADRATURE
+    quadrature = Quadrature(modes, Upper(least), in_t) if by_quadrature else None
     pieces, remainders = _mesh(modes, plans, in_t, quadrature)
     hopeful = [
         (plan, remainder + plan.rest, math.floor(plan.tolerance[0] / math.log(2)))

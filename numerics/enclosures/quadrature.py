@@ -90,9 +90,7 @@ class Quadrature:
                 path, error = found, skipped[:, cut] + by_rule
         weighted = self._weighted(path, side, True)
         if side == 0:
-            problem = self._modes.problem
-            # Tuned: a smaller rectangle makes the kernel grow, and a larger one the modes.
-            r = min(problem.tau / (2 * problem.r_prime), max(float(self._a.high), 1))
+            r, _ = rectangle(self._modes)
             corners = np.array([0.5 + r, 0.5 + r + r * 1j, -r + r * 1j, -r])
             path, by_rule = self._divided(corners, side, False)
             weighted, error = weighted + self._weighted(path, side, False), error + by_rule
@@ -241,6 +239,16 @@ class Quadrature:
         values = sums @ matrix[seen]
         values[..., 0] += plain.imag @ np.exp(log)
         return values, errors @ np.abs(matrix).sum(axis=1) + most @ np.exp(log) + by_degree
+
+
+def rectangle(modes: Modes) -> tuple[float, float]:
+    """How far to pass round side 0 for the part without the step; and ln of the integrand there.
+
+    On a smaller rectangle the kernel grows, and on a larger one the modes do. All of it cancels.
+    """
+    a, margins = 1 / (4 * modes.problem.r_prime), 2.0 ** np.arange(-12, 8, 0.5)
+    peaks = (modes.sizes.log + np.outer(margins, modes.rates.high)).max(axis=1) + a / margins
+    return float(margins[peaks.argmin()]), float(peaks.min())
 
 
 def node_rounding(spread: Floats, b: Floats, count: Floats) -> Floats:
