@@ -65,9 +65,9 @@ def judge_envelope(
         result = Envelope(Verdict.PRE_ASYMPTOTIC, reason)
     else:
         result = fit_envelope(directions, orders, error[box], lower_terms)
-    result = _test(
-        replace(result, inconsistent=int(inconsistent.sum())), orders, statement, held_out
-    )
+    if broken := int(np.count_nonzero(inconsistent)):
+        result = replace(result, inconsistent=broken)
+    result = _test(result, orders, statement, held_out)
 
     failures = {
         f"Cells that break {statement.inequality}": result.inconsistent,
@@ -86,7 +86,7 @@ def judge_envelope(
         else:
             verdict, reason = Verdict.CONSISTENT, "No held-out cell is above it."
     if result.C is None:
-        return replace(result, verdict=verdict, reason=reason)
+        return Envelope(verdict, reason, inconsistent=broken)
     covers = tuple((int(axis[0]), int(axis[-1])) for axis in orders)
     ranges = ", ".join(
         f"{symbol} = {low}" + (f"…{high}" if high > low else "")

@@ -44,20 +44,11 @@ _ERRORS = tuple(_CURVES)[:5]
 
 
 def groups_to_draw(study: Study) -> list[JudgedGroup]:
-    """The featured group, violated ones, the paper's example, and then one of each verdict."""
-    by_verdict = {v: [g for g in study.groups if g.verdict is v] for v in Verdict}
-    wanted = [
-        study.featured,
-        *by_verdict[Verdict.VIOLATED][: MOST_GROUPS - 1],
-        *(group for group in study.groups if group.key == PAPER_EXAMPLE),
-        *(
-            alike[len(alike) // 2]
-            for v, alike in by_verdict.items()
-            if alike and v != study.featured.verdict
-        ),
-        *study.groups,
-    ]
-    return [] if study.is_map else list({g.key: g for g in wanted}.values())[:MOST_GROUPS]
+    """The featured group and the violated ones; or else one to compare it with."""
+    others = [group for group in study.groups if group is not study.featured]
+    violated = [group for group in others if group.verdict is Verdict.VIOLATED]
+    others.sort(key=lambda g: (g.key != PAPER_EXAMPLE, g.verdict is study.featured.verdict))
+    return [] if study.is_map else [study.featured, *(violated or others[:1])][:MOST_GROUPS]
 
 
 def group_pictures(study: Study, group: JudgedGroup) -> list[d.Picture]:

@@ -32,9 +32,9 @@ Key = tuple[float, float, float]
 """(s, R', τ)."""
 
 PAPER_EXAMPLE = 1.6, 0.2, 0.3
-CELLS_AT_ONCE, GROUPS_AT_ONCE = 1_000_000, 5000
+CELLS_AT_ONCE, GROUPS_AT_ONCE = 700_000, 5000
 """The most that are held in memory. A group with more cells is judged on evenly thinned axes."""
-ALL_CONSTANTS, SOME_CONSTANTS = 20, 6
+ALL_CONSTANTS, SOME_CONSTANTS = 20, 4
 """Proving constants is slow. Past the first number of groups, the second number get them."""
 LISTED = 200
 """How many groups are kept for the page: an even spread, and as many violated or unresolved."""
@@ -224,15 +224,14 @@ class Study:
         names = ["theta_error", *proved[:1]]
         part = self._cube[names].isel({a: slab[a] for a in GROUP_DIMS if a in self._cube.dims})
         source = Source.of(part.compute() if self.cells_judged == self.cells else part)
-        return {
-            name: [
-                cheapest_of(source, tol, name, None, None)[
-                    [*ORDER_DIMS, name, "met", "best"]
-                ].to_dict("records")
-                for tol in TOLERANCES
-            ]
-            for name in names
-        }
+
+        def rows(name: str, tol: float) -> list[dict[str, Any]]:
+            keys = [*ORDER_DIMS, name, "met", "best"]
+            table = cheapest_of(source, tol, name, None, None)
+            own = (table[key].to_numpy(object, na_value=None).tolist() for key in keys)
+            return [dict(zip(keys, row, strict=True)) for row in zip(*own, strict=True)]
+
+        return {name: [rows(name, tol) for tol in TOLERANCES] for name in names}
 
     def _least_constants(
         self, block: Block, values: Mapping[str, Floats], both: tuple[Constants, Constants] | None

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Literal, NamedTuple
 
@@ -103,6 +104,7 @@ def latex(plain: str) -> str:
     return re.sub(r"(?<!\\)\$\$", "", escaped)
 
 
+@lru_cache(maxsize=4096)
 def _latex_cell(plain: str, kind: Kind) -> str:
     if kind not in _ALIGNMENT and (number := re.fullmatch(r"(-?[\d.]+)(?:e(-?\d+))?", plain)):
         return rf"${number[1]}\times10^{{{number[2]}}}$" if number[2] else f"${plain}$"
