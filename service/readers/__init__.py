@@ -1,9 +1,9 @@
 """Files as people save them: the text of a spec, and temperature profiles.
 
-A profile passes through `text` (decoding), `cells` (rows of cells), `layout` (the header),
-`columns` (the two that matter), `table` (the rows that are points) and `profile` (the points on the
-rod). `loggers` and `arrays` give the points of a logger's table and of NumPy's and MATLAB's files.
-`headings` says what a name, a unit or a remark means.
+A profile passes through `text` (decoding), `cells` (rows of cells), `shapes` (which kind of table),
+`table` (header, points and footer), `points` (their checks) and `profile` (the points on the rod).
+`arrays` reads NumPy's and MATLAB's files. `measures` says what a cell means, `headings` what a name
+or a remark means, and `columns` which two columns matter.
 """
 
 import lazy_loader

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from .cells import LOOK_AHEAD
-from .columns import Options, Points, choose_columns
+from .columns import choose_columns
 from .headings import roles_named
+from .points import Options, Points
 from .text import InputError
 
 _MATLAB = re.compile(rb"MATLAB \d\.\d MAT-file")

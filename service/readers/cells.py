@@ -1,173 +1,16 @@
-"""From delimited text or a workbook to rows of cells, and from cells to numbers."""
+"""From delimited text or a workbook to rows of cells."""
 
 import csv
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .headings import heading, is_known_unit, is_unit, metres_in, scale_of
+from .measures import Cell, is_known_unit, is_measure, is_missing, is_number
 from .text import InputError
-
-Cell = str | float
-"""A cell of a table: stripped text, or a number that a spreadsheet stored as one."""
-
-_TYPOGRAPHY = str.maketrans(
-    "−–‐‑dD’\xa0\u202f\u2009０１２３４５６７８９．，－", "----ee'   0123456789.,-"
-)
-_MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
-_MEASURE = re.compile(r"(.{0,40}\d\.?)\s*([^\d\s.,-]\D{0,20})")
-_PLAIN = re.compile(r"-?[0-9]+[.,]?[0-9]*([eE][-+]?[0-9]+)?")
-_OTHER = {".": ",", ",": "."}
-
-
-def _grammar(decimal: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[decimal]} ']\d{{3}})+"
-    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[+-]?(?:{digits})(?:[eE][+-]?\d+)?", re.ASCII)
-
-
-_GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
-_TO_PYTHON = {decimal: str.maketrans(decimal, ".", _OTHER[decimal] + " '") for decimal in ".,"}
-
-
-def is_number(cell: Cell) -> bool:
-    """Whether the cell is a number with either decimal mark."""
-    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
-        return True
-    text = cell.translate(_TYPOGRAPHY)
-    return any(grammar.fullmatch(text) for grammar in _GRAMMAR.values())
-
-
-def split_measure(cell: Cell) -> tuple[Cell, str]:
-    """("40", "mm") from "40 mm". Any other cell is returned whole, with no unit."""
-    match = _MEASURE.fullmatch(cell) if isinstance(cell, str) else None
-    if match and is_unit(match[2]) and is_number(match[1]):
-        return match[1], match[2]
-    return cell, ""
-
-
-def is_measure(cell: Cell) -> bool:
-    """Whether the cell is a number, with or without a unit."""
-    return is_number(cell) or bool(split_measure(cell)[1])
-
-
-def loose_number(cell: Cell) -> float:
-    """The cell's value to tell columns apart by, before the decimal mark is known; else NaN."""
-    number = split_measure(cell)[0]
-    if not isinstance(number, str):
-        return number
-    text = number.translate(_TYPOGRAPHY)
-    mark = next((mark for mark in ".," if _GRAMMAR[mark].fullmatch(text)), None)
-    return float(text.translate(_TO_PYTHON[mark])) if mark else np.nan
-
-
-def is_missing(cell: Cell) -> bool:
-    """Whether the cell is empty, or holds one of the usual words for that."""
-    return isinstance(cell, str) and cell.lower() in _MISSING
-
-
-def parse_columns(
-    labelled: dict[str, tuple[str, list[Cell]]],
-    where: Callable[[int], str],
-    decimal: str | None,
-    usual: str | None,
-) -> list[NDArray[np.float64]]:
-    """The numbers in columns, which are given by role as a label and cells.
-
-    `where(i)` names the place of row i. `decimal` is the mark that the user gave. Without it the
-    cells must show theirs, as 0,5 does and 1,500 does not; `usual` is the one that this kind of
-    file has when they do not.
-    """
-    columns = {role: _without_units(*column, where) for role, column in labelled.items()}
-    shown = {role: decimal or _shown_mark(cells) for role, cells in columns.items()}
-    elsewhere = next((mark for mark in shown.values() if mark), usual)
-    return [
-        _parse(role, cells, where, shown[role] or _unshown_mark(cells, where, elsewhere))
-        for role, cells in columns.items()
-    ]
-
-
-def _without_units(label: str, cells: list[Cell], where: Callable[[int], str]) -> list[Cell]:
-    """The numbers of a column whose first cell has a unit. All must have the column's."""
-    if not cells or not split_measure(cells[0])[1]:
-        return cells
-
-    def meaning(unit: str) -> object:
-        return metres_in(unit) or scale_of(unit) or unit
-
-    wanted, split = heading(label).unit, list(map(split_measure, cells))
-    for i, (number, unit) in enumerate(split):
-        if is_number(number) and meaning(unit) != meaning(wanted):
-            raise InputError(
-                f"{where(i)}: {cells[i]!r} is not in its column's unit{wanted and ', '}{wanted}; "
-                "use one unit throughout"
-            )
-    return [number for number, _ in split]
-
-
-def _shown_mark(cells: Sequence[Cell]) -> str | None:
-    """The decimal mark of the first cell that can be read in one way only."""
-    for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            text = cell.translate(_TYPOGRAPHY)
-            marks = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
-            if len(marks) == 1:
-                return marks[0]
-    return None
-
-
-def _unshown_mark(cells: Sequence[Cell], where: Callable[[int], str], likely: str | None) -> str:
-    """The mark for a column in which every point or comma could also group thousands."""
-    for i, cell in enumerate(cells):
-        for mark in ".,":
-            if mark != likely and isinstance(cell, str) and mark in cell and is_number(cell):
-                raise InputError(
-                    f"{where(i)}: {cell!r} could be {cell.replace(mark, '.')} or "
-                    f"{cell.replace(mark, '')}; give the decimal mark with --decimal "
-                    "(`decimal` in a spec)"
-                )
-    return likely or "."
-
-
-def _parse(
-    role: str, cells: Sequence[Cell], where: Callable[[int], str], mark: str
-) -> NDArray[np.float64]:
-    with suppress(TypeError, ValueError):  # Most columns are plain text, and are read in one go.
-        text = "\n".join(cast(Sequence[str], cells))
-        if re.fullmatch(rf"[-+0-9eE{mark}\n]*", text):
-            return np.fromiter(map(float, text.replace(mark, ".").split("\n")), float, len(cells))
-    matches, to_python = _GRAMMAR[mark].fullmatch, _TO_PYTHON[mark]
-    numbers = np.empty(len(cells))
-    for i, cell in enumerate(cells):
-        if not isinstance(cell, str):
-            numbers[i] = cell
-        elif matches(text := cell) or matches(text := cell.translate(_TYPOGRAPHY)):
-            numbers[i] = float(text.translate(to_python))
-        elif is_missing(cell):
-            found = f" ({cell!r})" if cell else ""
-            raise InputError(
-                f"{where(i)}: the {role} is missing{found}; fill it in or delete the row"
-            )
-        elif is_number(cell):
-            raise InputError(
-                f"{where(i)}: the {role} {cell!r} does not have the decimal mark {mark!r} "
-                "that its column is read with; use one mark throughout"
-            )
-        else:
-            raise InputError(
-                f"{where(i)}: the {role} {cell[:40]!r} is not a number; correct it, "
-                "or start the line with # if it is a note or a footer"
-            )
-    return numbers
-
 
 LOOK_AHEAD = 200
 """How many rows are looked at to learn a table's layout."""
@@ -185,6 +28,9 @@ class Row(NamedTuple):
     cells: Sequence[Cell]
     line: str = ""
     """As it stands in a text file. A header need not be separated as the data are."""
+
+    def cell(self, j: int) -> Cell:
+        return self.cells[j] if j < len(self.cells) else ""
 
     @property
     def is_comment(self) -> bool:
@@ -230,6 +76,18 @@ class Table:
     def at(self, row: Row) -> str:
         return f"{self.place} {row.number}"
 
+    def left_out(self, row: Row) -> str:
+        return f"What follows the points was left out, from {self.at(row)} on."
+
+    def ragged(self, row: Row, width: int) -> InputError:
+        count = filled_width(row.cells)
+        remedy = "a value is missing" if count < width else "one is too many, or is split in two"
+        if count > width and self.separator == ",":
+            remedy = "if commas are both the separator and the decimal mark, save with semicolons"
+        if not all(row.shape):
+            remedy += "; start the line with # if it is a note or a footer"
+        return InputError(f"{self.at(row)}: {count} cells in a table of {width} columns; {remedy}")
+
 
 def _is_comment(cell: Cell) -> bool:
     """Whether a line that starts with this is a comment."""
@@ -243,16 +101,6 @@ def starts_like_number(cell: Cell) -> bool:
 def summary_label(cells: Sequence[Cell]) -> str | None:
     """The word "Total", or the like, among these cells."""
     return next((c for c in cells if isinstance(c, str) and _SUMMARY.fullmatch(c)), None)
-
-
-def ragged_row(table: Table, row: Row, width: int) -> InputError:
-    count = filled_width(row.cells)
-    remedy = "a value is missing" if count < width else "one is too many, or is split in two"
-    if count > width and table.separator == ",":
-        remedy = "if commas are both the separator and the decimal mark, save with semicolons"
-    if not all(row.shape):
-        remedy += "; start the line with # if it is a note or a footer"
-    return InputError(f"{table.at(row)}: {count} cells in a table of {width} columns; {remedy}")
 
 
 def filled_width(cells: Sequence[Cell]) -> int:

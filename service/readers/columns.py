@@ -4,16 +4,16 @@ Names propose a column, and the numbers may object. Where another column could b
 is asked.
 """
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flatheat.numerics.model.numbers import Floats
 
-from .headings import PIXELS, Heading, heading, is_unit, metres_in, plain, scale_of
+from .headings import PIXELS, Heading, heading
+from .measures import is_unit, metres_in, plain, scale_of
+from .points import Options, is_monotonic
 from .text import InputError
 
 # These are tuned. Each decides only whether the user is asked, but for the first.
@@ -28,91 +28,6 @@ _PLAUSIBLE = (-274.0, 2000.0)
 """A column with no name or unit of temperature may still be one, within these limits."""
 _ALIKE = 5.0
 """Two temperatures of one rod differ in size by less than this factor."""
-
-
-@dataclass(frozen=True)
-class Options:
-    """Those arguments of `read_profile` that settle how a table is read."""
-
-    x_column: str | int | None = None
-    value_column: str | int | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    row: int | str | None = None
-    length: float | None = None
-
-    @property
-    def names_columns(self) -> bool:
-        return self.x_column is not None or self.value_column is not None
-
-    def row_index(self, count: int, place: str) -> int:
-        """Which of a logger's rows is meant."""
-        if self.row is None and count == 1:
-            return 0
-        text = str(self.row).strip().lower()
-        text = {"first": "1", "last": "-1"}.get(text, text)
-        if re.fullmatch(r"-?[1-9]\d{0,17}", text) and abs(number := int(text)) <= count:
-            return number - (number > 0)
-        given = "" if self.row is None else f", and none is {self.row!r}"
-        raise InputError(
-            f"{place}: the positions are in this header, and each row under it is a profile"
-            f"{given}; choose one with --row, from 1 to {count:,} or `last` (`row` in a spec)"
-        )
-
-
-@dataclass(frozen=True)
-class Points:
-    """Positions and temperatures, in the file's order."""
-
-    x: Floats | None
-    """None if the temperatures are evenly spaced."""
-    values: Floats
-    labels: tuple[str, str]
-    """The headings of the two columns, with their units."""
-    numbers: tuple[int | None, int]
-    """Their numbers, from 1."""
-    where: Callable[[int], str]
-    """Names the place of point i in the file."""
-    remarks: tuple[str, ...] = ()
-    """The file's titles, settings and comments."""
-    notes: tuple[str, ...] = ()
-    """For the user: what was left out or rearranged."""
-    in_no_order: bool = False
-    """Whether the layout gives no reason for the positions to be in order."""
-
-    @classmethod
-    def of(
-        cls,
-        labels: list[str],
-        jx: int | None,
-        jv: int,
-        columns: Sequence[Floats],
-        where: Callable[[int], str],
-    ) -> "Points":
-        """From all the labels, the chosen indices, and the one or two columns at those."""
-        if jx is None:
-            return cls(None, columns[-1], ("", labels[jv]), (None, jv + 1), where)
-        return cls(columns[0], columns[1], (labels[jx], labels[jv]), (jx + 1, jv + 1), where)
-
-    def taken(self, indices: NDArray[np.intp], note: str | None) -> "Points":
-        return replace(
-            self,
-            x=None if self.x is None else self.x[indices],
-            values=self.values[indices],
-            where=lambda i: self.where(int(indices[i])),
-            notes=(*self.notes, note) if note else self.notes,
-        )
-
-
-def second_block(place: str) -> InputError:
-    return InputError(
-        f"{place}: a second block of numbers starts here, such as another time step or a mesh's "
-        "elements; keep only the block that is the rod's profile"
-    )
-
-
-def is_monotonic(x: Floats) -> bool:
-    return bool((x[1:] >= x[:-1]).all() or (x[1:] <= x[:-1]).all())
 
 
 def counts_rows(column: Floats) -> bool:
@@ -366,11 +281,16 @@ def _asked(
         return None
     name, labels = plain(str(wanted)), [c.name.label for c in columns]
     if isinstance(wanted, str):
-        whole, bare = [plain(n) for n in labels], [_without_unit(n) for n in labels]
-        for names, fold in ((whole, str), (bare, str), (whole, str.lower), (bare, str.lower)):
-            found = [j for j, n in enumerate(names) if fold(n) == fold(name)]
+        asked = heading(name)
+        bare = bool(asked.words) and not asked.unit  # The unit may be left out.
+        for found in (
+            [c for c in columns if plain(c.name.label) == name],
+            [c for c in columns if bare and c.name.words == asked.words],
+            [c for c in columns if plain(c.name.label).lower() == name.lower()],
+            [c for c in columns if bare and c.name.name == asked.name],
+        ):
             if len(found) == 1:
-                return columns[found[0]]
+                return found[0]
             if found:
                 raise InputError(
                     f"{place}: {len(found)} columns are called {name!r}; give {option} "
@@ -386,14 +306,6 @@ def _best(ranks: Mapping[_Column, int]) -> _Column | None:
     top = max(ranks.values(), default=0)
     best = [column for column, rank in ranks.items() if rank == top]
     return best[0] if top and len(best) == 1 else None
-
-
-def _without_unit(label: str) -> str:
-    """As it is written, up to the last word of the name."""
-    text, end = plain(label), 0
-    for word in heading(label).words:
-        end = text.find(word, end) + len(word)
-    return text[:end]
 
 
 def _listed(labels: list[str]) -> str:

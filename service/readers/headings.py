@@ -1,89 +1,23 @@
-"""What a file's words say: units, the headings of columns, and the remarks above them."""
+"""What a file's words say: the headings of columns, and the remarks above them."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
-from .text import InputError
-
-FAHRENHEIT_SIZED = ("°F", "°R")
-"""The scales whose degree is 5/9 of a kelvin."""
-
-_METRE = "met(?:re|er)s?"
-_LENGTHS = {
-    f"m|{_METRE}": 1.0,
-    f"dm|deci{_METRE}": 0.1,
-    f"cm|[cz]enti{_METRE}": 1e-2,
-    f"mm|milli{_METRE}": 1e-3,
-    rf"(?:u|μ|âμ|\\mu ?|\\g\(m\))m|microns?|mi[ck]ro{_METRE}": 1e-6,
-    f"nm|nano{_METRE}": 1e-9,
-    'in|inch|inches|"': 0.0254,
-    "ft|foot|feet": 0.3048,
-}
-_SCALES = {
-    "c|celsius|centigrade": "°C",
-    "k|kelvins?": "K",
-    "f|fahr|fah?renheit": "°F",
-    "ra?|rankine": "°R",
-}
-_DEGREE = "°|o|deg|degs|degrees?|degrés?|grad|grados"
-# Origin's and TeX's markup, HTML's entity, and what a wrong code page makes of the sign.
-_DEGREE_SIGNS = re.compile(
-    r"\\\+\(o\)|\$?\^?\{?\\(?:circ|degree)\}?\$?|\^\{?o\}?|&deg;|Â°|[º˚⁰\ufffd]"
+from .measures import FAHRENHEIT_SIZED as FAHRENHEIT_SIZED
+from .measures import (
+    is_known_unit,
+    is_measure,
+    is_missing,
+    is_number,
+    is_unit,
+    metres_in,
+    plain,
+    scale_of,
 )
-_OTHERS = re.compile(
-    r"[mμuk]?[svwajn]|min|h|hz|[km]?pa|bar|ohms?|ω|mk|%|-|px|pixels?|counts?|a\.?u\.?"
-    r"|\w{1,2}/[\w^/·*()]{1,8}"
-)
-
-
-def plain(text: str) -> str:
-    """With single blanks, and one way of writing each sign."""
-    return " ".join(unicodedata.normalize("NFKC", _DEGREE_SIGNS.sub("°", text)).split())
-
-
-@lru_cache(256)
-def metres_in(unit: str) -> float | None:
-    """None if it is no unit of length."""
-    unit = _bare(unit)
-    return next((size for names, size in _LENGTHS.items() if re.fullmatch(names, unit)), None)
-
-
-@lru_cache(256)
-def scale_of(unit: str) -> str | None:
-    """°C, K, °F or °R; None if it is no unit of temperature."""
-    if unit in ("ok", "Ok", "OK"):  # a sensor's status, not oK
-        return None
-    unit = re.sub(r"[\s._{}$*?-]", "", _bare(unit))
-    for names, scale in _SCALES.items():
-        if re.fullmatch(f"(?:{_DEGREE})?(?:{names})(?:°|deg)?", unit):
-            return scale
-    return None
-
-
-@lru_cache(256)
-def is_unit(text: str) -> bool:
-    """Whether the text is a unit, of any quantity, and nothing else."""
-    return is_known_unit(text) or bool(_OTHERS.fullmatch(_bare(text)))
-
-
-def is_known_unit(text: str) -> bool:
-    """Whether the text is a unit of length or of temperature."""
-    return bool(metres_in(text) or scale_of(text))
-
-
-def temperature_scale(option: str) -> str:
-    """The scale that the user named."""
-    if scale := scale_of(option):
-        return scale
-    raise InputError(f"--temperature-unit is {option!r}; it must be C, K, F or R")
-
-
-def _bare(unit: str) -> str:
-    return plain(unit).lower().strip("()[] ").removeprefix("in ").removesuffix(".")
-
+from .measures import temperature_scale as temperature_scale
 
 POSITION_WORDS = {"position", "positions", "pos", "distance", "dist", "location", "depth"}
 POSITION_WORDS |= {"coordinate", "coord", "length", "arclength", "abstand", "posición"}
@@ -99,9 +33,6 @@ _NOT_THE_ROD |= {"error", "err", "std", "sd", "sigma", "uncertainty", "gradient"
 _NUMBERING = {"index", "idx", "id", "no", "nr", "number", "row", "node", "nodenumber"}
 _COUNTERS = {"", "i", "n", "unnamed 0"}
 
-_DIFFERENCE = re.compile(
-    r"[Δ∆θϑ]|\bd_?T|T\w* ?[-−] ?T|(?i:theta|delta|diff|rise|excess|above|over)"
-)
 _DIMENSIONLESS = re.compile(r"[(\[] ?[-–1] ?[)\]]|\*")
 _PLACE = re.compile(
     r"(?P<axis>\b[xyz] ?= ?)?(?<![\d.,])(?<!_0_)"
@@ -210,11 +141,6 @@ class Heading:
         """Whether it is said to be in something that is no unit of temperature, or in none."""
         return not scale_of(self.unit) and bool(self.unit or _DIMENSIONLESS.search(self.label))
 
-    @property
-    def is_difference(self) -> bool:
-        """Whether it may be a rise above some other temperature, and so negative in kelvin."""
-        return bool(_DIFFERENCE.search(self.label))
-
 
 @lru_cache(1024)
 def heading(label: str) -> Heading:
@@ -292,6 +218,65 @@ def _unit_among(words: tuple[str, ...], text: str) -> tuple[tuple[str, ...], str
     return words, ""
 
 
+_NAME = re.compile(
+    r"(?:deg\S*\s+|°\s+)?\S+(?:\s+(?:in|/)\s+\S+)?(?:\s*[(\[][^)\]]*[)\]])?(?:\s*@\s*\S+)?"
+)
+"""A name between blanks, with its unit."""
+UNITS_LABEL = re.compile(r"(y[\s_])?units?([\s_]labels?)?:?", re.I)
+_SETTING = re.compile(r"[^@(\[]*(=|:$)")
+_TITLE_WORDS = {"profile", "data", "distribution", "log", "measurement", "measurements", "scan"}
+_TITLE_WORDS |= {"run", "along", "of", "readings"}
+_JOINING = {"at", "by", "for", "per", "with", "along", "over"}
+"""Between two usual names, these make a sentence: "temperature at each position"."""
+_AGAINST = {"vs", "versus", "against", "function"}
+
+
+def split_names(text: str) -> list[list[str]]:
+    """The ways in which a line could be a list of names."""
+    words = _NAME.findall(text)
+    ways = [re.findall(r'"([^"]*)"', text), re.split(r"\t+|\s{2,}", text)]
+    ways += [re.split(r"[,;|](?![^(\[]*[)\]])", text), words, re.split(r"(?<=[)\]])\s+(?!@)", text)]
+    known = [j for j, word in enumerate(words) if roles_named([word]) and not is_unit(word)]
+    for before, after in pairwise(known):  # as in "Rod temperature Axial position"
+        joined = _JOINING & {word.lower() for word in words[before:after]}
+        if roles_named([words[before], words[after]]) == 2 and not joined:
+            ways.append([" ".join(words[:after]), " ".join(words[after:])])
+            break
+    return [[name.strip(' ",;|') for name in way] for way in ways]
+
+
+def are_names(names: list[str]) -> bool:
+    """Whether these cells could be a header, and are no title or setting."""
+    filled = [name for name in names if name]
+    if not filled or any(map(is_number, filled)) or all(map(is_missing, filled)):
+        return False
+    if len(filled) == 1:  # over a column that has no name; else a title
+        return len(names) == 2 and not names[0] and heading(names[1]).temperature_rank > 1
+    words = {word for name in filled for word in heading(name).name.split()}
+    if words & _AGAINST or _SETTING.match(filled[0]) or UNITS_LABEL.fullmatch(filled[0]):
+        return False
+    # "Temperature profile" is a title, not a temperature and then a position.
+    first = heading(names[0])
+    is_title = first.temperature_rank and not first.unit and words & _TITLE_WORDS
+    return roles_named(names) == 2 or not is_title
+
+
+def are_units(cells: list[str]) -> bool:
+    """Whether these cells could be a row of units."""
+    filled = [plain(cell) for cell in cells if cell]
+    if not filled or any(map(is_measure, filled)) or re.match(r".*unit|.*[:=]$", filled[0], re.I):
+        return False
+    for name in map(heading, filled):  # "x/mm" is a name, though "W/m" is a unit.
+        rank = max(name.position_rank, name.temperature_rank)
+        if name.words and rank > (2 if is_unit(name.label) or ":" in name.label else 0):
+            return False
+    if all(re.fullmatch(r"[(\[][^\"]*[)\]]", cell) or is_unit(cell) for cell in filled):
+        return filled[0].lower() not in ("a", "n", "n/a", "na")
+    return any(is_unit(cell) and len(cell) > 1 and not is_missing(cell) for cell in filled) and all(
+        len(cell.split()) == 1 or is_unit(cell) for cell in filled
+    )
+
+
 _POSITION = "|".join(sorted(POSITION_WORDS | {"x", "distances", "lengths", "coordinates"}))
 _LENGTH_STATED = re.compile(
     rf"(?<![a-z])(?:(?:{_POSITION})[ _]?(?:units?(?:[ _]label)?|(?:is |are )?in |[(\[])|^units?\b)"
@@ -347,13 +332,3 @@ def measured_from_heater(label: str, lines: Sequence[str]) -> str | None:
     if re.search(_HEATER, " ".join(_WORDS.findall(label)), re.I):
         return label
     return next((line for line in lines if _FROM_HEATER.search(line.replace("_", " "))), None)
-
-
-def lists_mesh_nodes(lines: Sequence[str]) -> bool:
-    """Whether the rows are a mesh's nodes, which come in no order."""
-    return any(re.match(r"nodes\s*[:=,]\s*\d", line, re.I) for line in lines)
-
-
-def is_packed_in_blocks(lines: Sequence[str]) -> bool:
-    """Whether all positions come first, and then all temperatures, as Tecplot can write them."""
-    return any(re.search(r"\b(f|datapacking)\s*=\s*block\b", line, re.I) for line in lines)

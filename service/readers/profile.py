@@ -1,13 +1,12 @@
 """A temperature profile along a rod: from a file's points to the rod's state."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from flatheat.basics.errors import RequestError
 from flatheat.basics.values import as_list, as_number
@@ -16,33 +15,11 @@ from flatheat.numerics.model.states import InitialState, piecewise
 
 from .arrays import array_points, is_archive, variable_points
 from .cells import sheet_table, text_table
-from .columns import Options, Points, is_monotonic, second_block
-from .headings import (
-    FAHRENHEIT_SIZED,
-    heading,
-    lists_mesh_nodes,
-    measured_from_heater,
-    metres_in,
-    scale_of,
-    stated_length_unit,
-    stated_temperature_unit,
-    temperature_scale,
-)
-from .table import read_points
+from .headings import heading, measured_from_heater, stated_length_unit, stated_temperature_unit
+from .measures import FAHRENHEIT_SIZED, metres_in, scale_of, temperature_scale
+from .points import Options, Points, ascending, is_monotonic, without_dead_sensors
+from .shapes import read_points
 from .text import InputError, decode, read_bytes
-
-_ABSOLUTE_ZERO = {"°C": -273.15, "K": 0.0, "°F": -459.67, "°R": 0.0}
-# These are tuned, in degrees of any scale, to pass steps and hot spots and to stop loggers' codes.
-_HOTTEST = 5000.0
-"""No solid rod is hotter."""
-_OVERLOAD = 1e15
-"""Meters write an overload as 9.9e37, and solvers a missing value as 1e20 or 1e30."""
-_FAR, _FAR_BELOW = 10.0, 3.0
-"""A value is far above or below the others at this many times their range."""
-_SLOPE = 5.0
-"""Temperatures that differ by less than this are level."""
-_LEAP = 1000.0
-"""No rod differs by this much between one probe and all the others."""
 
 
 @dataclass(frozen=True)
@@ -243,9 +220,9 @@ def read_profile(
         x, unit = np.arange(size) / max(size - 1, 1) * (length or 1), "m"
         note = f"The temperatures were spaced evenly over {length:g} m, from end to end."
         points = replace(points, notes=(*points.notes, note))
-    points, x = _ascending(points, x, name, sort or lists_mesh_nodes(points.remarks))
+    points, x = ascending(points, x, name, sort)
     if not keep_outliers:
-        points = _without_dead_sensors(points, asked or scale)
+        points = without_dead_sensors(points, asked or scale)
     profile = profile_of(x, points.values, ends=ends, heated_end=heated_end)
     profile = replace(
         profile,
@@ -343,112 +320,3 @@ def _scaled(x: Floats) -> Floats:
     round_off = 4e-16 * max(abs(x[0]), abs(x[-1])) / (x[-1] - x[0])
     rounded = np.where(abs(short - scaled) <= round_off, short, scaled)
     return rounded if np.array_equal(np.diff(rounded) > 0, np.diff(x) > 0) else scaled
-
-
-def _ascending(points: Points, x: Floats, name: str, sort: bool) -> tuple[Points, Floats]:
-    """The points and their positions in order, without rows that repeat the one before."""
-    values, where = points.values, points.where
-    for role, column in (("position", x), ("temperature", values)):
-        if (bad := np.flatnonzero(~(np.abs(column) < 1e150))).size:
-            cause = "missing (NaN)" if np.isnan(column[bad[0]]) else "too large to be real"
-            raise InputError(f"{where(bad[0])}: the {role} is {cause}; correct it or delete it")
-    if x.size == 0:
-        raise InputError(f"{name}: no points; a profile needs at least two")
-    if x.min() == x.max():
-        found = "only one point" if x.size == 1 else f"every point is at x = {x[0]:g}"
-        raise InputError(f"{where(0)}: {found}; a profile needs at least two, one at each end")
-    if _ends_in_elements(x, values):
-        raise second_block(where(x.size // 2 + 1))
-    order, note = np.arange(x.size), None
-    if (sort or points.in_no_order) and not is_monotonic(x):
-        order, note = np.argsort(x, kind="stable"), "The points were sorted by position."
-    order = order[np.r_[True, (np.diff(x[order]) != 0) | (np.diff(values[order]) != 0)]]
-    x = x[order]
-    steps = np.sign(np.diff(x))
-    if note and (jump := np.flatnonzero(steps == 0)).size:
-        raise InputError(
-            f"{where(order[jump[0] + 1])}: a second temperature at x = {x[jump[0]]:.12g}, in rows "
-            "that are in no order; keep one profile, or put the rows in order for a jump"
-        )
-    direction = 1 if steps.sum() >= 0 else -1
-    if (back := np.flatnonzero(steps == -direction)).size:
-        i = back[0]
-        if i and i + 2 < x.size and x[i + 1] == x[0]:
-            raise second_block(where(order[i + 1]))
-        raise InputError(
-            f"{where(order[i + 1])}: the position turns back, from {x[i]:.12g} to {x[i + 1]:.12g}; "
-            "correct it, or delete the rest if a second block starts there, or give --sort "
-            "(`sort` in a spec) if the rows are just out of order"
-        )
-    if (triple := np.flatnonzero(x[2:] == x[:-2])).size:
-        raise InputError(
-            f"{where(order[triple[0] + 2])}: a third temperature at x = {x[triple[0]]:.12g}; "
-            "keep one, or two for a jump"
-        )
-    return points.taken(order[::direction], note), x[::direction]
-
-
-def _ends_in_elements(x: Floats, values: Floats) -> bool:
-    """Whether n points are followed by the n − 1 pairs of their numbers that join them."""
-    n = x.size // 2 + 1
-    numbers = np.unique([x[n:], values[n:]])
-    is_range = numbers.size == n > 2 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-    return bool(x.size % 2 and is_range and not np.array_equal(values[:n] - 1, x[:n]))
-
-
-def _without_dead_sensors(points: Points, scale: str | None) -> Points:
-    """Refuse a value that is no temperature, and note one that stands far from the others."""
-    values = points.values
-
-    def refusal(i: int, cause: str) -> InputError:
-        return InputError(
-            f"{points.where(i)}: {values[i]:g} is {cause}, as a dead or overloaded sensor reads; "
-            "delete that point, or give --keep-outliers (`keep_outliers` in a spec) if it is real"
-        )
-
-    coldest = _ABSOLUTE_ZERO.get(scale or "", -math.inf)
-    if coldest == 0 and heading(points.labels[1]).is_difference:
-        coldest = -math.inf
-    if values.min() < coldest:
-        raise refusal(int(values.argmin()), f"below absolute zero in {scale}")
-    size = abs(values)
-    if size.max() > _OVERLOAD and (scale or size.min() < _HOTTEST):
-        raise refusal(int(size.argmax()), "far beyond any temperature")
-    # The suspects are the values on either side of the widest gap.
-    ordered = np.sort(values)
-    k = int(np.diff(ordered).argmax())
-    gap = ordered[k + 1] - ordered[k]
-    for odd in (values > ordered[k], values <= ordered[k]) if gap else ():
-        others, i = values[~odd], int(np.argmax(odd))
-        # Without a unit, small numbers may be a scaled state, which can have any shape.
-        in_degrees = scale or (others.size > 1 and np.median(others) >= _SLOPE)
-        is_code = re.fullmatch(r"(-99|999)9*(\.9+)?", f"{values[i]:.12g}") is not None
-        if is_code or (values[i] == coldest and np.ptp(others)):
-            is_dead = gap > np.ptp(others) and (in_degrees or np.unique(others).size > 2)
-        else:
-            is_dead = in_degrees and _is_impossible(values, odd, gap, scale)
-        if is_dead and np.ptp(values[odd]) < gap / _FAR:
-            span = f"{others.min():g} to {others.max():g}"
-            raise refusal(i, f"far outside the other temperatures ({span})")
-        if odd.sum() == 1 and gap > _FAR * np.ptp(others) > 0 and others.size > 3:
-            note = f"{values[i]:g} stands far from all the other temperatures, and was kept."
-            return replace(points, notes=(*points.notes, note))
-    return points
-
-
-def _is_impossible(values: Floats, odd: NDArray[np.bool_], gap: float, scale: str | None) -> bool:
-    """Whether the `odd` values, which lie `gap` from the rest, are no step and no hot spot."""
-    others, i = values[~odd], int(np.argmax(odd))
-    value, spread = values[i], np.ptp(others)
-    coldest = _ABSOLUTE_ZERO["°F" if scale in FAHRENHEIT_SIZED else "°C"]
-    is_far = bool(gap > (_FAR if value > others.max() else _FAR_BELOW) * spread)
-    if not coldest <= np.median(others) < _HOTTEST:
-        return False
-    if not coldest <= value < _HOTTEST:
-        return is_far and abs(value) > 2 * abs(others).max()
-    if (odd[1:] & odd[:-1]).any() or others.size < 3 or not spread:
-        return False  # a step
-    # A real hot or cold spot lies on a level rod, or draws its neighbours along.
-    beside = values[max(i - 1, 0) : i + 2]
-    is_drawn = abs(beside - value).max() <= np.sort(abs(others - value))[1]
-    return is_far and (gap > _LEAP or not (is_drawn or spread < _SLOPE or gap < _LEAP / 10))

@@ -1,296 +1,366 @@
-"""From rows of cells to points.
-
-A table has a point in each row, or in each column, or it is one column of temperatures, or it is a
-logger's.
-"""
+"""A table with a point in each row, read in one pass: its header, its points and its footer."""
 
 import re
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain, islice, zip_longest
+from dataclasses import replace
+from itertools import chain, takewhile
 
 import numpy as np
 
-from .cells import (
-    LOOK_AHEAD,
+from flatheat.numerics.model.numbers import Floats
+
+from .cells import COMMENT, LOOK_AHEAD, Row, Table, filled_width, starts_like_number, summary_label
+from .columns import choose_columns, counts_rows
+from .headings import (
+    UNITS_LABEL,
+    are_names,
+    are_units,
+    heading,
+    roles_named,
+    split_names,
+    with_unit,
+)
+from .measures import (
     Cell,
-    Row,
-    Table,
-    filled_width,
+    is_known_unit,
     is_measure,
     is_missing,
     is_number,
+    is_unit,
     loose_number,
-    parse_columns,
-    ragged_row,
     split_measure,
-    starts_like_number,
-    summary_label,
 )
-from .columns import Options, Points, choose_columns, is_monotonic, second_block
-from .headings import (
-    heading,
-    is_known_unit,
-    is_packed_in_blocks,
-    roles_named,
-    scale_of,
-    with_unit,
-)
-from .layout import Layout, are_units, find_layout, is_numbering
-from .loggers import logger_points
+from .points import Options, Points, is_monotonic, second_block
 from .text import InputError
 
+_KEY = re.compile(r"\(?\s*(?:variables|labels|columns?|fields|names|units?)\b\s*[:=]?\s*", re.I)
+_NUMBERED = re.compile(r"col(?:umn)?\.?\s*(\d+)\s*[:=-]\s*(.+)", re.I)
 _NOT_A_POINT = re.compile(r"[-=_:+| \t,;]{3,}|[(\[].*|[^\W\d].*=.*")
 """Under a header: a ruled line, a line in brackets, or settings."""
-_NO_READING = re.compile(
-    r"[-+]?(inf|nan)\w*|n/?a|null|none|#.*|(ca\.|about|[<>~=])? ?-?\d*\d[.,]\d+\D?", re.I
-)
-"""Above a single column: what stands for a first value, and is no heading."""
-_LEFT_OUT = "What follows the points was left out, from {} on."
 _CLOSING = (")", "))", "]", "];", "}")
 _APART = 4.0
 """Tuned: a first temperature of 0 or 1 this far from all the others may be a column's number."""
 
 
-def read_points(table: Table, options: Options) -> Points:
-    """The points, in the file's order. Nothing is left out without a note."""
-    rest = (row for row in table.rows if row.cells.count("") < len(row.cells))
-    head = _opening(rest)
-    if is_packed_in_blocks([row.text for row in head if not row.is_unlabelled]):
-        raise InputError(f"{table.name}: the data are packed in blocks; export them by point")
-    named_rows = roles_named(str(row.cells[0]) for row in head if row.is_data) == 2
-    may_be_logger = options.row is not None or not (options.names_columns or named_rows)
-    if may_be_logger and (points := logger_points(table, head, rest, options)):
-        return points
-    if options.row is not None:
-        raise InputError(f"{table.name}: --row needs a logger's header, such as 'Time,0 mm,30 mm'")
-    alone = [row for row in head if sum(row.shape) == 1 == sum(cell != "" for cell in row.cells)]
-    is_wider = (row.is_unlabelled if row.is_data else _names_both(row) for row in head)
-    if len(alone) > 1 and not any(is_wider):
-        return _column_points(table, [*head, *rest], options)
+class PointRows:
+    """The table that opens with some rows. Its header is read at once, and the rest by `points`."""
 
-    layout = find_layout(table, head)
-    if table.separator == "," and _has_decimal_commas(table, layout, options):
-        whole = [row._replace(cells=[row.line.strip()]) for row in chain(head, rest)]
-        return _column_points(table, whole, replace(options, decimal=","))
-    if not any(layout.labels) and (turned := _transposed(layout.first, options)):
-        table = replace(table, place=f"{table.name}, column", separator=None)
-        layout = replace(find_layout(table, turned), remarks=layout.remarks)
-    return _row_points(table, layout, rest, options)
+    def __init__(self, table: Table, head: list[Row]) -> None:
+        start = _first_point(table, head)
+        self.table = table
+        self.first = head[start:]
+        """The rows from the first point on, as far as they were looked at."""
+        numbered = takewhile(_has_number, (row for row in self.first if not row.is_comment))
+        points = [row for row in numbered if row.is_data]
+        usual = _commonest(len(row.cells) for row in points)
+        self.sample = [row for row in points if len(row.cells) >= usual]
+        """The whole points among those."""
+        self.remarks = head[:start]
+        """The rows above the points that give neither names nor units."""
+        self.between = self.remarks[:]
+        """Those of them that stand under the names."""
+        self.has_units = False
+        """Whether a row of units stands under the names."""
+        width = _commonest(filled_width(row.cells) for row in self.sample)
+        labels = self._header(width)
+        if not labels and self.sample[1:] and _is_numbering(self.first[0].cells, indexed=True):
+            labels, self.first, self.sample = ["index"], self.first[1:], self.sample[1:]
+            labels += [""] * (max(width, usual) - 1)
+        self.labels = labels or [""] * (max(width, usual) if table.aligned else width)
+        """One for each column, with its unit. It is empty if no row gives either."""
+        self.unit_beside: set[int] = set()
+        """The columns whose unit stands in the next column."""
 
+    def _header(self, width: int) -> list[str]:
+        """From the nearest row with a usual name, else from the nearest that could be a header."""
+        rows, aligned = self.remarks, self.table.aligned
+        if listed := _listed_names(rows, width):
+            self.between = []
+            return listed
+        # A first column that counts the rows may have no name.
+        indexed = width > 2 and counts_rows(self._numbers(0))
+        units: list[str] = []
+        found = None
+        for i, row in reversed(list(enumerate(rows))):
+            if found and starts_like_number(row.cells[0]):
+                break
+            ways = _ways_to_split(row, width, aligned, indexed)
+            if not units and (units := next(filter(are_units, ways), [])):
+                del rows[i]
+                found, self.between = None, []  # What stands under the units is a remark.
+                continue
+            ways = list(filter(are_names, ways))
+            if known := list(filter(roles_named, ways)):
+                found = i, max(known, key=roles_named)
+                break
+            fits = not row.is_comment and (aligned or len(row.cells) in (width, width - indexed))
+            if ways and len(ways[0]) >= width and not found and (fits or units):
+                found = i, ways[0]
+        if not found:
+            return [with_unit("", unit) for unit in units]
+        i, names = found
+        del rows[i]
+        self.between, self.has_units = rows[i:], bool(units)
+        units = units or _units_above(rows[:i], len(names), aligned)
+        return list(map(with_unit, names, [*units, *[""] * len(names)]))
 
-def _names_both(row: Row) -> bool:
-    return roles_named(map(str, row.cells)) == 2
+    def points(self, rest: Iterable[Row], options: Options) -> Points:
+        """`rest` has the rows that follow the opening ones."""
+        table, first, is_named = self.table, self.first[0], any(self.labels)
+        if is_named and filled_width(first.cells) > len(self.labels):
+            raise table.ragged(first, len(self.labels))
+        jx, jv = choose_columns(self.labels, self._numeric_columns(), options, table.at(first))
+        between = [row for row in self.between if not row.is_comment]
+        sizes = list(filter(self._is_size, between))
+        # A damaged first point must not pass for a title: it goes on to be refused with the rest.
+        damaged = [r for r in between if r not in sizes and self._is_damaged(r, jx, jv, is_named)]
+        points = self._collect(chain(damaged, self.first, rest), jx, jv, options)
+        if sizes and points.values.size not in map(loose_number, sizes[0].cells):
+            raise InputError(
+                f"{table.at(sizes[0])}: {sizes[0].text} is neither a point nor the number of "
+                f"points, which is {points.values.size}; correct it or delete it"
+            )
+        return points if is_named else without_numbering(points, self.sample, options.header)
 
+    def _numbers(self, j: int) -> Floats:
+        return np.array([loose_number(row.cell(j)) for row in self.sample])
 
-def _opening(rows: Iterator[Row]) -> list[Row]:
-    """The rows up to the first that could be a point, and a few more."""
-    head = []
-    for row in rows:
-        head.append(row)
-        if row.is_data:
-            break
-    return [*head, *islice(rows, LOOK_AHEAD)]
+    def _numeric_columns(self) -> dict[int, Floats]:
+        """The first numbers of each. A unit that stands with them is added to the label."""
+        labels, top, numbers = self.labels, self.sample[0], {}
+        for j, label in enumerate(labels):
+            if not any(starts_like_number(row.cell(j)) for row in self.sample):
+                continue
+            numbers[j], unit, beside = self._numbers(j), split_measure(top.cell(j))[1], j + 1
+            if (
+                beside < len(labels)
+                and all(is_known_unit(str(row.cell(beside))) for row in self.sample)
+                and (len(str(top.cell(beside))) > 1 or re.search("unit|^$", labels[beside], re.I))
+            ):
+                self.unit_beside.add(j)
+                unit = str(top.cell(beside))
+            if not is_known_unit(heading(label).unit):
+                labels[j] = with_unit(label, unit)
+        return numbers
 
+    def _cell(self, row: Row, j: int) -> Cell:
+        return " ".join(map(str, row.cells[j : j + 2])) if j in self.unit_beside else row.cell(j)
 
-def _transposed(first: list[Row], options: Options) -> list[Row] | None:
-    """A short table turned over, if its rows are named x and T, or are just two long ones."""
-    rows = [row.cells[: filled_width(row.cells)] for row in first if not row.is_comment]
-    named = roles_named(str(cells[0]) for cells in rows if not starts_like_number(cells[0])) == 2
-    long = len(rows) == 2 and all(sum(map(is_measure, cells)) > 3 for cells in rows)
-    if len(first) >= LOOK_AHEAD or not (named or (long and not options.names_columns)):
-        return None
-    return [Row(j, cells) for j, cells in enumerate(zip_longest(*rows, fillvalue=""), 1)]
-
-
-# A point in each row.
-
-
-@dataclass(frozen=True)
-class _Columns:
-    """How to take a point from a row."""
-
-    table: Table
-    labels: list[str]
-    x: int | None
-    value: int
-    unit_beside: set[int]
-    """The columns whose unit stands in the next column."""
-
-    @property
-    def key(self) -> int:
-        """The column that tells a point from other rows."""
-        return self.value if self.x is None else self.x
-
-    def cell(self, cells: Sequence[Cell], j: int) -> Cell:
-        if j >= len(cells):
-            return ""
-        return " ".join(map(str, cells[j : j + 2])) if j in self.unit_beside else cells[j]
-
-    def is_ragged(self, cells: Sequence[Cell]) -> bool:
+    def _is_ragged(self, cells: Sequence[Cell]) -> bool:
         """Whether the row has numbers that may have slipped out of their columns."""
         if len(cells) == (width := len(self.labels)):
             return False
         short = not self.table.aligned and width > 2 and len(cells) < width
         return (short or filled_width(cells) > width) and any(map(is_number, cells))
 
+    def _is_size(self, row: Row) -> bool:
+        """Whether a row above the points may give their number, as programs write it."""
+        alone = len(row.cells) == 1 or (not self.table.separator and filled_width(row.cells) == 1)
+        whole = re.fullmatch(r"\d{1,9}(\.0)?", str(row.cells[0])) is not None
+        return whole and (alone or (row.is_data and all(row.shape)))
 
-def _row_points(table: Table, layout: Layout, rest: Iterable[Row], options: Options) -> Points:
-    first, width = layout.first[0], len(layout.labels)
-    if any(layout.labels) and filled_width(first.cells) > width:
-        raise ragged_row(table, first, width)
-    columns = _columns(table, layout, options)
-    between = [row for row in layout.between if not row.is_comment]
-    sizes = [row for row in between if _is_size(row, table)]
-    # A damaged first point must not pass for a title: it goes on to be refused with the rest.
-    damaged = [row for row in between if row not in sizes and _is_damaged(row, layout, columns)]
-    points = _collect(chain(damaged, layout.first, rest), columns, options)
-    if sizes and points.values.size not in map(loose_number, sizes[0].cells):
-        raise InputError(
-            f"{table.at(sizes[0])}: {sizes[0].text} is neither a point nor the number of "
-            f"points, which is {points.values.size}; correct it or delete it"
-        )
-    points = replace(points, remarks=(*(row.text for row in layout.remarks), *points.remarks))
-    if any(layout.labels):
-        return points
-    return _without_numbering(points, layout.sample, options.header)
-
-
-def _columns(table: Table, layout: Layout, options: Options) -> _Columns:
-    labels, sample = layout.labels[:], [row.cells for row in layout.sample]
-    cells = [[row[j] if j < len(row) else "" for row in sample] for j in range(len(labels))]
-    # The other columns are labels, notes or empty.
-    numeric = [j for j, column in enumerate(cells) if any(map(starts_like_number, column))]
-    beside = {
-        j
-        for j in numeric
-        if j + 1 < len(labels)
-        and all(is_known_unit(str(cell)) for cell in cells[j + 1])
-        and (len(str(cells[j + 1][0])) > 1 or re.search("unit|^$", labels[j + 1], re.I))
-    }
-    for j in numeric:
-        unit = str(cells[j + 1][0]) if j in beside else split_measure(cells[j][0])[1]
-        if not is_known_unit(heading(labels[j]).unit):
-            labels[j] = with_unit(labels[j], unit)
-    numbers = {j: np.array([loose_number(cell) for cell in cells[j]]) for j in numeric}
-    chosen = choose_columns(labels, numbers, options, table.at(layout.first[0]))
-    return _Columns(table, labels, *chosen, beside)
-
-
-def _collect(rows: Iterator[Row], columns: _Columns, options: Options) -> Points:
-    table, labels, jx, jv = columns.table, columns.labels, columns.key, columns.value
-    flags = [j for j, label in enumerate(labels) if heading(label).marks_valid_rows]
-    flag = next((j for j in flags if j not in (jx, jv)), None)
-    x: list[Cell] = []
-    values: list[Cell] = []
-    numbers, remarks, notes, invalid = array("q"), [], [], 0
-    last, previous, spacing = None, 0, 0
-    for row in rows:
-        cells, step, previous = row.cells, row.number - previous, row.number
-        if row.is_comment:
-            remarks.append(row.text)
-            continue
-        if cells[0] in _CLOSING and filled_width(cells) == 1:
-            continue
-        ragged, position = columns.is_ragged(cells), columns.cell(cells, jx)
-        if flag is not None and not ragged and _is_false(columns.cell(cells, flag)):
-            invalid += 1
-            continue
-        apart = step > spacing
-        is_odd = ragged or len(cells) <= jv or not is_measure(position)
-        is_odd |= bool(apart and last and row.is_unlabelled < last.is_unlabelled)
-        if is_odd and last and _is_footer([row, *rows], columns, (x[0], last), apart):
-            notes.append(_LEFT_OUT.format(table.at(row)))
-            break
-        if ragged:
-            raise ragged_row(table, row, len(labels))
-        if jx and jv and (label := summary_label(cells[: min(jx, jv)])):
-            raise InputError(
-                f"{table.at(row)}: the row {label!r} looks like a summary, not a point; "
-                "delete it, or start the line with #"
-            )
-        x.append(position)
-        values.append(columns.cell(cells, jv))
-        numbers.append(row.number)
-        last, spacing = row, step if last else 1
-    if flag is not None and invalid:
-        notes.append(f"Rows that {labels[flag]!r} marks as not valid were left out: {invalid:,}.")
-
-    def where(i: int) -> str:
-        return f"{table.place} {numbers[i]}"
-
-    chosen = {"position": (labels[jx], x)} if columns.x is not None else {}
-    chosen["temperature"] = labels[jv], values
-    parsed = parse_columns(chosen, where, options.decimal, table.usual_decimal)
-    points = Points.of(labels, columns.x, jv, parsed, where)
-    return replace(points, remarks=tuple(remarks[:LOOK_AHEAD]), notes=tuple(notes))
-
-
-def _is_footer(tail: list[Row], columns: _Columns, span: tuple[Cell, Row], apart: bool) -> bool:
-    """Whether the table ends before these rows. If not, the first of them is a damaged point.
-
-    `span` has the first position and the last point so far, and `apart` says that blank lines
-    precede the rows. Raises InputError if they are a second block.
-    """
-    (row, *others), j, last = tail, columns.key, span[1]
-    position, place = columns.cell(row.cells, j), columns.table.at(row)
-    for other in others:
-        fits = len(other.cells) > columns.value and not columns.is_ragged(other.cells)
-        if fits and other.shape[: j + 1] == last.shape[: j + 1] and not summary_label(other.cells):
-            start, end, again = map(
-                loose_number, (span[0], columns.cell(last.cells, j), columns.cell(other.cells, j))
-            )
-            if (again - end) * (end - start) < 0 or apart:
-                raise second_block(place)
+    def _is_damaged(self, row: Row, jx: int | None, jv: int, is_named: bool) -> bool:
+        """Whether a row above the first point, and under any header, was meant to be a point."""
+        if _NOT_A_POINT.fullmatch(row.text):
             return False
-    if row.shape[: j + 1] == last.shape[: j + 1] or all(row.shape):
-        if apart or others:
-            raise InputError(
-                f"{place}: from here on the rows do not have the table's {len(columns.labels)} "
-                "cells; delete them if they are a footer or a second block, or else correct them"
+        x, value = row.cell(jv if jx is None else jx), row.cell(jv)
+        if is_named and not self.has_units and x != "":
+            return True
+        if all(map(is_number, re.split(r"[;|\s,]+", row.text.strip(";|,\t ")))):
+            return True  # with another separator than the rest
+        if filled_width(row.cells) > len(self.labels):
+            return is_number(x) and is_number(value)
+        if is_number(x) or (is_number(value) and not str(x).endswith((":", "="))):
+            return True
+        return all(is_missing(c) or starts_like_number(c) for c in (x, value)) and value != ""
+
+    def _collect(self, rows: Iterator[Row], jx: int | None, jv: int, options: Options) -> Points:
+        table, labels = self.table, self.labels
+        key = jv if jx is None else jx  # The column that tells a point from other rows.
+        flags = [j for j, label in enumerate(labels) if heading(label).marks_valid_rows]
+        flag = next((j for j in flags if j not in (jx, jv)), None)
+        x: list[Cell] = []
+        values: list[Cell] = []
+        numbers, remarks, notes, invalid = array("q"), [row.text for row in self.remarks], [], 0
+        last, previous, spacing = None, 0, 0
+        for row in rows:
+            cells, step, previous = row.cells, row.number - previous, row.number
+            if row.is_comment:
+                remarks.append(row.text)
+                continue
+            if cells[0] in _CLOSING and filled_width(cells) == 1:
+                continue
+            ragged, position = self._is_ragged(cells), self._cell(row, key)
+            if flag is not None and not ragged and _is_false(row.cell(flag)):
+                invalid += 1
+                continue
+            apart = step > spacing
+            is_odd = ragged or len(cells) <= jv or not is_measure(position)
+            is_odd |= bool(apart and last and row.is_unlabelled < last.is_unlabelled)
+            if is_odd and last and self._is_footer([row, *rows], key, jv, x[0], last, apart):
+                notes.append(table.left_out(row))
+                break
+            if ragged:
+                raise table.ragged(row, len(labels))
+            if key and jv and (label := summary_label(cells[: min(key, jv)])):
+                raise InputError(
+                    f"{table.at(row)}: the row {label!r} looks like a summary, not a point; "
+                    "delete it, or start the line with #"
+                )
+            x.append(position)
+            values.append(self._cell(row, jv))
+            numbers.append(row.number)
+            last, spacing = row, step if last else 1
+        if flag is not None and invalid:
+            notes.append(
+                f"Rows that {labels[flag]!r} marks as not valid were left out: {invalid:,}."
             )
-        return False
-    if apart or summary_label(row.cells) or str(position).endswith((":", "=")):
-        return True
-    return len(row.shape) != len(last.shape) and not starts_like_number(position)
+        points = Points.in_cells(table, labels, jx, jv, (x, values), numbers, options.decimal)
+        return replace(
+            points, remarks=tuple(remarks[: len(self.remarks) + LOOK_AHEAD]), notes=tuple(notes)
+        )
+
+    def _is_footer(
+        self, tail: list[Row], j: int, jv: int, start: Cell, last: Row, apart: bool
+    ) -> bool:
+        """Whether the table ends before these rows. If not, the first is a damaged point.
+
+        `start` is the first position, `last` the last point so far, and `apart` says that blank
+        lines precede the rows. Raises InputError if they are a second block.
+        """
+        (row, *others), shape, end = tail, last.shape[: j + 1], loose_number(last.cell(j))
+        for other in others:
+            fits = len(other.cells) > jv and not self._is_ragged(other.cells)
+            if fits and other.shape[: j + 1] == shape and not summary_label(other.cells):
+                if apart or (loose_number(other.cell(j)) - end) * (end - loose_number(start)) < 0:
+                    raise second_block(self.table.at(row))
+                return False
+        if row.shape[: j + 1] == shape or all(row.shape):
+            if apart or others:
+                raise InputError(
+                    f"{self.table.at(row)}: from here on the rows do not have the table's "
+                    f"{len(self.labels)} cells; delete them if they are a footer or a second "
+                    "block, or else correct them"
+                )
+            return False
+        if apart or summary_label(row.cells) or str(row.cell(j)).endswith((":", "=")):
+            return True
+        return len(row.shape) != len(last.shape) and not starts_like_number(row.cell(j))
+
+
+def _commonest(counts: Iterable[int]) -> int:
+    return Counter(counts).most_common(1)[0][0]
 
 
 def _is_false(flag: Cell) -> bool:
     return loose_number(flag) == 0 or str(flag).lower() == "false"
 
 
-def _is_size(row: Row, table: Table) -> bool:
-    """Whether a row above the points may give their number, as programs write it."""
-    alone = len(row.cells) == 1 or (table.separator is None and filled_width(row.cells) == 1)
-    whole = re.fullmatch(r"\d{1,9}(\.0)?", str(row.cells[0])) is not None
-    return whole and (alone or (row.is_data and all(row.shape)))
+def _is_numbering(cells: Sequence[Cell], indexed: bool = False) -> bool:
+    """Whether the cells are 0, 1, …, which is the header that pandas writes by default."""
+    numbers = cells[indexed : filled_width(cells)]
+    counts = len(numbers) > 1 and all(cell in (j, str(j)) for j, cell in enumerate(numbers))
+    return counts and not (indexed and cells[0] != "")
 
 
-def _is_damaged(row: Row, layout: Layout, columns: _Columns) -> bool:
-    """Whether a row above the first point, and under any header, was meant to be a point."""
-    if _NOT_A_POINT.fullmatch(row.text):
+def _has_number(row: Row) -> bool:
+    return any(map(starts_like_number, row.cells)) or all(map(is_missing, row.cells))
+
+
+def _first_point(table: Table, rows: list[Row]) -> int:
+    """Its index. "Run 3 of 12", "Samples 6 6" and a solver's line of sizes hold numbers too."""
+    data = [i for i, row in enumerate(rows) if row.is_data]
+    if not data:
+        raise _no_points(table, rows)
+    unlabelled = [i for i in data if rows[i].is_unlabelled]
+    if not unlabelled:
+        return data[0]
+    start = unlabelled[0]
+    last = rows[data[-1]]
+    if not last.is_unlabelled and any(rows[i].shape == last.shape for i in data if i < start):
+        return data[0]  # The points have labels, and a few of those start with a digit.
+    shape = rows[unlabelled[-1]].shape[1:]
+    # A labelled row that is laid out like the points, and next to them, is a damaged point.
+    while start and rows[start - 1].is_data and rows[start - 1].shape[1:] == shape:
+        start -= 1
+    return start + _gives_size(rows[start], rows[start + 1 :])
+
+
+def _gives_size(row: Row, below: list[Row]) -> bool:
+    """Whether the row is unlike the rows below it, and holds their number."""
+    alike = len(list(takewhile(lambda other: other.shape == below[0].shape, below)))
+    sizes = [int(cell) for cell in map(str, row.cells) if cell.isdecimal()]
+    if min(alike, len(sizes)) < 2 or len(row.cells) == len(below[0].cells) or not all(row.shape):
         return False
-    cells = row.cells
-    x, value = (cells[j] if j < len(cells) else "" for j in (columns.key, columns.value))
-    if any(layout.labels) and not layout.has_units and x != "":
-        return True
-    if all(map(is_number, re.split(r"[;|\s]+|,\s", " ".join(map(str, cells)).strip()))):
-        return True  # with another separator than the rest
-    if "," in str(x) and all(map(is_number, str(x).split(","))):
-        return True
-    if filled_width(cells) > len(columns.labels):
-        return is_number(x) and is_number(value)
-    if is_number(x) or (is_number(value) and not str(x).endswith((":", "="))):
-        return True
-    return all(is_missing(cell) or starts_like_number(cell) for cell in (x, value)) and value != ""
+    seen_in_part = alike == len(below) >= LOOK_AHEAD - 1
+    return below[0].is_data and (alike in sizes or (seen_in_part and max(sizes) > alike))
 
 
-def _without_numbering(points: Points, sample: list[Row], is_header: bool | None) -> Points:
+def _no_points(table: Table, rows: list[Row]) -> InputError:
+    if not rows:
+        return InputError(f"{table.name}: the file is empty")
+    for row in rows:
+        is_title = filled_width(row.cells) < filled_width(rows[-1].cells)
+        if not (is_title or row.is_comment) and any(map(starts_like_number, row.cells[:2])):
+            found = ", ".join(repr(cell) for cell in row.cells[:4])
+            return InputError(
+                f"{table.at(row)}: found {found}, but each row needs two plain "
+                "numbers: a position and a temperature"
+            )
+    return InputError(
+        f"{table.at(rows[-1])}: the file ends with no row of numbers; "
+        "each row needs a position and a temperature"
+    )
+
+
+def _units_above(rows: list[Row], width: int, aligned: bool) -> list[str]:
+    """The nearest row of units. A label, as in "Y_Unit_Label, mm, Deg C", may start it."""
+    for row in reversed(rows):
+        label, *units = map(str, row.cells)
+        if aligned and UNITS_LABEL.fullmatch(label) and 2 < filled_width(row.cells) <= width:
+            return ["", *units]
+        for cells in filter(are_units, _ways_to_split(row, width, aligned, False)):
+            filled = list(filter(None, cells))
+            # "Diameter, mm" is a title.
+            is_title = len(filled) == 2 and not is_unit(filled[0]) and "(" not in filled[0]
+            if any(map(is_known_unit, filled)) and not is_title:
+                return cells
+    return []
+
+
+def _ways_to_split(row: Row, width: int, aligned: bool, indexed: bool) -> list[list[str]]:
+    """The row as one text for each column. Programs space a header as they please."""
+    cells = [str(cell) for cell in row.cells]
+    if mark := COMMENT.match(cells[0]):  # as numpy.savetxt writes a header
+        cells[0] = cells[0][mark.end() :]
+    text = row.text[key.end() :] if (key := _KEY.match(row.text)) else row.text
+    is_separated = aligned and len(cells) > 1 and not (key and re.search('[:="]', cells[0]))
+    ways = [cells] if is_separated else split_names(text)
+    # R gives the row names no heading.
+    ways = [["", *way] if indexed and len(way) == width - 1 else way for way in ways]
+    if is_separated:
+        return ways if len(ways[0]) >= width or not mark else []
+    return [way for way in ways if len(way) == width]
+
+
+def _listed_names(above: list[Row], width: int) -> list[str]:
+    """Names that have a line each: "Column 1: x", or in quotes after "VARIABLES ="."""
+    texts = [row.text for row in above]
+    numbered = {int(m[1]): m[2] for m in map(_NUMBERED.fullmatch, texts) if m}
+    if len(numbered) == width:
+        return [numbered[j] for j in sorted(numbered)]
+    listed = re.search(r'variables\s*=((?:[\s,]*"[^"\n]*")+)', "\n".join(texts), re.I)
+    names = re.findall(r'"([^"]*)"', listed[1]) if listed else []
+    return names if len(names) == width else []
+
+
+def without_numbering(points: Points, sample: list[Row], is_header: bool | None) -> Points:
     """Without a first row of numbers that is a header: pandas' 0,1, or the table's size."""
     first, x, values = sample[0].cells[: filled_width(sample[0].cells)], points.x, points.values
     if is_header is None and values.size > 2:
-        numbering = is_numbering(sample[0]) or (
+        numbering = _is_numbering(first) or (
             x is None and values[0] == 0 and "." not in sample[0].line
         )
         size = list(map(loose_number, first)) in ([values.size - 1, len(first)], [values.size - 1])
@@ -307,72 +377,3 @@ def _without_numbering(points: Points, sample: list[Row], is_header: bool | None
     if not is_header:
         return points
     return points.taken(np.arange(1, values.size), "The first row of numbers was read as a header.")
-
-
-# One column of temperatures.
-
-
-def _has_decimal_commas(table: Table, layout: Layout, options: Options) -> bool:
-    """Whether "22,4" and "24,1" are one number each. Raises InputError if they may be."""
-    pairs = [[split_measure(c)[0] for c in row.cells if is_measure(c)] for row in layout.sample]
-    texts = [",".join(map(str, pair)) for pair in pairs]
-    if not all(re.fullmatch(r"[-+−]?\d+,\d+([eE][-+]?\d+)?", text) for text in texts):
-        return False
-    named = any(heading(label).position_rank for label in layout.labels)
-    is_set_off = re.search(r'"|\d, ', layout.first[0].line)
-    if named or is_set_off or options.x_column or (any(layout.labels) and len(pairs) < 3):
-        return False
-    if options.decimal:
-        return options.decimal == ","
-    # Positions start from 0, or are round, or go with temperatures of two digits in good order.
-    x, values = np.array([list(map(loose_number, pair)) for pair in pairs]).T
-    is_round = 0 in (x.min(), x.max()) or (not (x % 5).any() and values.any())
-    is_orderly = is_monotonic(x) and (np.unique(np.diff(x)).size < 2 or is_monotonic(values))
-    may_be_points = is_round or (is_orderly and values.min() >= 10)
-    may_be_points &= not any(re.search(r",0\d|[eE]", text) for text in texts)
-    title = [row.cells for row in layout.remarks[-1:] if not any(layout.labels)]
-    one_heading = any(len(cells) == 1 and heading(str(cells[0])).is_temperature for cells in title)
-    if may_be_points and not one_heading:
-        return False
-    if one_heading and options.length and not may_be_points:
-        return True
-    raise InputError(
-        f"{table.at(layout.first[0])}: these look like single numbers with decimal commas, and no "
-        "positions; if they are evenly spaced temperatures give --decimal , and --length, or if "
-        "each row is a position and a temperature give --decimal . (`decimal` in a spec)"
-    )
-
-
-def _column_points(table: Table, rows: list[Row], options: Options) -> Points:
-    """A value's place is its position, so no row may be left out."""
-    texts = [" ".join(map(str, row.cells)).strip() for row in rows]
-    rows = [row._replace(cells=[text]) for row, text in zip(rows, texts, strict=True)]
-    numbered = [i for i, text in enumerate(texts) if is_measure(text)] or [len(rows) - 1]
-    start, stop = numbered[0], numbered[-1] + 1
-    while start and _NO_READING.fullmatch(texts[start - 1]) and not rows[start - 1].is_comment:
-        start -= 1
-    spacing = min(np.diff([row.number for row in rows[start:stop]]), default=1)
-    gaps = [i for i in range(start + 1, len(rows)) if rows[i].number > rows[i - 1].number + spacing]
-    notes: tuple[str, ...] = ()
-    if stop in gaps or (texts[stop:] and summary_label(texts[stop].split()[:1])):
-        notes, rows = (_LEFT_OUT.format(table.at(rows[stop])),), rows[:stop]
-
-    above = [row.text for row in rows[:start]]
-    before, label = ["", "", *above][-2:]
-    label = with_unit(before, label) if are_units([label]) else label
-    label = with_unit(label, before if scale_of(before) else split_measure(texts[start])[1])
-    choose_columns([label], {}, options, table.at(rows[start]))
-    if gaps and gaps[0] < stop:
-        raise InputError(
-            f"{table.at(rows[gaps[0]])}: a blank line comes before it, where a temperature may be "
-            "missing or a second block may start; fill it in or delete it"
-        )
-    kept = [row for row in rows[start:] if not row.is_comment]
-
-    def where(i: int) -> str:
-        return table.at(kept[i])
-
-    values = [row.cells[0] for row in kept]
-    parsed = parse_columns({"temperature": (label, values)}, where, options.decimal, ".")
-    points = replace(Points.of([label], None, 0, parsed, where), remarks=tuple(above), notes=notes)
-    return _without_numbering(points, kept[:LOOK_AHEAD], options.header)
