@@ -26,8 +26,11 @@ def sync(path: Path) -> None:
 
 def sync_all(paths: Iterable[Path]) -> None:
     """Syncs that overlap share the disk's flushes, which makes a busy disk ten times quicker."""
-    with ThreadPoolExecutor(max_workers=16) as threads:
-        list(threads.map(sync, paths))
+    paths, count = list(paths), 16
+    # Each thread gets a share, since a call for each path would cost more than its sync.
+    with ThreadPoolExecutor(count) as threads:
+        shares = (paths[start::count] for start in range(min(count, len(paths))))
+        list(threads.map(lambda share: [*map(sync, share)], shares))
 
 
 @contextmanager

@@ -104,7 +104,8 @@ class Checkout:
         axes = dict(load_spec(spec).axes)
         s = np.linspace(axes["s"][0], axes["s"][-1], 10 * len(axes["s"])).tolist()
         larger = spec | {"axes": axes | {"s": s}, "audit": 0}
-        with stand_in(spec["name"], self._folder, self._environment) as (address, group_seconds):
+        (path := self._folder / f"{spec['name']}.json").write_text(json.dumps(spec))
+        with stand_in(path, self._environment) as (address, group_seconds):
             run = self.submit(larger, 1, "--scheduler", address)
         blocks = Path(run.output["cube"]).parents[1] / "jobs" / run.output["job"] / "blocks"
         groups = len(s) * len(axes["r_prime"]) * len(axes["tau"])

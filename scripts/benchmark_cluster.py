@@ -4,7 +4,7 @@ It is a real Dask scheduler and one worker with 500 threads, which loads this fi
 worker would compute a block, the stand-in sleeps for as long as that takes, and returns the stored
 values of another s. Packing, checking and encoding are real.
 
-Run as a script, it computes and stores those values: `benchmark_cluster.py EXAMPLE FILE`.
+Run as a script, it computes and stores those values: `benchmark_cluster.py SPEC FILE`.
 """
 
 import json
@@ -23,13 +23,13 @@ CORES = 500
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-def record(example: str, path: Path) -> None:
-    """Store the blocks of the example's middle s, and print the CPU seconds of their mean."""
+def record(source: str, path: Path) -> None:
+    """Store the blocks of the sweep's middle s, and print the CPU seconds of their mean."""
     from flatheat.numerics.blocks import Block
     from flatheat.numerics.engine import compute_block, warm_up
     from flatheat.service import load_spec
 
-    spec = load_spec(f"example:{example}")
+    spec = load_spec(source)
     s_values, durations, starts, *orders = dict(spec.axes).values()
     warm_up()
     start, stored = time.process_time(), {}
@@ -56,10 +56,10 @@ def dask_setup(worker: Any) -> None:
 
 
 @contextmanager
-def stand_in(example: str, folder: Path, env: Mapping[str, str]) -> Iterator[tuple[str, float]]:
+def stand_in(spec: Path, env: Mapping[str, str]) -> Iterator[tuple[str, float]]:
     """The scheduler's address, and the CPU seconds that a real worker takes for each group."""
-    stored, scheduler_file = folder / f"{example}.pickle", folder / f"{example}-scheduler.json"
-    seconds = float(subprocess.check_output([sys.executable, __file__, example, stored], env=env))
+    stored, scheduler_file = spec.with_suffix(".pickle"), spec.with_suffix(".scheduler")
+    seconds = float(subprocess.check_output([sys.executable, __file__, spec, stored], env=env))
     shared = ["--scheduler-file", str(scheduler_file), *_LOOPBACK]
     commands = [
         ["scheduler", "--port", "0"],

@@ -47,11 +47,6 @@ def stand_in(_shared_cluster):
 
 
 @pytest.fixture
-def cluster(stand_in):
-    return stand_in
-
-
-@pytest.fixture
 def client(_shared_cluster, stand_in):
     """A caller's own Dask client, shared between tests to save starting workers."""
     return _shared_cluster[1]

@@ -3,17 +3,15 @@
 import sys
 from contextlib import nullcontext
 from dataclasses import asdict
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from flatheat.basics.errors import RequestError
-from flatheat.store.job import Job, Phase
+from flatheat.store.job import Job
 from flatheat.workers.children import head_start
 
-from ..jobs.interface import Progress
 from .options import Detach, JobName, Json, Scheduler, Server, Store, Token, Workers, connect
 from .printing import count, duration, print_facts, print_job, print_json, size
 from .progress import progress_display
@@ -52,8 +50,7 @@ def submit(
         service = connect(store, server, token)
         if report:
             make_folder(report)
-        with progress_display() as show:
-            progress = _loading_report(show) if report and not server else show
+        with progress_display() as progress:
             job = service.submit(loaded, detach=detach, progress=progress, **cluster)
     if not as_json:
         print_job(job)
@@ -103,17 +100,6 @@ def example(
     else:
         text = examples.text(name)
         print_json(tomllib.loads(text)) if as_json else print(text, end="")
-
-
-def _loading_report(show: Progress) -> Progress:
-    """Import the report's libraries, which takes seconds, while the workers compile."""
-
-    def progress(job: Job) -> None:
-        show(job)
-        if job.phase == Phase.COMPILING:
-            import_module("flatheat.service.report")
-
-    return progress
 
 
 def _cluster(workers: int | None, scheduler: str | None, server: str | None) -> dict[str, Any]:

@@ -116,12 +116,6 @@ class Bench:
                         member.kill()
             process.communicate()
 
-    def switch(self, name, on=True):
-        self.stand_in.switch(name, on)
-
-    def log(self, name):
-        return self.stand_in.log(name)
-
     def hold(self):
         self.stand_in.behave(held_from=1.7)
 
@@ -130,7 +124,7 @@ class Bench:
 
     def held(self):
         """The process ids of the workers that have started a block with s = 1.7."""
-        return [entry["pid"] for entry in self.log("started") if entry["block"][0] == 1.7]
+        return [entry["pid"] for entry in self.stand_in.log("started") if entry["block"][0] == 1.7]
 
     def until_held(self, name="rod"):
         """Wait until all that is not held is committed, and return the job."""

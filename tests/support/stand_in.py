@@ -80,11 +80,6 @@ class StandIn:
         with replacing(self._settings) as draft:
             draft.write_text(json.dumps(asdict(replace(self.behaviour, **changes))))
 
-    def switch(self, name, on=True):
-        """The earlier way to steer the workers."""
-        faults = {"raise": Fault.CRASH, "plant": Fault.WRONG_ESTIMATE, "exceed": Fault.LOW_BOUND}
-        self.behave(**{"real": on} if name == "real" else {"fault": faults[name] if on else None})
-
     def reset(self):
         for path in self.folder.iterdir():
             path.unlink()

@@ -7,6 +7,7 @@ import xarray as xr
 from aiohttp import ClientResponseError
 from bench import CELLS, assert_labelled, invoke, spec
 from pandas.testing import assert_frame_equal
+from stand_in import Fault
 
 from flatheat.service import RemoteService, ServerError, limits
 from flatheat.service.errors import NotDoneError
@@ -133,11 +134,11 @@ def test_a_deleted_cube_never_reads_as_values(served):
 
 
 def test_a_withdrawn_cube_never_reads_as_values(served):
-    served.switch("plant")
+    served.stand_in.behave(fault=Fault.WRONG_ESTIMATE)
     try:
         job = served.remote.submit(spec("planted", s=1.9, audit=0))
     finally:
-        served.switch("plant", on=False)
+        served.stand_in.behave(fault=None)
     opened, checked = xr.open_zarr(job.cube, chunks=None), served.remote.open(job)
     found = served.remote.verify(job, cells=1, seed=7)
     assert (found.passed, found.audit.seed, found.faults) == (False, 7, ())

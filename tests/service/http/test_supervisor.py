@@ -1,6 +1,7 @@
 import psutil
 from bench import (
     CELLS,
+    FLATHEAT,
     HELD_CELLS,
     alive,
     assert_labelled,
@@ -41,3 +42,14 @@ def test_a_job_survives_the_death_of_its_coordinator_and_of_the_server(bench):
 
     server.terminate()
     assert server.communicate(timeout=60) == ("", "") and server.returncode == 0
+
+
+def test_a_client_whose_server_dies_is_told_its_jobs_id(bench):
+    bench.hold()
+    server, url = bench.serve()
+    waiting = bench.popen([*FLATHEAT, "submit", bench.write(spec()), "--server", url, "--json"])
+    job = bench.until_held()
+    server.kill()
+    document, message = bench.finish(waiting, 1)
+    assert document["job"] == job.id and "cannot reach the server" in document["error"]
+    assert f"job {job.id} is kept" in message
