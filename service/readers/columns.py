@@ -171,12 +171,9 @@ def _proposed(
     if not (x or rest[0].name.is_time or unsure):
         x = rest.pop(0)
     if x and not value:
-        last = rest[0]
-        if len(columns) == 2:
-            is_value = last.index > x.index or last.name.label or not x.name.label
-        else:  # A column to the left of x is more likely a label.
-            is_value = last.index > x.index or elsewhere
-        value = last if is_value else None
+        # A column to the left of x, in a wider table, is more likely a label.
+        only_other = len(columns) == 2 and (rest[0].name.label or not x.name.label)
+        value = rest[0] if rest[0].index > x.index or only_other or elsewhere else None
     return x, value
 
 

@@ -36,10 +36,11 @@ _COUNTERS = {"", "i", "n", "unnamed 0"}
 _DIMENSIONLESS = re.compile(r"[(\[] ?[-–1] ?[)\]]|\*")
 _PLACE = re.compile(
     r"(?P<axis>\b[xyz] ?= ?)?(?<![\d.,])(?<!_0_)"
-    r"(?P<number>(?:(?<!\w)[-−])?(?:\d+(?:[.,]\d+)?|(?<!\w)\.\d+)(?:e-?\d+)?)"
+    r"(?P<number>(?<!\w)(?:\d+[ -])?\d+[/⁄]\d+"
+    r"|(?:(?<!\w)[-−])?(?:\d+(?:[.,]\d+)?|(?<!\w)\.\d+)(?:e-?\d+)?)"
     r"(?:[ _]?[(\[]?(?P<unit>[^\W\d_]+|\")(?<!\bin(?= [°\w])))?"
 )
-"""A number with its unit, or after "x ="."""
+"""A number with its unit, or after "x =". A fraction is taken whole, to be refused."""
 
 _BRACKETS = re.compile(r"[(\[{<]\s*([^()\[\]{}<>]*?)\s*[)\]}>]")
 _ARGUMENTS = re.compile(r".*=.*|[xt\d., -]*")
@@ -245,8 +246,8 @@ def split_names(text: str) -> list[list[str]]:
     return [[name.strip(' ",;|') for name in way] for way in ways]
 
 
-def are_names(names: list[str]) -> bool:
-    """Whether these cells could be a header, and are no title or setting."""
+def are_names(names: list[str], *, spaced: bool) -> bool:
+    """Whether these could be a header, and are no title. `spaced`: only blanks part them."""
     filled = [name for name in names if name]
     if not filled or any(map(is_number, filled)) or all(map(is_missing, filled)):
         return False
@@ -257,7 +258,8 @@ def are_names(names: list[str]) -> bool:
         return False
     # "Temperature profile" is a title, not a temperature and then a position.
     first = heading(names[0])
-    is_title = first.temperature_rank and not first.unit and words & _TITLE_WORDS
+    is_phrase = spaced or any(" " in name for name in filled)
+    is_title = is_phrase and first.temperature_rank and not first.unit and words & _TITLE_WORDS
     return roles_named(names) == 2 or not is_title
 
 

@@ -158,10 +158,10 @@ def ascending(points: Points, x: Floats, name: str, sort: bool) -> tuple[Points,
     order = order[np.r_[True, (np.diff(x[order]) != 0) | (np.diff(values[order]) != 0)]]
     x = x[order]
     steps = np.sign(np.diff(x))
-    if note and (jump := np.flatnonzero(steps == 0)).size:
+    if (note or points.in_no_order) and (jump := np.flatnonzero(steps == 0)).size:
         raise InputError(
-            f"{where(order[jump[0] + 1])}: a second temperature at x = {x[jump[0]]:.12g}, in rows "
-            "that are in no order; keep one profile, or put the rows in order for a jump"
+            f"{where(order[jump[0] + 1])}: a second temperature at x = {x[jump[0]]:.12g}, among "
+            "points that are in no order; keep one of them, or list the points in order for a jump"
         )
     direction = 1 if steps.sum() >= 0 else -1
     if (back := np.flatnonzero(steps == -direction)).size:
@@ -215,13 +215,11 @@ def without_dead_sensors(points: Points, scale: str | None) -> Points:
     gap = ordered[k + 1] - ordered[k]
     for odd in (values > ordered[k], values <= ordered[k]) if gap else ():
         others, i = values[~odd], int(np.argmax(odd))
-        # Without a unit, small numbers may be a scaled state, which can have any shape.
-        in_degrees = scale or (others.size > 1 and np.median(others) >= _SLOPE)
         is_code = re.fullmatch(r"(-99|999)9*(\.9+)?", f"{values[i]:.12g}") is not None
         if is_code or (values[i] == coldest and np.ptp(others)):
-            is_dead = gap > np.ptp(others) and (in_degrees or np.unique(others).size > 2)
+            is_dead = bool(gap > np.ptp(others))
         else:
-            is_dead = in_degrees and _is_impossible(values, odd, gap, scale)
+            is_dead = _is_impossible(values, odd, gap, scale)
         if is_dead and np.ptp(values[odd]) < gap / _FAR:
             span = f"{others.min():g} to {others.max():g}"
             raise refusal(i, f"far outside the other temperatures ({span})")
@@ -237,6 +235,8 @@ def _is_impossible(values: Floats, odd: NDArray[np.bool_], gap: float, scale: st
     value, spread = values[i], np.ptp(others)
     coldest = _ABSOLUTE_ZERO["°F" if scale in FAHRENHEIT_SIZED else "°C"]
     is_far = bool(gap > (_FAR if value > others.max() else _FAR_BELOW) * spread)
+    if not scale and (others.size < 2 or np.median(others) < _SLOPE):
+        return False  # It may be a scaled state, which can have any shape.
     if not coldest <= np.median(others) < _HOTTEST:
         return False
     if not coldest <= value < _HOTTEST:

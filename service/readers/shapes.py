@@ -116,7 +116,7 @@ def _column_points(table: Table, rows: list[Row], options: Options) -> Points:
     while start and _NO_READING.fullmatch(texts[start - 1]) and not rows[start - 1].is_comment:
         start -= 1
     spacing = min(np.diff([row.number for row in rows[start:stop]]), default=1)
-    gaps = [i for i in range(start + 1, len(rows)) if rows[i].number > rows[i - 1].number + spacing]
+    gaps = [i for i in range(1, len(rows)) if rows[i].number > rows[i - 1].number + spacing]
     notes: tuple[str, ...] = ()
     if stop in gaps or (texts[stop:] and summary_label(texts[stop].split()[:1])):
         notes, rows = (table.left_out(rows[stop]),), rows[:stop]
@@ -126,7 +126,9 @@ def _column_points(table: Table, rows: list[Row], options: Options) -> Points:
     label = with_unit(before, label) if are_units([label]) else label
     label = with_unit(label, before if scale_of(before) else split_measure(texts[start])[1])
     choose_columns([label], {}, options, table.at(rows[start]))
-    if gaps and gaps[0] < stop:
+    # A blank line may follow a title, but under a heading it is an empty cell.
+    first = start + (not heading(label).is_bare_temperature)
+    if gaps := [i for i in gaps if first <= i < stop]:
         raise InputError(
             f"{table.at(rows[gaps[0]])}: a blank line comes before it, where a temperature may be "
             "missing or a second block may start; fill it in or delete it"

@@ -54,6 +54,8 @@ class PointRows:
         """The rows from the first point on, as far as they were looked at."""
         numbered = takewhile(_has_number, (row for row in self.first if not row.is_comment))
         points = [row for row in numbered if row.is_data]
+        if points[1:] and summary_label(points[-1].cells[:1]):
+            points.pop()
         usual = _commonest(len(row.cells) for row in points)
         self.sample = [row for row in points if len(row.cells) >= usual]
         """The whole points among those."""
@@ -91,7 +93,8 @@ class PointRows:
                 del rows[i]
                 found, self.between = None, []  # What stands under the units is a remark.
                 continue
-            ways = list(filter(are_names, ways))
+            spaced = not aligned or len(row.cells) == 1
+            ways = [way for way in ways if are_names(way, spaced=spaced)]
             if known := list(filter(roles_named, ways)):
                 found = i, max(known, key=roles_named)
                 break

@@ -127,6 +127,8 @@ def test_a_name_that_settles_it_is_believed(read, header, row):
         ("", "{node} {T}", "numbers the rows"),
         ("", "100{n} {T}", "numbers the rows"),
         ("Position no.,T", "{n},{T}", "numbers the rows"),
+        ("Temp (°C),Run", "{T},{n}", "numbers the rows"),
+        ("Temp,Run", "{T},{n}", "numbers the rows"),
         ("T1,T2", "{near},{T}", "holds temperatures"),
         ("Temperature (°C),Ambient (°C)", "{T},{cjc}", "holds temperatures"),
         ("Probe A,Probe B", "{near},{T}", "second probe"),
@@ -217,6 +219,8 @@ def test_a_dead_sensor_is_no_temperature(read, unit, code):
         ("T", [22, -9999, 28, -999, 47, 58]),
         ("T", [-327.68, 24, 28, 37, 47, 58]),
         ("T (°C)", [22, 24, 28, 37, 47, -200]),
+        ("T", [22, *[-9999] * 5]),
+        ("T", [0, 0, 0, -9999, 1, 1]),
         ("T", [0, 0.1, 0.2, 1e30, 0.7, 1]),
         ("T (K)", [295, 297, 0, 310, 320, 331]),
         ("T (°C)", [320, 450, 610, 780, 900, 9999]),
@@ -282,6 +286,7 @@ def test_units_above_the_names(read, header, row):
         ("NODE X TEMP\n{rows}\n\nMAXIMUM ABSOLUTE VALUES\nNODE 6 6\nVALUE 180 58.3", "{n} {x} {T}"),
         ("Node x T\n{rows}\n\nMinimum 0. 22.4\nAt Node 1 1\nTotal 540. 217.5", "{n} {x} {T}"),
         ("x,y,T\n{rows}\n[Faces]\n0,1\n1,2", "{x},0,{T}"),
+        ("id,x,Rod temp,CJC (°C)\n{rows}\n\nTotal,540,217.5,143.1", "p,{x},{T},{cjc}"),
         ("x;T\n{rows}\nEND", "{x};{comma}"),
     ],
 )
@@ -353,6 +358,22 @@ def test_a_loggers_row_is_a_profile(read, text, metres, fahrenheit):
     assert profile.unread_unit is None
 
 
+@pytest.mark.parametrize(
+    ("places", "message"),
+    [
+        ("0 in,1/2 in,3/4 in", "'1/2 in' is not a number"),
+        ("0 in,1 1/2 in,3 in", "'1 1/2 in' is not a number"),
+        ("0 in,½ in,3 in", "in' is not a number"),
+        ("0 mm,30 mm,30 mm", "a second temperature at x = 30"),
+        ("0 mm,3 cm,70 mm", "not in its column's unit"),
+        ("0 mm (°C),30 mm (°F),70 mm (°C)", "not in one unit of temperature"),
+    ],
+)
+def test_a_loggers_doubtful_places_are_refused(read, places, message):
+    with pytest.raises(InputError, match=message):
+        read(f"Time,{places}\n90,22.4,24.1,28.6", "")
+
+
 def test_one_of_a_loggers_rows_is_chosen(read):
     log = across("{x} mm") + f"\n0{',21.0' * 6}" * 300 + f"\n90,{READING}\n180{',NaN' * 6}"
     for row in (301, "301", -2, np.int64(301)):
@@ -396,6 +417,7 @@ def test_lengths_in_a_title_make_no_logger(read, header, row, options):
         ("Line 1", '"{comma}"', False),
         ("Line 1;", "{comma};", False),
         ("T\n", "{T}\n", False),
+        ("Temperature along the rod\n", "{T}", False),
         ("Line 1\n{rows}\nMax: 58.3", "{T}", False),
     ],
 )
@@ -411,6 +433,7 @@ def test_one_column_is_spaced_over_the_length(read, header, row, fahrenheit):
     ("text", "message"),
     [
         ("T\n22.4\n24.1\n\n36.9\n47.2", "line 5: a blank line"),
+        ("T (°C)\n\n24.1\n36.9", "line 3: a blank line"),
         ("T\nNaN\n24.1\n36.9", "line 2: the temperature is missing"),
         ("T\n#DIV/0!\n24.1\n36.9", "line 2: the temperature '#DIV/0!' is not a number"),
         ("T\nca. 22.4\n24.1\n36.9", "line 2: the temperature 'ca. 22.4' is not a number"),
