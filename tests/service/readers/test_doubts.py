@@ -286,7 +286,6 @@ def test_units_above_the_names(read, header, row):
         ("NODE X TEMP\n{rows}\n\nMAXIMUM ABSOLUTE VALUES\nNODE 6 6\nVALUE 180 58.3", "{n} {x} {T}"),
         ("Node x T\n{rows}\n\nMinimum 0. 22.4\nAt Node 1 1\nTotal 540. 217.5", "{n} {x} {T}"),
         ("x,y,T\n{rows}\n[Faces]\n0,1\n1,2", "{x},0,{T}"),
-        ("id,x,Rod temp,CJC (°C)\n{rows}\n\nTotal,540,217.5,143.1", "p,{x},{T},{cjc}"),
         ("x;T\n{rows}\nEND", "{x};{comma}"),
     ],
 )
@@ -321,6 +320,11 @@ def test_a_second_block_is_named(read, text, row, line):
 def test_a_damaged_last_point_is_no_footer(read, last):
     with pytest.raises(InputError, match=r"line [89]"):
         read("x,T\n{rows}\n" + last)
+
+
+def test_a_row_of_totals_is_named_and_casts_no_doubt_on_the_columns(read):
+    with pytest.raises(InputError, match="line 8: the row 'Total' looks like a summary"):
+        read("id,x,Rod temp,CJC (°C)\n{rows}\nTotal,540,217.5,143.1", "p,{x},{T},{cjc}")
 
 
 def across(cell, separator=",", first="Time (s)", x=X):
