@@ -169,15 +169,18 @@ def _choice(source: Source, at: Slab) -> Choice:
 def _remedy(source: Source, at: Slab, state: InitialState, size: float) -> str:
     """What would lower a cell's error, from its three Δ and the expected course of Δ₁."""
     cell = _choice(source, at).cell
-    terms = np.array([source.read(f"delta_{j}", at).item() for j in (1, 2, 3)])
+    names = "theta_error", "delta_1", "delta_2", "delta_3"
+    error, *terms = (source.read(name, at).item() for name in names)
+    large = [symbol for symbol, term in zip(SYMBOLS, terms, strict=True) if term >= error / 4]
+    # Until Δ₁ has fallen, its hump inflates the other two. And those cancel each other where the
+    # modes past n̄ would need a higher k̄, so the larger of them need not be the one that matters.
+    if terms[0] <= size and large and SYMBOLS[0] not in large:
+        shorter = SYMBOLS[1] in large and cell.r_prime >= cell.tau
+        return f"raise {' and '.join(large)}" + ", or make R' shorter than τ" * shorter
     block = Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
     level = TOLERANCES[0] * size
-    # Until Δ₁ has fallen, its hump inflates the other two as well.
-    axis = int(np.nan_to_num(terms, nan=-1).argmax()) if terms[0] <= size else 0
-    if axis == 1 and cell.r_prime >= cell.tau:
-        return "raise k̄, or make R' shorter than τ"
-    if axis or settling_order(state, block, level) <= cell.i_bar:
-        return f"raise {SYMBOLS[axis]}"
+    if settling_order(state, block, level) <= cell.i_bar:
+        return "raise ī" if large else "raise the orders"
     for s in cell.s, *_TRIAL_S:
         if (needed := settling_order(state, replace(block, s=s), level)) <= _PRACTICAL_ORDER:
             order = f"about {10 * ceil(needed / 10)}"

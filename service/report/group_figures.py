@@ -224,7 +224,7 @@ def _intervals(study: Study, group: JudgedGroup, axis: int, names: list[str]) ->
         subject, style = _CURVES[f"{name}_error"]
         axes.vlines(orders + shift * np.ptp(orders), low, high, label=subject, **style)
     axes.axhline(0, color=d.GREY, linewidth=0.6)
-    axes.set_ylim(-3, 3)
+    axes.set_ylim(np.clip(axes.get_ylim(), -3, 3))
     d.legend(axes)
     return axes
 

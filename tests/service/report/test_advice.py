@@ -60,6 +60,12 @@ def test_a_tolerance_that_is_not_reached_names_the_order_to_raise(short, order):
     assert terms_answer(study_cube(cube))[-1][2].startswith(f"not reached; raise {order}")
 
 
+def test_two_terms_that_cancel_do_not_hide_the_order_that_limits():
+    cube = cube_of(engine, i_bar=55, k_bar=25, n_bar=1)
+    assert cube.delta_2.item() > 10 * cube.delta_1.item() > 5 * cube.theta_error.item()
+    assert study_cube(cube).advice.to_go_further == "raise ī"
+
+
 def test_a_rough_best_cell_is_not_simply_recommended():
     assert record_of(cube_of(k_bar=8))["summary"][1].startswith("No cell reaches 1e-4; raise k̄.")
 
