@@ -55,16 +55,23 @@ def _is_taken(
     name: str, system: "AbstractFileSystem", path: str, is_folder: bool, overwrite: bool
 ) -> bool:
     """Whether there is something to replace. What may not be replaced is an error."""
-    system.invalidate_cache()
-    if not system.exists(path):
+    if not (kind := _kind(system, path)):
         return False
     if not overwrite:
         raise RequestError(f"{name} exists; give --overwrite (overwrite=True) to replace it")
-    if system.isdir(path):
+    if kind == "directory" or system.isdir(path):  # On S3 a name can be both.
         is_zarr = any(system.exists(f"{path}/{sign}") for sign in _SIGNS_OF_ZARR)
         if not is_folder or (not is_zarr and system.ls(path)):
             raise RequestError(f"{name} is a folder of other files; choose another name")
     return True
+
+
+def _kind(system: "AbstractFileSystem", path: str) -> str | None:
+    """What is there, if anything. fsspec's `exists` would take a failure to answer for a no."""
+    system.invalidate_cache()
+    with suppress(FileNotFoundError):
+        return system.info(path)["type"]
+    return None
 
 
 def _hidden_name() -> str:
@@ -78,7 +85,6 @@ def _renamed(dest: Path, is_folder: bool, overwrite: bool) -> Iterator[Path]:
     def check() -> None:
         _is_taken(str(dest), LocalFileSystem(), str(dest), is_folder, overwrite)
 
-    check()
     hidden = dest.with_name(_hidden_name())
     new, old = hidden / "new", hidden / "old"
     try:
@@ -88,6 +94,7 @@ def _renamed(dest: Path, is_folder: bool, overwrite: bool) -> Iterator[Path]:
     is_needed = False
     try:
         with _writing(str(dest)):
+            check()
             yield new
             sync(new)
             check()  # Something may have come meanwhile.
@@ -185,8 +192,8 @@ class _Upload:
 
     def _close(self) -> None:
         """Delete the file by which a reader opens it."""
-        self._system.invalidate_cache()
-        self._delete(self._path if self._system.isfile(self._path) else f"{self._path}/{_ROOT}")
+        is_file = _kind(self._system, self._path) == "file"
+        self._delete(self._path if is_file else f"{self._path}/{_ROOT}")
 
     def _remove(self) -> None:
         if files := self._files():
@@ -194,6 +201,8 @@ class _Upload:
                 self._delete(root)
             self._each(self._delete, files - {root})
         self._prune()
+        if _kind(self._system, self._path):  # A listing that fails may pass for an empty one.
+            raise OSError("some of it is still there")
 
     def _files(self) -> set[str]:
         """Some file systems list a path with a leading slash that it was not given."""

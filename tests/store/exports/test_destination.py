@@ -154,6 +154,23 @@ def test_whichever_request_fails_a_whole_copy_is_where_the_message_says(
     assert outcomes == {(False, "delta_1"), (True, "status"), (False, "status")}
 
 
+def test_a_file_system_that_fails_to_answer_is_not_taken_for_empty(cube, tmp_path, monkeypatch):
+    """fsspec's `exists` and `find` make nothing of an error."""
+    system, url = fsspec.filesystem("local"), f"local://{tmp_path}/sweep.zarr"
+    export(cube, url, variables=["delta_1"])
+
+    def down(*arguments, **options):
+        raise ConnectionError("the link is down")
+
+    with monkeypatch.context() as patch, pytest.raises(StoreError, match="the link is down"):
+        patch.setattr(system, "info", down)
+        export(cube, url, variables=["status"])
+    assert list(open_cube(url).load()) == ["delta_1"]
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="partial could not be"):
+        patch.setattr(system, "ls", down)
+        export(cube, url, variables=["status"], overwrite=True)
+
+
 def test_on_s3_files_go_together_and_a_hidden_copy_that_stays_is_named(cube, s3, monkeypatch):
     system, url = fsspec.filesystem("s3", **s3), "s3://bucket/sweep.zarr"
     requests, call, put = Counter(), system._call_s3, system.put_file
