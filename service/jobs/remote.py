@@ -284,6 +284,7 @@ class RemoteService(Jobs):
         patience: float | None = ANSWER_SECONDS,
         **query: Any,
     ) -> httpx.Response:
+        server = shown(self.url)
         params = {key: _plain(value) for key, value in query.items() if value is not None}
         timeout = httpx.Timeout(patience, connect=CONNECT_SECONDS)
         try:
@@ -291,26 +292,26 @@ class RemoteService(Jobs):
                 method, self.url + path, params=params, content=content, timeout=timeout
             )
         except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
-            raise RequestError(f"{self.url} is not the URL of a server ({error})") from None
+            raise RequestError(f"{server} is not the URL of a server ({error})") from None
         except httpx.HTTPError as error:
             raise ServerError(
-                f"cannot reach the server at {self.url} ({error}); is `flatheat serve` running?"
+                f"cannot reach the server at {server} ({error}); is `flatheat serve` running?"
             ) from None
         if response.has_redirect_location:
             raise ServerError(
-                f"{self.url} redirects to {shown(response.headers['location'])}; "
+                f"{server} redirects to {shown(response.headers['location'])}; "
                 "give the server's own URL"
             )
         if "flatheat-version" not in response.headers:
             raise ServerError(
-                f"{self.url} answers with status {response.status_code}, but not as flatheat does"
+                f"{server} answers with status {response.status_code}, but not as flatheat does"
             )
         if response.is_success:
             return response
         answer = response.json()
         if response.status_code == httpx.codes.NOT_FOUND and "error" not in answer:
             raise ServerError(
-                f"the server at {self.url} has no route {method} {path}; it may run an earlier "
+                f"the server at {server} has no route {method} {path}; it may run an earlier "
                 "flatheat, so upgrade it, or run this command on its store"
             )
         kind = _ERRORS.get(answer.get("error"), RequestError)

@@ -130,6 +130,14 @@ def test_with_an_origin_set_no_other_gets_the_token(serve, monkeypatch):
     assert RemoteService(other.url, "secret").jobs() == []
 
 
+def test_no_message_shows_the_password_of_a_server_s_url(serve):
+    for answer in ("hang up", (200, {}, None), (307, {"location": "/x"}, None), (404, OURS, {})):
+        url = serve(lambda request, answer=answer: answer).url.replace("//", "//me:private@")
+        with pytest.raises(ServerError, match=r"//me@127\.0\.0\.1") as failure:
+            RemoteService(url).jobs()
+        assert "private" not in str(failure.value)
+
+
 @pytest.mark.parametrize("failure", [(503, {}, None), (500, {}, None), (429, {}, None), "hang up"])
 def test_a_read_is_tried_again_and_a_submission_is_not(serve, failure):
     tries = {}
