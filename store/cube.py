@@ -6,10 +6,10 @@ Plain zarr reads a missing chunk, and an HTTP 404, as NaN. Here either raises an
 import asyncio
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import zarr
@@ -105,7 +105,7 @@ def open_cube(path: Location, storage_options: Options = None) -> "xr.Dataset":
     )
     # Naming the engine's class saves xarray a search through every installed package.
     cube = xr.open_dataset(backend, engine=xr.backends.StoreBackendEntrypoint, cache=False)
-    cube = cube[[*DIMS, *(name for name in VARIABLES if name in cube)]]
+    cube = cube[[*DIMS, *_in_order(cube.data_vars)]]
     cube.encoding["source"] = sealed.name  # as xarray's own readers record it
     lengths = chunk_lengths(array.encoding["preferred_chunks"] for array in cube.values())
     cube.encoding["chunk_starts"] = {axis: cube[axis].values[:: lengths[axis]] for axis in DIMS}
@@ -117,7 +117,7 @@ def open_source(path: Location, storage_options: Options = None) -> Source:
     """The same checked reads without xarray and pandas, which take most of a second to import."""
     arrays = dict(_root(_sealed(path, storage_options)).arrays())
     axes = {axis: np.asarray(arrays[axis][:]) for axis in DIMS}
-    dims = {name: variable.dims for name, variable in VARIABLES.items() if name in arrays}
+    dims = {name: cast(Any, arrays[name].metadata).dimension_names for name in _in_order(arrays)}
     lengths = chunk_lengths(dict(zip(dims[n], arrays[n].chunks, strict=True)) for n in dims)
     return Source(
         axes,
@@ -193,6 +193,11 @@ def _nested(key: str, value: Any) -> Any:
 def _native(value: Any) -> Any:
     """A netCDF file gives its numbers back as NumPy's, which JSON does not take."""
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _in_order(names: Collection[Any]) -> list[str]:
+    """The variables among these: flatheat's own, then any that a user added before an export."""
+    return [name for name in VARIABLES if name in names] + sorted({*names} - {*VARIABLES, *DIMS})
 
 
 def _root(sealed: SealedCube) -> zarr.Group:

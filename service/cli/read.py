@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import re
 import shutil
 import sys
@@ -89,7 +90,9 @@ def query(
     columns = _main_columns(first, condition) if form is Format.TABLE and not names else list(first)
     rows = _rows(chain([first], pages), columns)
     _print_rows(columns, islice(rows, TABLE_ROWS) if capped else rows, form)
-    if more := len(first) - len(columns):
+    if form is Format.TABLE and not first["s"] and limit != 0:
+        print("No row matches.", file=sys.stderr)
+    elif more := len(first) - len(columns):
         print(f"{count(more, 'more variable')}: use --vars A,B or --vars all.", file=sys.stderr)
     if next(rows, None):
         print(f"More than {TABLE_ROWS:,} rows match; use --limit or --format csv.", file=sys.stderr)
@@ -177,7 +180,8 @@ def export(
     from flatheat.store.queries.selection import parse_selection
 
     cubes, found = find_cube(job, store, server, token)
-    written = cubes.export(found, dest, parse_selection(sel or ()), variables, overwrite=overwrite)
+    names = None if as_names(variables) == ["all"] else variables
+    written = cubes.export(found, dest, parse_selection(sel or ()), names, overwrite=overwrite)
     print_json({"export": written}) if as_json else print(written)
 
 
@@ -237,6 +241,6 @@ def _print_rows(
 def _cell(column: str, value: Any) -> str:
     if value is None or isinstance(value, bool):
         return "-" if value is None else str(value).lower()
-    if column == "status":
-        return STATUSES[value]
+    if column == "status" and not math.isnan(value):  # xarray's `where` makes it a float.
+        return STATUSES[int(value)]
     return shown(column, value) if isinstance(value, float) and column not in DIMS else str(value)

@@ -1,6 +1,8 @@
 """Writing a cube elsewhere. Each format's writer holds a chunk, or a batch of rows, at a time."""
 
 import json
+import os
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import zarr
 
-from flatheat.basics.paths import Location, local_path, shown
+from flatheat.basics.paths import Location, is_url, local_path, shown
 
 from ..checksums import is_in_store, seal
 from ..errors import RequestError
@@ -84,6 +86,10 @@ def export(
     s,r_prime,tau,i_bar,k_bar,n_bar,theta_error
     1.6,0.2,0.3,30,30,3,1e-9
     """
+    if not is_url(dest) and re.match(r"[\w:]{2,}:/", os.fspath(dest)):  # As `Path` spoils a URL.
+        raise RequestError(
+            f"{dest} is a URL with a slash missing; give it with ://, as a string and not a Path"
+        )
     name = str(local_path(dest) or shown(str(dest)))
     suffix = PurePosixPath(name).suffix.lower()
     if suffix not in WRITERS:
@@ -98,15 +104,17 @@ def export(
 
 
 def _spare_the_source(dest: str, source: str) -> None:
-    if path := local_path(dest):
-        path = path.resolve()
-        if any(map(is_in_store, [path, *path.parents])):
-            raise RequestError(f"{dest} is among a store's cubes; export to another folder")
-        dest = str(path)
-    if source and local_path(source):
-        source = str(Path(source).resolve())
-    if source and (f"{dest}/".startswith(f"{source}/") or source.startswith(f"{dest}/")):
+    here, there = _place(dest), source and _place(source)
+    if not is_url(here) and any(map(is_in_store, [Path(here), *Path(here).parents])):
+        raise RequestError(f"{dest} is among a store's cubes; export to another folder")
+    if there and (f"{here}/".startswith(f"{there}/") or there.startswith(f"{here}/")):
         raise RequestError(f"{dest} would alter the cube that is exported; choose another name")
+
+
+def _place(name: str) -> str:
+    """One spelling of a path or a URL: without links, fsspec's caches, or a protocol's alias."""
+    name = re.sub(r"^(\w+::)*(?:(?:file|local)://|(s3)a(?=://)|(?=\w+://))", r"\2", name)
+    return str(path.resolve()) if (path := local_path(name)) else name
 
 
 def write_zarr(extract: Extract, path: Path) -> None:

@@ -2,6 +2,7 @@ import ctypes
 import json
 import resource
 import tracemalloc
+from pathlib import Path
 
 import duckdb
 import fsspec
@@ -11,6 +12,7 @@ import pandas as pd
 import pyarrow.parquet
 import pytest
 import xarray as xr
+from bench import invoke
 from made_up import AXES, made_up, written
 from pandas.testing import assert_frame_equal
 
@@ -106,7 +108,8 @@ def test_a_write_that_fails_is_reported_and_leaves_nothing(cube, tmp_path, suffi
     assert list(tmp_path.iterdir()) == []
 
 
-def test_what_would_lose_data_is_refused(cube, tmp_path):
+def test_what_would_lose_data_is_refused(cube, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for folder in ("notes.zarr/letters", "store/jobs", "store/cubes"):
         (tmp_path / folder).mkdir(parents=True)
     for dest, words in [
@@ -114,6 +117,9 @@ def test_what_would_lose_data_is_refused(cube, tmp_path):
         (tmp_path / "store/cubes/a.zarr", "among a store's cubes"),
         (cube.encoding["source"], "would alter the cube"),
         (cube.encoding["source"] + "/rows.csv", "would alter the cube"),
+        (f"local://{tmp_path}/store/cubes/a.zarr", "among a store's cubes"),
+        (f"simplecache::file://{cube.encoding['source']}", "would alter the cube"),
+        (Path("s3://bucket/sweep.zarr"), "as a string and not a Path"),
         (tmp_path / "sweep.xlsx", ".zarr, .nc, .parquet, .csv"),
         ("nowhere://a/sweep.nc", "cannot use the URL"),
     ]:
@@ -190,3 +196,19 @@ def test_a_stacked_cube_with_enclosures_and_text_attributes_is_exported(tmp_path
     assert_frame_equal(read_rows(dest), query(cube, {"s": 1.6}), check_like=True, check_dtype=False)
     if suffix == ".zarr":
         assert open_cube(dest).attrs["wide_enclosures"] == wide[1:]
+
+
+def test_the_commands_read_a_cube_that_xarray_had_masked_and_extended(tmp_path):
+    cube = made_up()[["theta_error", "delta_1", "in_theorem", "status"]]
+    cube = cube.where(cube.i_bar > 10).assign(twice=2 * cube.theta_error)
+    path = export(cube, tmp_path / "masked.zarr")
+    assert_frame_equal(query(open_cube(path)), query(cube))
+    table = invoke("query", path, "--sel", "s=1.6,r_prime=0.2,i_bar=10:20,k_bar=10,n_bar=1").stdout
+    assert [line.split()[-2:] for line in table.splitlines()] == [
+        ["status", "twice"],
+        ["nan", "0.04"],
+        ["ok", "0.0202"],
+    ]
+    assert "No row matches" in invoke("query", path, "--where", "twice < 0").stderr
+    assert invoke("export", path, tmp_path / "rows.csv", "--vars", "all").exit_code == 0
+    assert list(read_rows(tmp_path / "rows.csv"))[6:] == list(cube)
