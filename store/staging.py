@@ -180,7 +180,9 @@ class StagedCube:
                     shape=self._chunks,
                     labels=labels,
                     names=names,
-                    shared={name: a[(..., *region[3 : a.ndim])] for name, a in shared.items()},
+                    shared={
+                        name: a[np.s_[:, :, :] + region[3 : a.ndim]] for name, a in shared.items()
+                    },
                     pieces=pieces,
                     files={digest: self._block_store.read(digest) for digest in dict(pieces)},
                 )

@@ -275,7 +275,8 @@ class Pool:
     def _await(self, transfer: Coroutine[Any, Any, Any], tick: Tick) -> Any:
         """With no time limit: a link may be slow, and TCP ends a dead one."""
         assert self._client
-        running = asyncio.run_coroutine_threadsafe(transfer, self._client.loop.asyncio_loop)
+        loop: Any = self._client.loop
+        running = asyncio.run_coroutine_threadsafe(transfer, loop.asyncio_loop)
         while not wait([running], POLL_SECONDS).done:
             self._require_scheduler()
             tick()
