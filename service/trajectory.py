@@ -14,7 +14,7 @@ from flatheat.basics.digits import shown
 from flatheat.basics.errors import RequestError
 from flatheat.basics.release import __version__
 from flatheat.basics.values import as_count, as_number
-from flatheat.numerics.blocks import Cell
+from flatheat.numerics.design.schedule_residual import final_residual
 from flatheat.numerics.model.numbers import Floats
 from flatheat.numerics.model.problem import Problem, Unresolved
 from flatheat.numerics.model.states import InitialState, StateLike, as_state
@@ -22,6 +22,7 @@ from flatheat.numerics.trajectory.orders import Bounded, best_of, cheapest_order
 from flatheat.numerics.trajectory.series import Series
 from flatheat.numerics.trajectory.times import (
     cancelled,
+    horizon,
     residual_of,
     resolving_times,
     times_meeting,
@@ -37,7 +38,8 @@ MOST_VALUES = 20_000_000
 MOST_POINTS = 200_000
 """Of θ₀. Its coefficients and bounds then take about a minute."""
 
-_BOUNDS = "theta_bound", "control_bound", "applied_bound"
+_SAME_BOUND = 1e-5
+"""Tuned: one cell's bound differs by up to 4e-6 of itself between blocks of other shapes."""
 _LONG_NAMES = {
     "t": "time t",
     "x": "position x (heated at x = 1)",
@@ -109,13 +111,12 @@ def trajectory(
     (6.12, True)
     """
     given = dict(zip(DIMS, (s, r_prime, tau, i_bar, k_bar, n_bar), strict=True))
-    stored: dict[str, float] = {}
     if isinstance(initial, xr.Dataset):
         if extra := [name for name, value in (given | {"tol": tol}).items() if value is not None]:
             raise RequestError(
                 f"a cube's cell has its own parameters; leave out {', '.join(extra)}"
             )
-        state, note, given, stored = _one_cell(initial)
+        state, note, given = _one_cell(initial)
     else:
         state = _state(initial)
         note = state.note
@@ -130,11 +131,9 @@ def trajectory(
             "ball arithmetic would take minutes; thin it"
         )
     if tol is None:
-        orders = _orders(given)
-        if stored:
-            chosen = Bounded(Cell(problem.s, problem.r_prime, problem.tau, *orders), stored)
-        else:
-            chosen = best_of(problem, [(order,) for order in orders])
+        chosen = best_of(problem, [(order,) for order in _orders(given)])
+        if isinstance(initial, xr.Dataset):
+            chosen = Bounded(chosen.cell, _confirmed(initial, chosen.bounds))
         return _dataset(state, chosen, times, places, None, note)
 
     tol = as_number(tol, "tol")
@@ -217,6 +216,18 @@ def data_file(path: xr.Dataset, form: str) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
+def file_residual(cell: xr.Dataset, path: xr.Dataset, form: str) -> float:
+    """The residual of `data_file` for a cube's cell, however exactly its numbers are read.
+
+    The decimals of a CSV differ from their floats by up to half a last bit, so they are proved too.
+    """
+    if form != "csv":
+        return float(path.residual)
+    state, end = _one_cell(cell)[0], horizon(path.tau, path.r_prime)
+    text = final_residual(state, path.t.values, path.u.values, as_text=True, horizon=end)
+    return max(float(path.residual), text.bound)
+
+
 def _state(initial: StateLike) -> InitialState:
     if isinstance(initial, xr.DataArray) and set(GROUP_DIMS) <= set(initial.coords):
         raise RequestError(
@@ -226,8 +237,8 @@ def _state(initial: StateLike) -> InitialState:
     return as_state(initial)
 
 
-def _one_cell(cube: xr.Dataset) -> tuple[InitialState, str, dict[str, Any], dict[str, float]]:
-    """θ₀, its note, the six parameters, and the proved bounds if the cube has them."""
+def _one_cell(cube: xr.Dataset) -> tuple[InitialState, str, dict[str, Any]]:
+    """θ₀, its note, and the six parameters."""
     from .spec.recorded import recorded_state
 
     if missing := [axis for axis in DIMS if axis not in cube.variables]:
@@ -243,9 +254,22 @@ def _one_cell(cube: xr.Dataset) -> tuple[InitialState, str, dict[str, Any], dict
             f"narrow it to one cell, as with cube.sel({example})"
         )
     state, given = recorded_state(cube), {axis: cube[axis].item() for axis in DIMS}
-    bounds = {name: cube[name].item() for name in _BOUNDS if name in cube and cube[name].size == 1}
-    whole = len(bounds) == len(_BOUNDS) and not np.isnan([*bounds.values()]).any()
-    return state, str(cube.attrs.get("note", state.note)), given, bounds if whole else {}
+    return state, str(cube.attrs.get("note", state.note)), given
+
+
+def _confirmed(cube: xr.Dataset, proved: dict[str, float]) -> dict[str, float]:
+    """Each of the cube's bounds that is the one just proved; otherwise that one.
+
+    After `interp`, `reindex` or `astype`, a cube's number is no longer a bound for its cell.
+    """
+    stored = {name: cube[name].values for name in proved if name in cube}
+    return proved | {
+        name: value.item()
+        for name, value in stored.items()
+        if value.size == 1
+        and value.dtype == np.float64
+        and math.isclose(value.item(), proved[name], rel_tol=_SAME_BOUND)
+    }
 
 
 def _problem(state: InitialState, given: dict[str, Any]) -> Problem:

@@ -4,13 +4,15 @@ Nothing here knows where the flux came from, and nothing is shared with the code
 With θ − ambient = Σ a_n cos(nπx), each mode obeys a_n' = −(λ_n + β) a_n + w_n u, where λ_n = n²π²,
 w_0 = 1 and w_n = 2(−1)ⁿ. A sampled flux is a sum of jumps and kinks, and a mode's response to each
 has a closed form, so there is no time step to converge. The responses cancel by many digits, and
-are summed in Arb. docs/proofs.md has the argument.
+are summed in Arb. docs/proofs-schedule.md has the argument.
 
 A flux that ends at v ≠ 0 leaves modes that fall only like w_n v/λ_n. Those parts add up to the
 parabola v(x²/2 − 1/6), which is taken out of the modes and added whole.
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -38,6 +40,8 @@ _MOST_MODES, _MOST_PROJECTED = 4096, 512
 _FLOAT_ERROR = 2.0**-46
 """The relative error allowed to one NumPy operation, as in the proofs' model of arithmetic."""
 _EPS = 2.0**-52
+_FADING = 0.6
+"""A term has faded once its exponent is this many times the bits. Tuned; any value is sound."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,7 @@ def final_residual(
     u: Floats,
     *,
     held: bool = False,
+    as_text: bool = False,
     horizon: Exact | None = None,
     target: Exact = 0,
     ambient: Exact = 0,
@@ -80,9 +85,10 @@ def final_residual(
 ) -> ScheduleResidual:
     """How far from `target` the samples (t, u) leave a rod that starts from `state` at time 0.
 
-    The samples are the binary numbers that they are. Straight lines join them, and a time that
-    occurs twice is a jump; if `held`, each value lasts until the next time instead. Outside the
-    samples the flux is zero. The rod is judged at `horizon`, which is by default the last time.
+    The samples are the binary numbers that they are or, `as_text`, their shortest decimals.
+    Straight lines join them, and a time that occurs twice is a jump; if `held`, each value lasts
+    until the next time instead. Outside the samples the flux is zero. The rod is judged at
+    `horizon`, which is by default the last time.
 
     The rod obeys θ_t = θ_xx/time_unit − loss_rate·(θ − ambient), with θ_x = 0 at x = 0 and
     θ_x = u/flux_unit at x = 1.
@@ -94,15 +100,16 @@ def final_residual(
         return ScheduleResidual(0.0, math.inf, math.inf)
     if held:
         t, u = np.repeat(t, 2)[1:], np.repeat(u, 2)[:-1]
-    end = fmpq(*t[-1].as_integer_ratio()) if horizon is None else _exactly(horizon)
+    read = decimal if as_text else _binary
+    end = read(t[-1]) if horizon is None else _exactly(horizon)
     unit, level = _exactly(time_unit), _exactly(ambient)
     loss, offset = _exactly(loss_rate) * unit, level - _exactly(target)
-    if not (unit > 0 and flux_unit > 0 and loss >= 0):
-        raise ValueError("the units must be positive, and the rate of loss must not be negative")
+    if not (unit > 0 and flux_unit > 0 and loss >= 0 and end >= 0):
+        raise ValueError("the units must be positive, and the horizon and the loss not negative")
     with LOCK:
         for bits in _PRECISIONS:
             with ctx.workprec(bits):
-                flux = _Flux(t, u, end, unit, _exactly(flux_unit), loss)
+                flux = _Flux(t, u, read, end, unit, _exactly(flux_unit), loss)
                 free = _FreeRod(state, end / unit, loss, level, offset)
                 modes, found, missed, rounding = _sum_modes(flux, free)
             if not rounding > _ROUNDING_SLACK * found + 1e-320:
@@ -112,8 +119,12 @@ def final_residual(
     return ScheduleResidual(found, missed, noise, modes)
 
 
+def _binary(value: Exact) -> fmpq:
+    return fmpq(*value.as_integer_ratio())
+
+
 def _exactly(value: Exact) -> fmpq:
-    return fmpq(*value.as_integer_ratio()) if isinstance(value, Fraction) else decimal(value)
+    return _binary(value) if isinstance(value, Fraction) else decimal(value)
 
 
 def _rate(n: int) -> arb:
@@ -142,7 +153,7 @@ class _DecayingSum:
         total = self._terms.sum() + self._dropped * arb(0, 1)
         self._n += 1
         self._terms = self._terms * self._factors
-        live = np.searchsorted(self._ages, 0.6 * ctx.prec / (math.pi * self._n) ** 2)
+        live = np.searchsorted(self._ages, _FADING * ctx.prec / (math.pi * self._n) ** 2)
         self._dropped += abs(self._terms[live:]).sum()
         self._terms, self._squares = self._terms[:live], self._squares[:live]
         self._factors = self._factors[:live] * self._squares
@@ -160,14 +171,19 @@ class _Flux:
     """
 
     def __init__(
-        self, t: Floats, u: Floats, end: fmpq, time_unit: fmpq, flux_unit: fmpq, loss: fmpq
+        self,
+        t: Floats,
+        u: Floats,
+        read: Callable[[float], fmpq],
+        end: fmpq,
+        time_unit: fmpq,
+        flux_unit: fmpq,
+        loss: fmpq,
     ) -> None:
         t, u = np.r_[t[0], t, t[-1]], np.r_[0, u, 0]
-        count = int(np.searchsorted(t, float(end), "right"))
-        while count and fmpq(*t[count - 1].as_integer_ratio()) >= end:
-            count -= 1
+        count = bisect_left(t.tolist(), end, key=read)
         t, u = np.r_[t, t[-1]][: count + 1], np.r_[u, 0][: count + 1]
-        times, values = (np.array([*map(arb, a.tolist())], dtype=object) for a in (t, u))
+        times, values = (np.array([arb(read(v)) for v in a.tolist()], object) for a in (t, u))
         widths, rises, solid = np.diff(times), np.diff(values), np.diff(t) > 0
         slopes = np.full(count + 1, arb(0), dtype=object)  # before each sample
         slopes[1:][solid] = rises[solid] / widths[solid]
@@ -232,9 +248,8 @@ class _FreeRod:
 
     def kept(self, count: int, bits: float = 0) -> int:
         """How many of the first `count` modes are worth the cost of their c_n at this precision."""
-        alive = (
-            2 + math.sqrt(0.6 * (bits or ctx.prec) / max(float(self.duration), 1e-300)) / math.pi
-        )
+        rate = _FADING * (bits or ctx.prec) / max(float(self.duration), 1e-300)
+        alive = 2 + math.sqrt(rate) / math.pi
         return int(min(count, alive, _MOST_PROJECTED if self.state.nodes.size else count))
 
     def _decay(self, n: int) -> arb:

@@ -32,14 +32,15 @@ _ROUNDS = 8
 """Of cancelling the residual on one grid. Tuned: a round gains a digit or two."""
 
 
-def horizon(cell: Cell) -> Fraction:
+def horizon(tau: float, r_prime: float) -> Fraction:
     """τ + R', exactly."""
-    return Fraction(shortest_decimal(cell.tau)) + Fraction(shortest_decimal(cell.r_prime))
+    return Fraction(shortest_decimal(tau)) + Fraction(shortest_decimal(r_prime))
 
 
 def residual_of(series: Series, t: Floats) -> ScheduleResidual:
     """What the samples at these times leave in the rod at τ + R'."""
-    return final_residual(series.state, t, series.at(t).u, horizon=horizon(series.cell))
+    end = horizon(series.cell.tau, series.cell.r_prime)
+    return final_residual(series.state, t, series.at(t).u, horizon=end)
 
 
 def resolving_times(series: Series, accuracy: float = ACCURACY) -> tuple[Floats, bool]:
@@ -92,8 +93,8 @@ def _window(series: Series, accuracy: float) -> tuple[Floats, bool]:
 
 def _in_window(cell: Cell, sigma: Floats) -> Floats:
     """The times τ + R'σ. For σ = 1 it is the first float at which the window has ended."""
-    end = float(horizon(cell))
-    if Fraction(shortest_decimal(end)) < horizon(cell):
+    end = float(exact := horizon(cell.tau, cell.r_prime))
+    if Fraction(shortest_decimal(end)) < exact:
         end = math.nextafter(end, math.inf)
     t = _short(cell.tau + cell.r_prime * sigma).clip(cell.tau, end)
     return np.unique(np.select([sigma == 0, sigma == 1], [cell.tau, end], t))

@@ -63,7 +63,7 @@ def plot(
     from ..explorer.cell_curves import cell_curves
     from ..explorer.cell_picture import FORMATS, cell_picture
     from ..explorer.views import CubeViews
-    from ..trajectory import DATA_FORMATS, data_file, trajectory
+    from ..trajectory import DATA_FORMATS, data_file, file_residual, trajectory
 
     form = _format(out, "--out", FORMATS)
     data_form = data and _format(data, "--data", DATA_FORMATS)
@@ -76,12 +76,15 @@ def plot(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                path = trajectory(cube.sel(cell.at))
+                path = trajectory(narrowed := cube.sel(cell.at))
             except Unresolved as reason:
                 raise RequestError(f"{data} cannot be written: {reason}") from None
         files[data] = data_file(path, data_form)
         caveats = [str(each.message) for each in caught if each.category is UserWarning]
-        result |= {"data": str(data.absolute()), "residual": path.attrs["residual"]}
+        result |= {
+            "data": str(data.absolute()),
+            "residual": file_residual(narrowed, path, data_form),
+        }
     curves = cell_curves(views.state, cell)
     files[out] = cell_picture(curves, form)
     for file in files:

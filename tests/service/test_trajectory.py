@@ -14,7 +14,8 @@ from flatheat.numerics import Control, Unresolved, ramp, step
 from flatheat.numerics.blocks import Block
 from flatheat.numerics.bounds.cell_bounds import block_bounds
 from flatheat.service.cli import app
-from flatheat.service.trajectory import data_file, trajectory
+from flatheat.service.spec.recorded import recorded_state
+from flatheat.service.trajectory import data_file, file_residual, trajectory
 from flatheat.store import RequestError, open_cube
 from flatheat.store.cube import with_text_attrs
 from flatheat.store.schema import DIMS
@@ -124,6 +125,20 @@ def test_a_cube_gives_its_cell(place, index):
     assert place == OLD or path.applied_bound == cell.applied_bound.item()
 
 
+def test_a_cubes_bound_is_not_taken_for_another_cell_or_rounded():
+    cube = open_cube(BOUNDED).isel({axis: -1 for axis in DIMS if axis != "i_bar"})
+    between = [int(cube.i_bar[-1]) - 1]
+    names = ["theta_bound", "control_bound", "applied_bound"]
+    for cell in (
+        cube.reindex(i_bar=between, method="nearest"),
+        cube[names].interp(i_bar=between),
+        cube[names].isel(i_bar=-1).astype("float32"),
+    ):
+        path = trajectory(cell, t=0)
+        alone = trajectory(recorded_state(cell), *(cell[axis].item() for axis in DIMS), t=0)
+        assert path.identical(alone) and path.theta_bound != cell.theta_bound.item()
+
+
 def test_a_cube_must_be_one_whole_cell():
     cube = open_cube(OLD)
     cell = cube.isel(dict.fromkeys(DIMS, 0))
@@ -180,6 +195,14 @@ def test_the_files_hold_the_very_numbers(path, tmp_path):
     path.to_netcdf(tmp_path / "b.nc")
     for name in "a.nc", "b.nc":
         assert xr.load_dataset(tmp_path / name).identical(path)
+
+
+def test_a_csv_is_certified_for_its_decimals_too():
+    cell = open_cube(OLD).isel(dict.fromkeys(DIMS, 0))
+    t, u = [0, 0.1, 0.2, 0.3, 0.4], [0, 0.30000000000000004, -0.1, -0.2, 0]
+    path = xr.Dataset({"u": ("t", u)}, {"t": t}, {"tau": 8, "r_prime": 1, "residual": 0})
+    assert file_residual(cell, path, "csv") == pytest.approx(4e-18, rel=1e-3, abs=0)
+    assert file_residual(cell, path, "nc") == 0
 
 
 def test_plot_writes_the_data_or_nothing(tmp_path, monkeypatch):
