@@ -4,8 +4,10 @@ from itertools import pairwise
 import mpmath
 import numpy as np
 import pytest
+from flint import arb
 
 from flatheat.numerics import ExactControl, fourier, piecewise, step
+from flatheat.numerics.design import schedule_residual
 from flatheat.numerics.design.schedule_residual import final_residual
 
 COLD = fourier([0])
@@ -16,7 +18,7 @@ def test_a_rod_left_alone_decays_mode_by_mode():
     assert left.bound == pytest.approx(4 / np.pi * np.exp(-(np.pi**2) / 2), rel=1e-5)
 
 
-def test_the_sup_is_found_between_the_grid_points():
+def test_the_sup_is_found_between_the_grid_points(monkeypatch):
     state = fourier([0.4, 0.3, -1, 0.2])
     x, n = np.linspace(0, 1, 200_001), np.arange(4)[:, None]
     modes = np.sqrt(2) * np.exp(-((n * np.pi) ** 2) * 0.01) * np.cos(n * np.pi * x)
@@ -24,6 +26,9 @@ def test_the_sup_is_found_between_the_grid_points():
     left = final_residual(state, np.array([0, 0.01]), np.zeros(2))
     assert 0 < theta.argmax() < x.size - 1
     assert left.found < theta.max() <= left.bound < 1.0001 * theta.max()
+    monkeypatch.setattr(schedule_residual, "_SEARCH_SLACK", 0.3)
+    rough = final_residual(state, np.array([0, 0.01]), np.zeros(2))
+    assert rough.found < 0.9999 * theta.max() and theta.max() <= rough.bound
 
 
 def test_a_flux_that_does_not_end_at_zero():
@@ -147,3 +152,88 @@ def test_a_long_profile_is_the_same_rod_as_its_corners(horizon):
     long = final_residual(piecewise(x, np.repeat([-1, 1], 3001)), [0, horizon], [0, 0])
     truth = step_rod([0, horizon], [0, 0], 60)
     assert long.lower <= truth <= long.bound < 1.002 * truth
+
+
+def test_samples_are_binary_unless_they_are_read_as_text():
+    t, u = [0, 0.1, 0.2, 0.3], [0, 0.7, -0.7, 0]  # As decimals, they add no heat.
+    a, b, c = map(Fraction, t[1:])
+    heat = abs(Fraction(0.7) * (b - (c - a)) / 2)
+    left = final_residual(COLD, t, u, horizon=9)
+    assert 0 < left.lower <= heat <= left.bound < 1.001 * heat
+    assert final_residual(COLD, t, u, horizon=9, as_text=True).bound < 1e-30
+
+
+# Each remainder is usually far too small to see. With the effort cut down, it carries the proof.
+
+
+@pytest.mark.parametrize(
+    ("t", "u", "loss", "truth"),
+    [
+        pytest.param([0, 2**-14], [1, 1], 0, 2 * (2**-14 / np.pi) ** 0.5, id="jump"),
+        pytest.param([0, 1], [1, 1], 1e4, 1e-2, id="loss"),
+    ],
+)
+def test_sixteen_modes_and_their_tail_enclose_the_rod(monkeypatch, t, u, loss, truth):
+    monkeypatch.setattr(schedule_residual, "_MOST_MODES", 16)
+    left = final_residual(COLD, t, u, loss_rate=loss)
+    assert left.lower <= truth <= left.bound and abs(left.found - truth) > 0.01 * truth
+
+
+@pytest.mark.parametrize("last_rise", [0, 1])
+def test_the_tail_covers_kinks_and_the_last_slope(monkeypatch, last_rise):
+    # A slope g from the age α on leaves 4gα^(3/2)/(3√π) at the end of a long rod.
+    age = 2.0**-20 if last_rise == 0 else 2.0**-8
+    t, u = [0, 2.0**-8 - age, 2.0**-8], [0, 2.0**-8 - age, 2.0**-8 - age * (1 - last_rise)]
+    truth = 4 / (3 * np.pi**0.5) * (2.0**-12 - (1 - last_rise) * age**1.5)
+    monkeypatch.setattr(schedule_residual, "_MOST_MODES", 16)
+    left = final_residual(COLD, t, u)
+    assert left.lower <= truth <= left.bound and abs(left.found - truth) > 1e-4 * truth
+
+
+@pytest.mark.parametrize(
+    "effort",
+    [
+        {"_PRECISIONS": (14,)},
+        {"_PRECISIONS": (128,), "_FADING": 0.002},
+        {"_PRECISIONS": (128,), "_MOST_PROJECTED": 2},
+    ],
+)
+def test_few_bits_terms_or_modes_still_enclose_the_rod(monkeypatch, effort):
+    t, u = np.array([0, 0.002, 0.005, 0.008, 0.02]), np.array([0, -40, 25, 0, 0])
+    truth = step_rod(t, u, 30, target=0.25)
+    for name, value in effort.items():
+        monkeypatch.setattr(schedule_residual, name, value)
+    left = final_residual(step(), t, u, target=0.25)
+    assert left.lower <= truth <= left.bound and abs(left.found - truth) > 1e-5 * truth
+
+
+def test_the_tail_covers_many_modes_of_the_initial_state(monkeypatch):
+    monkeypatch.setattr(schedule_residual, "_MOST_MODES", 16)
+    truth = 2**0.5 * np.exp(-((np.pi * np.arange(200)) ** 2) * 1e-4).sum()
+    left = final_residual(fourier(np.ones(200)), [0, 1e-4], [0, 0])
+    assert 1.5 * left.found < truth <= left.bound
+
+
+def test_terms_that_have_faded_stay_in_the_tail(monkeypatch):
+    monkeypatch.setattr(schedule_residual, "_FADING", 1e-6)
+    ages = np.array([arb(1e-3)], dtype=object)
+    terms = schedule_residual._DecayingSum(np.array([arb(1)], dtype=object), ages, arb(0))
+    terms.take()
+    due = (-(arb.pi() ** 2) * 4e-3).exp()
+    terms.take()
+    assert terms.ceiling() > due and terms.take().contains(due)
+
+
+def test_the_search_allows_for_its_own_rounding(monkeypatch):
+    monkeypatch.setattr(schedule_residual, "_SEARCH_SLACK", 0)
+    peak, gap = schedule_residual._sup(np.array([0.1, 0.2]), 0)
+    assert 0 < abs(Fraction(peak) - Fraction(0.1) - Fraction(0.2)) <= gap < 1e-11
+
+
+def test_a_long_profile_is_projected_with_its_rounding():
+    x = np.arange(6001) / 6000
+    state = piecewise(x, x - 0.5)  # Its mean is lost in the rounding of float64.
+    nodes, levels = ([Fraction(repr(v)) for v in a.tolist()] for a in (x, state.levels))
+    mean = abs(np.diff(nodes) @ (np.array(levels[1:]) + levels[:-1]) / 2)
+    left = final_residual(state, [0, 9], [0, 0])
+    assert 0 < left.lower <= mean <= left.bound < 1.002 * mean

@@ -8,6 +8,7 @@ import pytest
 
 from flatheat.numerics import Control, Unresolved, fourier, piecewise, step
 from flatheat.numerics.blocks import Cell
+from flatheat.numerics.trajectory import series
 from flatheat.numerics.trajectory.series import Series
 
 X = np.array([0.3, 1.0])
@@ -94,6 +95,25 @@ def test_a_high_mode_and_a_near_jump_are_not_lost():
     assert high.y[0] == pytest.approx(2**0.5 * np.exp(-((1026 * np.pi) ** 2) * 2e-5), 1e-12, 0)
     steep = Series(piecewise([0, 0.3, 0.1 * 3, 1], [20, 20, 80, 80]), cell, x)
     assert steep.at(np.array([1e-6, 1e-3])).theta[:, 0] == pytest.approx([50, 50], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("state", "time", "effort"),
+    [
+        (fourier([1e-60] + [0] * 15 + [1]), 0.033, {"_FADED": 1e300}),
+        (piecewise(np.arange(1001) / 1000, np.arange(1001) % 7), 5e-5, {"_REACH": 1}),
+        (step(), 0.35, {"_LADDER": (40, 128), "_GOOD": 1}),
+    ],
+)
+def test_with_less_effort_the_stated_bound_covers_what_is_lost(monkeypatch, state, time, effort):
+    def table():
+        return Series(state, Cell(1.6, 0.2, 0.3, 12, 5, 1), X).at(np.array([time]))
+
+    right = table()
+    for name, value in effort.items():
+        monkeypatch.setattr(series, name, value)
+    rough = table()
+    assert 10 * right.theta_rounding < abs(rough.theta - right.theta).max() <= rough.theta_rounding
 
 
 def test_it_gives_up_with_a_reason():
