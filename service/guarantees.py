@@ -33,7 +33,7 @@ class Bound:
     s, r_prime, tau, tol : float
         As they were given. `tol` may be None, and then so are the attributes from `met` on.
     theorem_4, corollary_3
-        Our theorem's constants `log10_C`, `C1`, `C2` and `C3`, for the truncated series and for the
+        The proved constants `log10_C`, `C1`, `C2` and `C3`, for the truncated series and for the
         rod under its flux. They are None unless R' < τ.
     met : bool
         Whether any orders within the limits are proved to meet `tol`.

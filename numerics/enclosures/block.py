@@ -59,6 +59,10 @@ _ROUND_OFF, _HOPELESS = math.log(1e2), math.log(3e3)
 """Of round-off that calls for Arb, and of a remainder that leaves no hope, to the tolerance."""
 _FLOAT_RANGE, _QUADRATURE_RANGE = math.log(1e12), math.log(1e9)
 """Of the largest term that float64 can add, and of the θ that quadrature can give, to the same."""
+_SPARE_IN_X = 11
+"""Of the sum of all terms' sizes on a piece to the largest term, with a margin."""
+_RETRY = math.log(0.1)
+"""Of each attempt's tolerance to the last one's, for the same guess."""
 _NEXT_GUESS = 1e-4
 """Tuned: of the next guess to the upper end, where the lower end says nothing."""
 _FIRST_HALVINGS = 8
@@ -104,8 +108,8 @@ def enclosure_seconds(block: Block) -> float:
     """Roughly the CPU time of `enclose_block`. The constants are fitted to the examples."""
     boxes = math.prod(math.ceil(size / most) for size, most in zip(block.shape, _BOX, strict=True))
     terms = np.clip(block.i_bar, 60, TERM_COUNTS[-1]) / 100
-    per_cell = 0.01 * float(np.mean(terms**1.5))
-    return boxes * float(0.5 + terms[-1] ** 2) + math.prod(block.shape) * per_cell
+    per_cell = 0.02 * float(np.mean(terms**1.5))
+    return boxes * float(1 + terms[-1] ** 2) + math.prod(block.shape) * per_cell
 
 
 @dataclass(frozen=True)
@@ -150,8 +154,8 @@ class _Box:
         self._guess = bounds.log - math.log(10)
         """[error, ī, k̄, n̄], as logarithms."""
         self._reasons = np.full(block.shape, _NO_BOUND, object)
-        self._tried: dict[tuple[Index, _Route], Floats] = {}
-        """The last tolerance of each cell by each route."""
+        self._spent: set[tuple[Index, _Route]] = set()
+        """The routes that have been tried for a cell, and would do no better if tried again."""
 
     def narrow(self) -> set[str]:
         """Returns the reasons of the cells that stay wide."""
@@ -172,7 +176,8 @@ class _Box:
         return (in_range & (self._upper > TIGHT * self._lower)).any(axis=0)
 
     def _attempt(self, wanted: np.ndarray, attempt: int) -> None:
-        theta, flux, applied = self._guess.clip(math.log(SMALLEST) - 5) + _TOLERANCE
+        guess = self._guess.clip(math.log(SMALLEST / 100))
+        theta, flux, applied = guess + _TOLERANCE + attempt * _RETRY
         tolerance = np.stack([theta, np.minimum(flux, applied - gain(self._block.r_prime).log)])
         modes, others = self._listed_modes(tolerance, wanted)
         enough = (others.log <= tolerance + _HOPELESS).all(axis=0)
@@ -194,14 +199,15 @@ class _Box:
                 self._record(plan, error, ends, unit)
 
     def _untried(self, routes: Iterator[_Plan]) -> _Plan | None:
-        """The first that is within the budget, and has not been tried at about this tolerance."""
+        """The first that is within the budget, and has not failed already."""
         for plan in routes:
             key = plan.cells[0], plan.route
             if plan.count > TERM_COUNTS[-1] or not plan.depth < _LARGEST_LOG:
                 if self._reasons[plan.cells[0]] == _NO_BOUND:
                     self._reasons[plan.cells[0]] = _MANY_TERMS
-            elif key not in self._tried or (plan.tolerance < self._tried[key] - 1).any():
-                self._tried[key], self._reasons[plan.cells[0]] = plan.tolerance, _MANY_PIECES
+            elif key not in self._spent:
+                self._spent.add(key)
+                self._reasons[plan.cells[0]] = _MANY_PIECES
                 return plan
         return None
 
@@ -226,6 +232,11 @@ class _Box:
         if upper <= LARGEST:
             self._upper[at] = self._upper[at].clip(max=max(upper, SMALLEST))
         guess = math.log(max(ends[0], _NEXT_GUESS * ends[1])) + unit * math.log(2)
+        nearly_closed = ends[1] < 2 * ends[0]
+        if nearly_closed or guess < self._guess[at].max() + _RETRY:
+            self._spent -= {
+                (cell, plan.route) for cell in plan.cells if plan.route is not _Route.BOUND
+            }
         self._guess[at] = self._guess[at].clip(max=guess)
         self._reasons[plan.at] = _CANCELS if plan.route is _Route.SERIES else _LARGE_THETA
 
@@ -292,7 +303,7 @@ def _enclosures(
     count, depth = max(plan.count for plan in plans), max(plan.depth for plan in plans)
     # Tuned: many terms, and deep cancellation, are cheaper at a higher degree than on more pieces.
     in_t = 20 + 4 * min(count // 64, 4) + 4 * int(np.clip((depth - _FLOAT_RANGE) / 4, 0, 8))
-    in_x = min(math.ceil(math.sqrt(count * (depth + 4))), count - 1)
+    in_x = min(math.ceil(math.sqrt(count * (depth + _SPARE_IN_X))), count - 1)
     least = np.min([plan.tolerance for plan in plans], axis=0)
     by_quadrature = plans[0].route is _Route.QUADRATURE
     quadrature = Quadrature(modes, Upper(least), in_t) if by_quadrature else None

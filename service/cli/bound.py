@@ -49,9 +49,7 @@ def _print_bound(found: "Bound") -> None:
     print(f"Proved for s = {found.s}, R' = {found.r_prime}, τ = {found.tau}, in exact arithmetic.")
     if found.theorem_4 and found.corollary_3:
         print("\nFor every θ₀ and all orders, the error is at most")
-        print(
-            "C (exp(−C1 ī ln ī) + exp(−C2 k̄) + exp(−C3 n̄²)) ‖θ₀‖, with our theorem's constants:\n"
-        )
+        print("C (exp(−C1 ī ln ī) + exp(−C2 k̄) + exp(−C3 n̄²)) ‖θ₀‖, with the proved constants:\n")
         statements = ("Theorem 4", found.theorem_4), ("Corollary 3", found.corollary_3)
         print_table(
             ["", "log10 C", "C1", "C2", "C3"],

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -97,3 +98,18 @@ def test_a_very_short_window_still_has_a_finite_constant():
 def test_the_limit_of_c3_that_is_printed_is_accepted():
     with pytest.raises(RequestError, match=r"π²τ = 10\.8565$"):
         bound(1.6, 0.2, 1.1, rates=(0.1, 0.3, 10.8566))
+
+
+def test_what_is_printed_is_short_and_rounded_up():
+    found = bound(1.6, 0.2, 0.3, tol=1e-8)
+    assert len(repr(found).splitlines()) == 5
+    for text in repr(found), invoke("bound", *PAPER, "--tol", 1e-8).stdout:
+        for name in "theta_bound", "applied_bound":
+            printed = float(re.search(rf"{name}[ =]+(\S+)", text)[1])
+            assert getattr(found, name) <= printed < 1.01 * getattr(found, name)
+
+
+@pytest.mark.parametrize("group", [(1.6, 0.2, 3e-6), (1.5, 1e-10, 0.3), (1.01, 5e-324, 1e-323)])
+def test_extreme_times_get_a_reason(group):
+    found = bound(*group, tol=1e-6)
+    assert not found.met and "No orders" in found.warnings[-1]

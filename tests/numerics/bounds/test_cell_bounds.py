@@ -107,3 +107,9 @@ def test_a_bound_depends_on_neither_its_block_nor_arbs_precision():
         alone = block_bounds(ramp(), replace(block, i_bar=(40,), k_bar=(30,), n_bar=(4,)), True)
     for name, bound in alone.items():
         assert among[name][1, 1, 1] == pytest.approx(bound.item(), rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(("n", "tau"), [(1026, 2e-5), (5000, 1e-6)])
+def test_a_high_mode_is_not_lost(n, tau):
+    found = block_bounds(fourier([0] * n + [1]), Block(1.6, 0.2, tau, (4,), (0,), (0,)), False)
+    assert found["theta_bound"].item() >= 2**0.5 * np.exp(-((n * np.pi) ** 2) * tau) > 0

@@ -264,3 +264,15 @@ def test_the_norm_of_the_orthonormal_modes(time, first):
     n = np.arange(first, 200)
     true = np.linalg.norm(np.where(n, 2**0.5, 1) * np.exp(-((np.pi * n) ** 2) * time))
     assert true <= size(amplitudes.orthonormal_norm(Interval.exactly(time), first)) <= 2**0.5 * true
+
+
+@seeds
+def test_lemma_3_covers_a_disc_and_refuses_one_with_a_pole(seed):
+    random, k = np.random.default_rng(seed), panels.exponent_of(1.6)
+    x, y, radius = random.uniform([0.05, 0, 0], [0.9, 0.1, 0.03], (10, 3)).T
+    found = panels.step_on_discs(Interval.exactly(x), Interval.exactly(y), radius, k)
+    for n, turn in np.ndindex(10, 8):
+        assert abs(psi(1.6, mpc(x[n], y[n]) + radius[n] * mp.expjpi(turn / 4))) <= size(found[n])
+    assert np.isfinite(found.log).mean() > 0.5
+    centres = map(Interval.exactly, ([0.5, 0.01], [0.19, 0.0]))  # near the pole, and near 0
+    assert (panels.step_on_discs(*centres, np.array([0.02, 0.02]), k).as_floats() == np.inf).all()

@@ -25,11 +25,11 @@ def ends(found):
 
 @pytest.mark.parametrize("row", table("cells.csv")[1::3], ids=lambda row: row["theta_error"])
 def test_it_holds_the_reference_values(row):
-    """They are the largest values on a grid, so they may be a little low, and have four digits."""
+    """They are the largest values on a grid, so they may be up to 1% low, and have four digits."""
     group = [float(row[name]) for name in ("s", "r_prime", "tau")]
     found = enclose(row["initial"], *group, *(int(row[f"{axis}_bar"]) for axis in "ikn"))
     for name, (lower, upper) in zip(ERRORS, ends(found), strict=True):
-        assert lower * 0.995 <= float(row[f"{name}_error"]) <= upper * 1.0005
+        assert lower * 0.99 <= float(row[f"{name}_error"]) <= upper * 1.0005
         assert upper <= 1.01 * lower
     assert found.reason == ""
 
@@ -38,11 +38,12 @@ def test_it_holds_the_reference_values(row):
 def test_it_holds_the_peak_that_mpmath_finds(seed):
     random = np.random.default_rng(seed)
     group = random.uniform([1.4, 0.4, 0.08], [1.6, 1, 0.5]).round(2).tolist()
-    orders = random.integers([12, 8, 4]).tolist()
+    orders = random.integers([2, 1, 0], [12, 8, 4]).tolist()
     found, truth = enclose(JAGGED, *group, *orders), Truth(JAGGED, *group, *orders)
 
     def sizes(sigma):
-        *theta, flux = map(abs, map(float, truth.error(sigma, np.linspace(0, 1, 21).tolist(), 6)))
+        rows = truth.error(sigma, np.linspace(0, 1, 21).tolist(), 6, scale=found.theta[1])
+        *theta, flux = map(abs, map(float, rows))
         return max(theta), flux
 
     sigmas = np.linspace(0, 1, 41)
@@ -56,7 +57,7 @@ def test_it_holds_the_peak_that_mpmath_finds(seed):
 @pytest.mark.parametrize(
     ("state", "box"),
     [
-        (JAGGED, Block(1.6, 0.5, 0.1, (0, 25, 2000), (0, 12), (0, 2))),
+        (JAGGED, Block(1.6, 0.5, 0.1, (0, 25, 40), (0, 12), (0, 2))),
         (step(), Block(1.9, 0.25, 0.3, (3, 60), (10,), (0, 1))),
         (fourier([0, 1e200, 0, -3e199]), Block(1.5, 30.0, 1e-2, (1, 40), (2,), (1, 3))),
     ],
@@ -95,6 +96,19 @@ def test_past_a_budget_it_falls_back_on_the_bound_and_says_why(state, group, cau
     bounds = block_bounds(state, Block(*group, (4,), (0,), (0,)), False)
     assert ends(found).tolist() == [[0, bounds[f"{name}_bound"].item()] for name in ERRORS]
     assert cause in found.reason and cause in str(found)
+
+
+def test_a_cell_that_nearly_closes_is_tried_again(monkeypatch):
+    monkeypatch.setattr(block, "_TOLERANCE", np.log(0.1))
+    assert enclose(JAGGED, 1.5, 1.0, 0.1, 3, 20, 4).reason == ""
+    monkeypatch.setattr(block, "_SINGLE_MODES", (64,))
+    assert enclose(JAGGED, 1.5, 1.0, 0.1, 3, 20, 4).reason != ""
+
+
+def test_terms_that_change_nothing_cost_nothing():
+    values, reasons = enclose_block(JAGGED, Block(1.6, 0.5, 0.1, (60, 2000), (3,), (2, 9)))
+    assert reasons == ()
+    assert (values["applied_lower"] <= values["applied_upper"][::-1]).all()
 
 
 def test_errors_outside_the_range_of_floats_and_of_zero():

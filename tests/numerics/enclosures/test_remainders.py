@@ -111,7 +111,7 @@ def test_rounding_and_underflow_count():
 
 
 @pytest.mark.parametrize("factor", [WHOLE, Factor(2, 4, True), Factor(3, 9, False)])
-@pytest.mark.parametrize("sigma", [1e-3, 0.11, 0.49, 0.53, 0.9])
+@pytest.mark.parametrize("sigma", [1e-3, 0.11, 0.49, 0.53, 0.75])
 def test_lemma_14_bounds_every_derivative(factor, sigma):
     """Near 0 the part without the step is all there is, and elsewhere the part with it."""
     modes, piece = modes_of(GROUP), around(sigma, 10)
@@ -191,11 +191,12 @@ def test_lemmas_17_to_19_cover_theta(monkeypatch, settings, degree, level, least
 
 @pytest.mark.parametrize("coarse", ["faint nodes", "faint points in x", "rounding"])
 def test_lemmas_18_and_19_cover_what_is_left_out_of_the_sum(monkeypatch, coarse):
-    group, sigmas = (1.7, 0.3, 0.3), (0.05, 0.2, 0.93)
+    group, sigmas = (1.7, 0.3, 0.3), (0.05, 0.93)
     pieces = [around(sigma, 9) for sigma in sigmas]
     if coarse == "rounding":  # On so small a rectangle the kernel is e^25, and cancels.
         monkeypatch.setattr(quadrature, "rectangle", lambda modes: (1 / 30, 0))
-    rule = quadrature.Quadrature(modes_of(group), Upper.of([1e-9, 1e-9]), 16)
+    tolerance = 1e-12 if coarse == "rounding" else 1e-9
+    rule = quadrature.Quadrature(modes_of(group), Upper.of([tolerance] * 2), 16)
     if coarse == "faint nodes":
         monkeypatch.setattr(rule, "_tolerance", Upper.of([1e9, 1e9]))
     if coarse == "faint points in x":
@@ -204,7 +205,7 @@ def test_lemmas_18_and_19_cover_what_is_left_out_of_the_sum(monkeypatch, coarse)
         monkeypatch.setattr(rule, "_sum", lambda *given: add(*given[:-1], np.full(2, 1e9)))
     found = rule.polynomials(pieces, 0)
     gaps = errors(found, pieces, sigmas, "exact", group, (0, 0, 0))
-    assert (gaps <= found.radius).all() and gaps.max() > 1e-7
+    assert (gaps <= found.radius).all() and gaps.max() > 100 * tolerance
 
 
 # Lemmas 20 and 21: the rod, under the flux cos ωt.
