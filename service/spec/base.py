@@ -6,6 +6,7 @@
 import difflib
 import re
 import reprlib
+import sys
 import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
@@ -66,6 +67,8 @@ def finite(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{reprlib.repr(value)} is not a number; give one such as 0.3")
     if not -_LARGEST < cast(float, value) < _LARGEST:
+        if _LARGEST <= abs(cast(float, value)) <= sys.float_info.max:
+            raise ValueError(f"{value:g} is too large; give a size below {_LARGEST:g}")
         shown = "NaN" if value != value else "infinity"
         raise ValueError(f"{shown} is not allowed; give a finite number")
     return float(value) + 0.0

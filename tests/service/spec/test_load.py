@@ -29,6 +29,7 @@ def span(start, stop, step=None):
         ({"Name": "twice"}, "unknown key 'Name'"),
         ({"tau": 0}, "axes.tau: 0.0 is not positive; give"),
         ({"r_prime": NAN}, "axes.r_prime: NaN is not allowed; give"),
+        ({"tau": 1.7e308}, "axes.tau: 1.7e+308 is too large"),
         ({"r_prime": 10**400}, "axes.r_prime: infinity is not allowed"),
         ({"r_prime": span(0.1, 0.3)}, "axes.r_prime: the range has no step"),
         ({"r_prime": span(0.1, 0.3, 0)}, "axes.r_prime: the range has a step of 0"),
