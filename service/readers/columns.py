@@ -245,7 +245,12 @@ def _may_be_position(rival: _Column, x: _Column) -> bool:
 
 
 def _may_be_temperature(rival: _Column, value: _Column) -> bool:
-    """Whether another column may be the temperature. The surer the name, the less it is doubted."""
+    """Whether another column may be the temperature. The surer the name, the less it is doubted.
+
+    Any column is doubted if it is scaled, or if it is steady while the other varies. One without a
+    plain name is also doubted beside another temperature that is not just the room's, and one that
+    has only a unit beside any column of a like size.
+    """
     name, other = value.name, rival.name
     if other.position_rank or other.is_time or other.has_other_unit:
         return False
@@ -254,7 +259,9 @@ def _may_be_temperature(rival: _Column, value: _Column) -> bool:
     if other.is_temperature:
         is_sure = name.is_bare_temperature and (not name.is_theta or name.name in other.name)
         is_sure &= bool(scale_of(name.unit) or not scale_of(other.unit))
-        is_room = rival.is_steady_beside(value) or (not value.spread and not name.is_theta)
+        is_room = rival.is_steady_beside(value) and (
+            value.spread > _AGREEING or name.is_bare_temperature
+        )
         return name.has_other_unit or is_steady or not (is_sure or is_room)
     is_counter = counts_rows(rival.values) or (rival.is_whole and rival.is_even and low == 0)
     if low < _PLAUSIBLE[0] or high > _PLAUSIBLE[1] or (is_counter and not is_steady):
@@ -265,10 +272,8 @@ def _may_be_temperature(rival: _Column, value: _Column) -> bool:
     if name.is_bare_temperature:
         return is_steady and (is_level or (name.is_theta and in_degrees))
     is_alike = 1 / _ALIKE < abs(rival.values).max() / (abs(value.values).max() or 1) < _ALIKE
-    is_other_probe = is_level or (is_alike and rival.spread > 0)
-    return not counts_rows(rival.values) and (
-        is_steady or (is_other_probe and not name.names_temperature)
-    )
+    is_probe = not name.names_temperature and (is_level or (is_alike and rival.spread > 0))
+    return (is_steady or is_probe) and not counts_rows(rival.values)
 
 
 def _asked(

@@ -144,6 +144,11 @@ def test_counters_and_temperatures_are_no_positions(read, header, row, cause):
         read(header, row, length=0.18)
 
 
+def test_a_uniform_rod_does_not_lose_to_a_board_that_drifts(read):
+    with pytest.raises(InputError, match="which column is the temperature"):
+        read("x,Board temp (°C),Rod (°C)", "{x},{cjc},60")
+
+
 def test_the_user_may_say_what_a_counter_is(read):
     assert points(read("Point,T", "{n},{T}", x_column=1)) == (OTHER["n"], T)
     for header, row in (("Point,T", "{n},{T}"), ("T1,T2", "{near},{T}")):
