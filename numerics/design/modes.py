@@ -126,7 +126,8 @@ def forced_amplitudes(
         span = (np.append(t[start:stop], knots[j + 1])[:, None] - knots[j]) / rod.time_unit
         change = (span / span[-1] if span[-1] else 1 + span) * (values[j + 1] - values[j])
         u, mean = values[j] + change, mean_decay(rate, 0, span)
-        later = np.exp(-rate * span)[:, None] * b - change[..., None] * (steady * mean)[:, None]
+        later, moving = np.exp(-rate * span)[:, None] * b, np.flatnonzero(change[-1])
+        later[:, moving] -= change[:, moving, None] * (steady * mean)[:, None]
         later[..., 0] += span * (mean[:, :1] * u - older_share(rod.loss * span) * change)
         if stop > start:
             yield slice(start, stop), u[:-1], later[:-1]

@@ -107,7 +107,7 @@ def _temperature_map(
     free, matrix = np.zeros(t.size), np.zeros((t.size, count))
     for place in np.unique(x):
         free[x == place] = free_temperatures(rod, t[x == place], np.array([place]))[0]
+    steady = steady_shape(x, rod.loss)[:, None]
     for run, u, b in forced_amplitudes(rod, *_corners(transfer, np.eye(count)), t):
-        matrix[run] = np.einsum("tjn,tn->tj", b, cosines(x[run], b.shape[-1]))
-        matrix[run] += steady_shape(x[run], rod.loss)[:, None] * u
+        matrix[run] = (b @ cosines(x[run], b.shape[-1])[..., None])[..., 0] + steady[run] * u
     return free, matrix
