@@ -23,6 +23,9 @@ _MODES = (256, 512)
 """The least and the most that follow a flux. Those left out follow it at once, which just after a
 jump is wrong by 0.1% of the jump, or less."""
 
+_STEPS = 128
+"""The time steps whose exponentials are computed at once."""
+
 _PROBES = 3000
 """About how many times are searched for the extremes of the temperature. Tuned."""
 
@@ -108,40 +111,54 @@ def free_temperatures(rod: Rod, t: Floats, x: Floats) -> Floats:
 
 def forced_amplitudes(
     rod: Rod, knots: Floats, values: Floats, t: Floats
-) -> Iterator[tuple[slice, Floats, Floats]]:
+) -> Iterator[tuple[Floats, Floats]]:
     """What fluxes do to a rod at zero: θ = u·steady_shape(x) + Σ b_n cos(nπx).
 
-    Each column of `values` is a flux in the equation's unit, linear between the knots. For each
-    run of the rising times t > 0, this yields the run, u[time, column] and b[time, column, n].
+    Each column of `values` is a flux in the equation's unit, linear between the knots. At each of
+    the rising times t > 0, this yields u[column] and b[column, n], which the next step overwrites.
     Only the changes of u drive the b_n with n ≥ 1, so they fall quickly in n.
     """
     widths = np.diff(knots) / rod.time_unit
     count = int(np.clip(live_modes(widths[widths > 0].min()), *_MODES))
     rate = rates(count, rod.loss)
     steady = np.r_[0, gains(count)[1:] / rate[1:]]
-    b, start = -np.outer(values[0], steady), 0
-    for j, stop in enumerate(np.searchsorted(t, knots[1:], "right")):
-        if start == t.size:
-            return
-        span = (np.append(t[start:stop], knots[j + 1])[:, None] - knots[j]) / rod.time_unit
-        change = (span / span[-1] if span[-1] else 1 + span) * (values[j + 1] - values[j])
-        u, mean = values[j] + change, mean_decay(rate, 0, span)
-        later, moving = np.exp(-rate * span)[:, None] * b, np.flatnonzero(change[-1])
-        later[:, moving] -= change[:, moving, None] * (steady * mean)[:, None]
-        later[..., 0] += span * (mean[:, :1] * u - older_share(rod.loss * span) * change)
-        if stop > start:
-            yield slice(start, stop), u[:-1], later[:-1]
-        b, start = later[-1], stop
+
+    # The times become knots too, so that every step runs from one knot to the next.
+    new = np.setdiff1d(t, knots)
+    j = np.searchsorted(knots, new)
+    share = ((new - knots[j - 1]) / (knots[j] - knots[j - 1]))[:, None]
+    u = np.insert(values, j, values[j - 1] + share * (values[j] - values[j - 1]), axis=0)
+    knots = np.insert(knots, j, new)
+    asked = np.bincount(np.searchsorted(knots, t))[1:]  # how often, after each step
+
+    # Of many columns, only a few neighbours have a flux during any one step.
+    live = (u[:-1] != 0) | (u[1:] != 0)
+    on = list(map(slice, live.argmax(axis=1), live.shape[1] - live[:, ::-1].argmax(axis=1)))
+    b = -np.outer(u[0], steady)
+    for first in range(0, asked.size, _STEPS):
+        span = np.diff(knots[first : asked.size + 1][: _STEPS + 1])[:, None] / rod.time_unit
+        z = np.maximum(rate * span, 1e-300)
+        fall = np.expm1(-z)
+        decay, mean = 1 + fall, -fall / z
+        # What the flux at the start of a step, and at its end, adds to b.
+        by_start, by_end = steady * mean, -steady * mean
+        by_start[:, :1] = span * older_share(z[:, :1])
+        by_end[:, :1] = span * mean[:, :1] - by_start[:, :1]
+        gain = np.stack([by_start, by_end], axis=1)
+        for k, step in enumerate(range(first, first + span.size)):
+            b *= decay[k]
+            b[on[step]] += u[step : step + 2, on[step]].T @ gain[k]
+            yield from [(u[step + 1], b)] * asked[step]
 
 
 def temperatures(rod: Rod, knots: Floats, values: Floats, t: Floats, x: Floats) -> Floats:
     """θ[x, t] under the flux that joins (knots, values), at rising times t > 0."""
     t = t.clip(0, knots[-1])
-    theta, steady = free_temperatures(rod, t, x), steady_shape(x, rod.loss)
-    shapes = cosines(x, _MODES[1])
-    for run, u, b in forced_amplitudes(rod, knots, values[:, None] / rod.flux_unit, t):
-        theta[:, run] += shapes[:, : b.shape[-1]] @ b[:, 0].T + np.outer(steady, u)
-    return theta
+    shapes, u, modal = cosines(x, _MODES[1]), np.zeros(t.size), np.zeros((t.size, x.size))
+    steps = forced_amplitudes(rod, knots, values[:, None] / rod.flux_unit, t)
+    for j, (flux, b) in enumerate(steps):
+        u[j], modal[j] = flux[0], shapes[:, : b.size] @ b[0]
+    return free_temperatures(rod, t, x) + np.outer(steady_shape(x, rod.loss), u) + modal.T
 
 
 def is_drawn_past_start(rod: Rod, sign: int) -> bool:

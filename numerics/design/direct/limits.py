@@ -107,7 +107,7 @@ def _temperature_map(
     free, matrix = np.zeros(t.size), np.zeros((t.size, count))
     for place in np.unique(x):
         free[x == place] = free_temperatures(rod, t[x == place], np.array([place]))[0]
-    steady = steady_shape(x, rod.loss)[:, None]
-    for run, u, b in forced_amplitudes(rod, *_corners(transfer, np.eye(count)), t):
-        matrix[run] = (b @ cosines(x[run], b.shape[-1])[..., None])[..., 0] + steady[run] * u
+    steady, unit_fluxes = steady_shape(x, rod.loss), _corners(transfer, np.eye(count))
+    for j, (u, b) in enumerate(forced_amplitudes(rod, *unit_fluxes, t)):
+        matrix[j] = b @ cosines(x[j : j + 1], b.shape[1])[0] + steady[j] * u
     return free, matrix
