@@ -4,13 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import eigh, expm, solveh_banded
+from scipy.linalg import eigh
+from scipy.linalg.lapack import dptsv
+from scipy.special import hyp1f1
 
 
 def simulate(x, temperature, t, flux, diffusivity=1.0, conductivity=1.0, degree=24, held=False):
     """The final temperatures under ρc T_t = k T_xx, with `flux` entering at the last x.
 
-    Galerkin's method on Legendre polynomials, stepped by matrix exponentials. The flux is linear
+    Galerkin's method on Legendre polynomials, each mode stepped exactly. The flux is linear
     between its samples, unless each is `held` until the next.
     """
     half, capacity = (x[-1] - x[0]) / 2, conductivity / diffusivity
@@ -24,11 +26,11 @@ def simulate(x, temperature, t, flux, diffusivity=1.0, conductivity=1.0, degree=
         v = (nodes + 1) / 2
         basis = legendre.legvander((a + (b - a) * v - x[0]) / half - 1, degree)
         load += capacity * (b - a) / 2 * (weights * (ta + (tb - ta) * v)) @ basis
-    state, gain, steps = shapes.T @ load, shapes.sum(axis=0), {}
+    state, gain = shapes.T @ load, shapes.sum(axis=0)
     for h, before, after in zip(np.diff(t), flux, flux if held else flux[1:], strict=False):
-        if h not in steps:  # for (amplitude, flux, rise of the flux)
-            steps[h] = expm([[[-r * h, h, 0], [0, 0, 1], [0, 0, 0]] for r in rates])[:, 0].T
-        state = steps[h][0] * state + gain * (steps[h][1] * before + steps[h][2] * (after - before))
+        z = -rates * h
+        heat = before * hyp1f1(1, 2, z) + (after - before) * hyp1f1(1, 3, z) / 2
+        state = np.exp(z) * state + gain * h * heat
     return legendre.legval(np.linspace(-1, 1, 2001), shapes @ state)
 
 
@@ -52,7 +54,7 @@ def finite_volumes(
     def implicit(start, h, q):
         load = volume * (start + h * loss * ambient)
         load[-1] += h * q * diffusivity / conductivity
-        return solveh_banded([np.r_[0, -h * conductance], volume + h * outflow], load)
+        return dptsv(volume + h * outflow, -h * conductance, load)[2]
 
     history, gamma = [state], 1 - np.sqrt(0.5)
     for width, before, after in zip(np.diff(t), flux, flux if held else flux[1:], strict=False):

@@ -16,3 +16,9 @@ def run(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def no_comparison(monkeypatch):
+    """The summary of `flat` without the efforts of the other methods, which cost two designs."""
+    monkeypatch.setattr("flatheat.service.design.methods._other_efforts", lambda *_: {})

@@ -68,7 +68,7 @@ def test_a_shaped_control_is_exact_and_keeps_its_pins():
     assert abs(simulate([0, 1], [0, 1], result.t, result.u, degree=20)).max() < 2e-12
 
 
-def test_a_noisy_profile_is_brought_to_zero_with_its_mean(run, tmp_path):
+def test_a_noisy_profile_is_brought_to_zero_with_its_mean(run, no_comparison, tmp_path):
     random = np.random.default_rng(1)
     x = np.r_[0, np.sort(random.random(200)), 1]
     temperature = 3 + np.sin(5 * x) + random.normal(0, 0.3, x.size)
@@ -79,7 +79,7 @@ def test_a_noisy_profile_is_brought_to_zero_with_its_mean(run, tmp_path):
     confirm(found, tmp_path / "f.csv", x, temperature)
 
 
-def test_the_copper_example(run, tmp_path):
+def test_the_copper_example(run, no_comparison, tmp_path):
     options = "--length 0.2 --diffusivity 1.144e-4 --conductivity 394 --target 40 --horizon 150"
     result = run(f"{options} --tol 1e-3 --out f.csv --plot f.svg --json --profile", COPPER)
     found = json.loads(result.stdout)
@@ -164,7 +164,7 @@ def test_what_cannot_be_met_says_why(request_, cause, words):
         design(initial="step", horizon=0.5, **request_ | {"tol": error.achievable_tol})
 
 
-def test_too_short_a_horizon_exits_1_and_names_one_that_works(run, tmp_path):
+def test_too_short_a_horizon_exits_1_and_names_one_that_works(run, no_comparison, tmp_path):
     (tmp_path / "f.csv").write_text("earlier")
     result = run("--initial ramp --horizon 0.01 --out f.csv --json", code=1)
     assert "horizon is too short" in result.stderr
