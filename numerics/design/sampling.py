@@ -7,7 +7,7 @@ what is left is the factor 1 + (λh)²/12, and that can be taken out of the samp
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from .schedule_residual import ScheduleResidual, final_residual
 EVEN = (250, 500, 1000, 2000, 4000)
 GRADED = (4000, 8000, 16000, 32000)
 """The numbers of intervals that are tried, in this order. Only a burst needs the graded ones."""
+
+_OFF = 1e-9
+"""The share of the peak under which a sample may be taken for none. Tuned."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,12 @@ class Schedule:
     @classmethod
     def checked(cls, rod: Rod, t: Floats, u: Floats, held: bool = False) -> "Schedule":
         """These very samples, with their residual."""
-        return cls(t, u, final_residual(rod.state, t, u, held=held, **vars(rod.constants)), held)
+        left = final_residual(rod.state, t, u, held=held, **vars(rod.constants))
+        if not u.any():  # Over a very short time the modes say less than the maximum principle.
+            exactly_there = not rod.size and rod.state.nodes.size
+            slip = 0 if exactly_there else 4 * EPS * (rod.size + abs(rod.constants.target))
+            left = min(left, ScheduleResidual(0, rod.size + slip, 0), key=lambda r: r.bound)
+        return cls(t, u, left, held)
 
     @property
     def peak(self) -> float:
@@ -64,12 +72,7 @@ def corners(t: Floats, u: Floats, held: bool) -> tuple[Floats, Floats]:
 
 def no_flux(rod: Rod) -> Schedule:
     """The rod left alone."""
-    idle = Schedule.checked(rod, np.array([0, rod.horizon], dtype=float), np.zeros(2))
-    # Over a very short time the modes say less than the maximum principle does.
-    exactly_there = not rod.size and rod.state.nodes.size
-    slip = 0 if exactly_there else 4 * EPS * (rod.size + abs(rod.constants.target))
-    by_principle = ScheduleResidual(found=0, missed=rod.size + slip, round_off=0)
-    return replace(idle, residual=min(idle.residual, by_principle, key=lambda r: r.bound))
+    return Schedule.checked(rod, np.array([0, rod.horizon], dtype=float), np.zeros(2))
 
 
 def sample(
@@ -80,8 +83,12 @@ def sample(
     `flux` is the control, in the equation's units.
     """
     rod, tol, best = request.rod, request.tol, None
+    # The window begins and ends in values that are mere round-off. They are written as 0, as far
+    # as that is harmless: a flux under `harmless` moves no temperature by 1e-4 of the tolerance.
+    harmless = 1e-4 * tol * rod.flux_unit / (1 + p.r_prime / rod.time_unit)
     for t, u in _candidates(rod, p, flux, graded):
-        schedule = Schedule.checked(rod, t, u)
+        off = abs(u) < min(harmless, _OFF * abs(u).max())
+        schedule = Schedule.checked(rod, t, np.where(off, 0.0, u))
         left = schedule.residual
         if best is None or left.bound < best.residual.bound:
             best = schedule

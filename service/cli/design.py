@@ -1,32 +1,14 @@
 """`flatheat design`. Nothing heavy is imported until the command runs."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from ..readers import InputError
 from .printing import print_json
 
-
-class Minimize(StrEnum):
-    l2 = "l2"
-    peak = "peak"
-
-
-class MethodName(StrEnum):
-    flat = "flat"
-    shaped = "shaped"
-    direct = "direct"
-
-
-class HeatedEnd(StrEnum):
-    smallest = "smallest"
-    largest = "largest"
-
-
-_READING = ("x_column", "value_column", "decimal", "sheet", "header", "sort", "keep_outliers")
+_READING = ("x_column", "value_column", "decimal", "sheet", "header", "sort")
 """The options that `read_profile` takes and `design` does not."""
 
 
@@ -85,13 +67,14 @@ def design_command(
         ),
     ] = None,
     heated_end: Annotated[
-        HeatedEnd | None, _option("The position at which the flux enters. [default: largest]")
+        Literal["smallest", "largest"] | None,
+        _option("The position at which the flux enters. [default: largest]"),
     ] = None,
     temperature_unit: Annotated[
         str | None, _option("Overrule the profile's unit.", metavar="C|K|F|R")
     ] = None,
     method: Annotated[
-        MethodName | None,
+        Literal["flat", "shaped", "direct"] | None,
         _option(
             "flat: the paper's control. shaped: as exact, with less effort. direct: the least "
             "effort that meets --tol. [default: flat, or direct with a limit or a hold]"
@@ -106,7 +89,7 @@ def design_command(
     hold: Annotated[
         float | None, _option("Hold each value of the flux this long.", metavar="DT")
     ] = None,
-    minimize: Annotated[Minimize, _option("The effort to make least.")] = Minimize.l2,
+    minimize: Annotated[Literal["l2", "peak"], _option("The effort to make least.")] = "l2",
     s: Annotated[float | None, _option("Pin the step's order, in (1, 2).", "--s")] = None,
     tau: Annotated[float | None, _option("Pin the wait before the flux.")] = None,
     r_prime: Annotated[float | None, _option("Pin how long the flux lasts.")] = None,
@@ -131,20 +114,19 @@ def design_command(
     and so are the sides, unless --heat-transfer or --loss-rate is given.
     Exits 1, and writes nothing, if the tolerance cannot be met within the limits.
     """
-    options: dict[str, Any] = {
-        name: v.value if isinstance(v, StrEnum) else v for name, v in locals().items()
-    }
+    options = dict(locals())
     del options["as_json"], options["store"]
 
-    from ..design.api import design
+    from ..design.api import READER_OPTIONS, design
     from ..design.checks import check_outputs, flag
     from ..design.explain import describe, understood
     from ..design.result import ToleranceNotMet
     from ..readers import read_profile
 
-    reading = {name: options.pop(name) for name in (*_READING, "ends", "heated_end", "row")}
+    reading = {name: options.pop(name) for name in _READING}
     check_outputs(profile, out, plot)
     if profile is not None:
+        reading |= {name: options.pop(name) for name in READER_OPTIONS}
         options["profile"] = read_profile(profile, length=length, **reading)
     elif any(reading.values()) or header is not None:
         raise InputError(f"{', '.join(map(flag, reading))} need --profile")

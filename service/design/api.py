@@ -1,7 +1,7 @@
 """`design`, the one call behind `flatheat design`."""
 
-import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -22,11 +22,15 @@ from .checks import (
     check_scales,
     checked_horizon,
     checked_target,
+    flag,
     input_errors,
 )
 from .methods import Brief, by_flatness, directly
 from .result import Design
 from .units import choose_units, unit_notes
+
+READER_OPTIONS = ("ends", "heated_end", "row", "keep_outliers")
+"""Those that `design` hands to `read_profile`."""
 
 
 def design(
@@ -60,6 +64,7 @@ def design(
     ends: tuple[float, float] | str | None = None,
     heated_end: str | None = None,
     row: int | str | None = None,
+    keep_outliers: bool = False,
     out: Location | None = None,
     plot: Location | None = None,
 ) -> Design:
@@ -123,6 +128,8 @@ def design(
         "largest" (the default) or "smallest": the position at which the flux enters.
     row
         Which row of a logger's file is the profile, from 1, or "last".
+    keep_outliers
+        Keep a value in the file that looks like a dead sensor's.
     out
         A path for the schedule, as CSV.
     plot
@@ -151,17 +158,21 @@ def design(
     >>> result.residual <= 0.2, round(result.temperature_max), float(result.watts.min())
     (True, 100, 0.0)
     """
-    options = Options.of(locals())
+    arguments = dict(locals())
+    options = Options.of(arguments)
     end = checked_horizon(horizon)
     method = options.chosen_method(method, end)
     if (profile is None) == (initial is None):
         raise InputError("give the rod's temperature by either --profile FILE or --initial NAME")
-    source = initial if profile is None else profile
-    check_outputs(source if _is_file(source, initial is None) else None, out, plot)
+    source: Any = initial if profile is None else profile
+    is_file = _is_file(source, initial is None)
+    check_outputs(source if is_file else None, out, plot)
 
-    reading = {"ends": ends, "heated_end": heated_end, "row": row}
+    given = {n: v for n in READER_OPTIONS if (v := arguments[n]) is not None and v is not False}
     with input_errors():
-        state, read = _start(source, initial is None, options.length, reading)
+        if is_file:
+            source = read_profile(os.path.expanduser(source), length=options.length, **given)
+        state, read = _start(source, initial is None, {} if is_file else given)
     scale = None if temperature_unit is None else temperature_scale(temperature_unit)
     if read and scale:
         read = read.measured_in(scale)
@@ -181,29 +192,17 @@ def design(
 
 
 def _is_file(source: Any, is_profile: bool) -> bool:
-    """A name such as `step` is a file only as the `profile`, and only if there is such a file."""
-    if isinstance(source, str):
-        return os.path.exists(os.path.expanduser(source)) and (
-            is_profile or not _is_built_in(source)
-        )
-    return isinstance(source, os.PathLike)
-
-
-def _is_built_in(name: str) -> bool:
-    try:
-        return name in NAMED or math.isfinite(float(name))
-    except ValueError:
-        return False
+    """A name such as `step` or `22` is a file only as the `profile`, and only if there is one."""
+    if not isinstance(source, str):
+        return isinstance(source, os.PathLike)
+    is_built_in = source in NAMED or re.fullmatch(r"[-+]?[\d.]+", source)
+    return os.path.exists(os.path.expanduser(source)) and (is_profile or not is_built_in)
 
 
 def _start(
-    source: Any, is_profile: bool, length: float | None, reading: dict[str, Any]
+    source: Any, is_profile: bool, given: dict[str, Any]
 ) -> tuple[InitialState, Profile | None]:
     """The temperature at t = 0, and its profile if it has positions of its own."""
-    given = {name: value for name, value in reading.items() if value is not None}
-    if _is_file(source, is_profile):
-        profile = read_profile(os.path.expanduser(source), length=length, **given)
-        return profile.state, profile
     if isinstance(source, Profile):
         if given:
             raise InputError(f"the profile is read already; give {min(given)} to read_profile")
@@ -228,9 +227,9 @@ def _start(
     x, values = points_of(source) if listed else (None, None)
     # An index 0, 1, 2, … only counts the values.
     counts = x is None or np.array_equal(x, np.arange(len(x)))
-    if "row" in given or (x is None and "ends" in given) or (given and not state.nodes.size):
-        option = "--" + max(given).replace("_", "-")
-        raise InputError(f"{option} needs a profile with positions; leave it out")
+    usable = {"heated_end", "ends"} if x is not None else {"heated_end"} if state.nodes.size else {}
+    if unusable := sorted(given.keys() - usable):
+        raise InputError(f"{flag(unusable[0])}: options for a profile's points need --profile")
     if counts and not given:
         return state, None
     if x is None:

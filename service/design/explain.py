@@ -1,8 +1,10 @@
 """Words for a design: its summary and its caveats. It runs no search."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from flatheat.basics.digits import round_down, round_up, shown
 from flatheat.numerics.design.direct.optimum import GAP, Optimum
@@ -74,32 +76,44 @@ def understood(profile: Profile) -> str:
     )
 
 
-def shown_residual(design: "Design") -> str:
-    """Rounded up to two digits, or to as many more as keep it within the tolerance."""
-    enough = (n for n in range(2, 16) if round_up(design.residual, n) <= design.tol)
-    return shown("bound", design.residual, next(enough, 2))
+def promise(design: "Design") -> tuple[str, str, str]:
+    """The residual, the target and the horizon, with the digits for which the promise still holds.
+
+    The residual is rounded up to two digits, or to as many more as keep it within the tolerance.
+    """
+    digits = next((n for n in range(2, 16) if round_up(design.residual, n) <= design.tol), 2)
+    spare = round_up(design.residual, digits) - design.residual
+    targets = (f"{design.target:.{n}g}" for n in range(6, 18))
+    target = next(text for text in targets if not abs(float(text) - design.target) > spare)
+    horizon = quantity(design.horizon, design.units.time_name, 15)
+    return shown("bound", design.residual, digits), target, horizon
 
 
 def _residual(design: "Design") -> str:
-    return (
-        f"at most {shown_residual(design)} from the target {design.target:g}, anywhere on the rod "
-        f"at t = {quantity(design.horizon, design.units.time_name, 6)}"
-    )
+    return "at most {} from the target {}, anywhere on the rod at t = {}".format(*promise(design))
+
+
+def _span(values: Iterable[float], low: float | None, high: float | None) -> str:
+    """Two rounded values. Rounding is not let carry one past a limit that the design keeps."""
+    least, most = np.clip(list(values), -math.inf if low is None else low, high) + 0.0
+    return f"from {least:.12g} to {most:.12g}"
 
 
 def _range(design: "Design") -> str:
-    low, high = design.temperature_min, design.temperature_max
-    places = 2 - math.floor(math.log10(high - low or 1))
-    ends = " to ".join(f"{round(value, places) + 0.0:.12g}" for value in (low, high))
-    return f"from {ends} {design.units.temperature_name}".rstrip() + " on the way"
+    ends, given = (design.temperature_min, design.temperature_max), design._options
+    places = 2 - math.floor(math.log10(ends[1] - ends[0] or 1))
+    limits = (given.min_temperature, given.max_temperature) if design._met else (None, None)
+    span = _span((round(value, places) for value in ends), *limits)
+    return f"{span} {design.units.temperature_name}".rstrip() + " on the way"
 
 
 def _power(design: "Design") -> str:
-    watts, joules = design.watts, design.joules
+    watts, joules, given = design.watts, design.joules, design._options
     if watts is None or joules is None:
         return ""
+    ends = (float(f"{value:.3g}") for value in (watts.min(), watts.max()))
     return (
-        f"from {quantity(watts.min(), '', 3)} to {quantity(watts.max(), 'W', 3)}; "
+        f"{_span(ends, given.power_min, given.power_max)} W; "
         f"in all, {quantity(abs(joules), 'J', 3)} {'go in' if joules >= 0 else 'come out'}"
     )
 
@@ -202,9 +216,10 @@ def caveats(design: "Design", idle: float, default_target: bool) -> list[str]:
         )
     if not design.u_max and rod.size:
         notes.append("The schedule has no flux at all: it meets the tolerance, but is not exact.")
-    zero = _ABSOLUTE_ZERO.get(
-        design.units.temperature_name or ("°C" if design.units.time_name else "")
-    )
+    unit, ambient = design.units.temperature_name, design.ambient
+    if unit in ("K", "°R") and ambient is not None and ambient < rod.start_range[0] / 4:
+        notes.append(f"--ambient is read in the rod's unit, as {ambient:g} {unit}. Check that.")
+    zero = _ABSOLUTE_ZERO.get(unit or ("°C" if design.units.time_name else ""))
     if zero is not None and design.temperature_min < zero:
         notes.append(
             "The schedule takes the rod below absolute zero, so no real rod can follow it. "

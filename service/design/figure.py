@@ -16,8 +16,7 @@ from flatheat.numerics.design.request import SHORTEST_WAIT
 from flatheat.numerics.design.search import trade_off
 from flatheat.numerics.model.numbers import Floats
 
-from .explain import shown_residual
-from .units import quantity
+from .explain import promise
 
 if TYPE_CHECKING:
     from .result import Design
@@ -53,12 +52,9 @@ def draw(design: "Design") -> Figure:
     _field(field, design, t, x, temperature)
     (_split if design.method == "flat" else _approach)(right.subplots(), design)
     field.locator_params(nbins=5)
-    figure.suptitle(
-        f"To within {shown_residual(design)} of a uniform "
-        f"{quantity(design.target, design.units.temperature_name, 6)} "
-        f"by t = {quantity(design.horizon, design.units.time_name, 6)}",
-        fontweight="bold",
-    )
+    residual, target, horizon = promise(design)
+    target = f"{target} {design.units.temperature_name}".rstrip()
+    figure.suptitle(f"To within {residual} of a uniform {target} by t = {horizon}", weight="bold")
     return figure
 
 

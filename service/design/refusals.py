@@ -64,7 +64,7 @@ def why_not_direct(
     lines = [f"The tolerance {request.tol:g} cannot be met. {reason}"]
     if balance := _heat_balance(request, units):
         lines.append(balance)
-    given = f"--horizon {request.rod.horizon:.12g} and " if any_horizon else ""
+    given = f"--horizon {request.rod.horizon:.12g} " if any_horizon else ""
     if ways.horizon:
         lines.append(f"With --horizon {ways.horizon:.12g}, {request.tol:g} can be met.")
     elif cause != "round-off" and not _outside(request):

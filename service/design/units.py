@@ -112,6 +112,11 @@ def material_notes(options: Options) -> list[str]:
 def unit_notes(options: Options, units: Units, profile: Profile | None) -> tuple[str, ...]:
     """What was assumed in reading the profile and in choosing the units."""
     notes, conductivity = material_notes(options), options.conductivity
+    if options.diameter and options.diameter > units.length:
+        notes.append(
+            f"The rod is {options.diameter:g} m across and {units.length:g} m long. Check that "
+            "--diameter is in metres."
+        )
     if profile and not units.length_name and (profile.start, profile.end) != (0, 1):
         notes.append(
             f"The profile's positions, {profile.start:g} to {profile.end:g}, were scaled to a rod "

@@ -117,7 +117,7 @@ def solve(
     if not (abs(free + matrix @ y) + round_off).max() < 2:  # past what float64 can solve
         return unsolved
     if not rest:
-        y = _switched_off(y, abs(y / scale), box, matrix, _OFF if 0 in (low, high) else _OFF[-1:])
+        y = _switched_off(y, abs(y / scale), box, matrix, _OFF if 0 in (low, high) else _OFF[1:])
     return replace(unsolved, u=np.r_[typical * y / scale, [rest] * (0 if transfer.held else 2)])
 
 

@@ -51,11 +51,11 @@ def confirm(found, temperature=(22, 22), degree=1.0):
     ],
 )
 def test_each_method_brings_a_bare_rod_to_a_target_that_is_not_the_ambient(
-    run, monkeypatch, options
+    run, no_comparison, options
 ):
-    monkeypatch.setattr("flatheat.service.design.methods._other_efforts", lambda *_: {})
     found = json.loads(run(f"{BARE} --horizon 600 {options} --out f.csv --json").stdout)
-    confirm(found)
+    _, watts = confirm(found)
+    assert abs(watts[watts != 0]).min() >= 1e-9 * abs(watts).max()  # Off is 0, and not round-off.
     assert (found["loss_rate"], found["drift"]) == pytest.approx((BETA, -38 * BETA))
     if found["method"] == "direct":
         effort = found["u_l2" if found["minimize"] == "l2" else "u_max"]
@@ -166,6 +166,35 @@ def test_the_summary_says_what_the_sides_do(run):
     assert "taken as insulated" in run("--initial -3.5 --horizon 0.5 --hold 0.05 --tol 0.1").stdout
 
 
+def test_the_printed_promise_holds_to_its_last_digit():
+    result = design([1041.2345, 1066.31], target="mean", horizon=0.51234567, hold=0.05, tol=1e-4)
+    words = r"at most (\S+) from the target (\S+), .* t = (\S+)"
+    residual, target, horizon = map(float, re.search(words, repr(result)).groups())
+    assert result.residual + abs(target - result.target) <= residual
+    assert horizon == result.horizon
+
+
+def test_rounding_prints_nothing_past_a_limit(run):
+    limits = "--power-min 0 --power-max 5.996 --max-temperature 99.97"
+    text = run(f"{BARE} --horizon 900 --hold 50 {limits}").stdout
+    assert "from 22 to 99.97 on the way" in text
+    assert "from 0 to 5.996 W" in text
+
+
+def test_a_diameter_or_an_ambient_in_the_wrong_unit_draws_a_note():
+    rod = {"length": 0.2, "heat_transfer": 10, "temperature_unit": "K", **METAL}
+    result = design(295, target=330, tol=1, horizon=900, hold=90, diameter=10, ambient=22, **rod)
+    ambient, diameter = result.notes
+    assert "as 22 K" in ambient and "10 m across" in diameter
+
+
+def test_a_dead_sensors_value_is_kept_on_request(tmp_path):
+    (tmp_path / "rod.csv").write_text("x,T\n0,20\n0.25,21\n0.5,9999\n0.75,22\n1,23\n")
+    with pytest.raises(InputError, match="--keep-outliers"):
+        design(tmp_path / "rod.csv", **QUICK)
+    assert design(tmp_path / "rod.csv", keep_outliers=True, **QUICK).temperature_max == 9999
+
+
 @pytest.mark.parametrize(
     ("diffusivity", "conductivity", "words"),
     [
@@ -232,6 +261,13 @@ def test_a_file_that_a_mapping_names_keeps_its_units(tmp_path):
 
 def test_a_uniform_rod_at_its_target_has_no_residual():
     assert design(22.1, target=22.1, **QUICK).residual == 0
+    lossy = design(22, target=22, ambient=22, loss_rate=1, horizon=0.5, s=1.8, tau=0.1)
+    assert lossy.residual == lossy.residual_if_diffusivity_off == 0
+
+
+def test_a_built_in_rod_can_be_heated_at_its_other_end(run):
+    options = "--initial ramp --heated-end smallest --horizon 0.5 --hold 0.05 --tol 1e-2 --json"
+    assert json.loads(run(options).stdout)["u_l2"] == pytest.approx(design([1, 0], **QUICK).u_l2)
 
 
 def test_the_ends_and_the_heated_end_reach_the_reader(run, tmp_path):
