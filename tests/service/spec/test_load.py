@@ -159,7 +159,8 @@ def test_the_limits_lie_above_real_use():
     orders = span(1, 1000)
     cost = estimate(spec(s=1.6, r_prime=0.2, i_bar=orders, k_bar=orders, n_bar=span(1, 200)))
     assert cost.cells == 2 * 10**8 < limits.CELLS
-    assert cost.disk_bytes > 2 * 8 * 10 * cost.cells and cost.blocks > 1000
+    # Two compressed copies: at least one float for each cell, and less than all ten.
+    assert 2 * 8 * cost.cells < cost.disk_bytes < 2 * 8 * 10 * cost.cells and cost.blocks > 1000
 
 
 @pytest.mark.parametrize(
