@@ -103,6 +103,16 @@ def test_headers_stay_behind_when_a_server_sends_its_reader_elsewhere(serve):
     assert files.tokens() == set() and not any(headers["x-key"] for headers in files.seen)
 
 
+def test_a_redirect_within_the_origin_keeps_the_token(serve):
+    def moved(request):
+        if request.path.startswith("/old/"):
+            return 308, {"location": request.path.removeprefix("/old")}, None
+        return guarded(request)
+
+    url = f"{serve(moved).url}/old/{RELEASED.name}"
+    assert open_cube(url, {"token": "secret"}).identical(open_cube(RELEASED))
+
+
 def test_with_no_origin_set_a_cube_s_host_gets_the_token_with_a_warning(serve):
     server = serve(guarded)
     with pytest.warns(UserWarning, match=f"FLATHEAT_TOKEN to {server.url},") as caught:

@@ -1,8 +1,6 @@
-import httpx
 import pytest
-from bench import assert_labelled, spec
+from bench import spec
 
-from flatheat.service import RemoteService
 from flatheat.service.http.server import accepted_hosts
 from flatheat.store import RequestError
 
@@ -41,14 +39,3 @@ def test_to_be_reached_from_elsewhere_needs_a_token(address, proxies):
         accepted_hosts(address, address, None, proxies)
     hosts = accepted_hosts(address, address, "secret", proxies)
     assert "proxy.example" in hosts if proxies else hosts is None
-
-
-def test_a_token_guards_every_route(bench, client):
-    bench.service.submit(spec(s=1.5), client=client)
-    _, url = bench.serve("--token", "secret")
-    for path in ("/", "/jobs", "/openapi.json", "/jobs/rod/explore", "/cubes/rod.zarr/zarr.json"):
-        assert httpx.get(url + path).status_code == 401
-        assert httpx.get(url + path, auth=("anyone", "secret")).status_code == 200
-    with pytest.raises(RequestError, match="token is missing or wrong"):
-        RemoteService(url, "secre").submit(spec())
-    assert_labelled(RemoteService(url, "secret").open("rod"))

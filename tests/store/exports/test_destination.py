@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import socket
 import threading
 from collections import Counter
 from itertools import count
@@ -30,24 +29,29 @@ def memory():
     return system
 
 
+@pytest.fixture(scope="module")
+def endpoint():
+    """moto's server on loopback. With one for all tests, s3fs makes its costly client once."""
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
 @pytest.fixture
-def s3(monkeypatch):
-    """The options that reach moto's server on loopback, which has the empty bucket `bucket`."""
+def s3(endpoint, monkeypatch):
+    """The options that reach the empty bucket `bucket`."""
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     for key in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
         monkeypatch.setenv(key, "testing")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    from moto.server import ThreadedMotoServer
-
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
-    server.start()
-    options = {"endpoint_url": f"http://127.0.0.1:{port}"}
-    fsspec.filesystem("s3", **options).mkdir("bucket")
-    yield options
-    httpx.post(f"{options['endpoint_url']}/moto-api/reset", trust_env=False)
-    server.stop()
+    system = fsspec.filesystem("s3", endpoint_url=endpoint)
+    system.invalidate_cache()
+    system.mkdir("bucket")
+    yield {"endpoint_url": endpoint}
+    httpx.post(f"{endpoint}/moto-api/reset", trust_env=False)
 
 
 def test_an_export_to_s3_opens_there_with_its_checksums(cube, s3, monkeypatch):
