@@ -97,8 +97,11 @@ def sweep(
         job = service.submit(
             spec, workers=workers, scheduler=scheduler, client=client, progress=show
         )
-    cube, note = with_text_attrs(service.open(job)), spec.initial.state.note
-    return cube.assign_attrs(note=note) if note else cube
+    # A store keeps a long θ₀ in a subgroup, which `to_netcdf` would leave behind.
+    cube = service.open(job).assign_attrs(spec=spec.as_json())
+    if note := spec.initial.state.note:
+        cube.attrs["note"] = note
+    return with_text_attrs(cube)
 
 
 def _in_notebook() -> bool:

@@ -1,8 +1,8 @@
 """Blocks of a sweep, run on Dask.
 
-`partition` cuts a sweep into blocks, `reuse` leaves out those that the store has, and `batches`
-puts the rest together into `tasks`. `pool` sends those to a cluster, each wrapped by
-`version_check`. `local_cluster` starts one on this machine, with `dask_settings`, from `worker`
-processes, which `launch` starts as `children`; `sizing` says how many. `cube_check` holds every
-cell to the inequalities and bounds, and `audit_sample` chooses the cells that mpmath recomputes.
+`partition` cuts a sweep into blocks and batches, and `reuse` leaves out what the store has. `pool`
+sends `tasks` to a cluster, each wrapped by `version_check`. `connection` joins an existing cluster,
+and `local_cluster` starts one on this machine, from `worker` processes that `children` starts.
+`cube_check` holds every cell to the inequalities, bounds and enclosures, and `audit_sample` chooses
+the cells that mpmath recomputes.
 """

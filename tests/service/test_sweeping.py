@@ -6,6 +6,7 @@ import xarray as xr
 from stand_in import label
 
 import flatheat as fh
+from flatheat.service.spec.recorded import recorded_state
 
 AXES = {"s": [1.5, 1.6], "r_prime": 0.2, "tau": 0.3, "i_bar": range(2, 7, 2), "k_bar": 3}
 AXES["n_bar"] = np.arange(1, 3)
@@ -21,6 +22,13 @@ def test_a_function_becomes_a_cube_that_xarray_can_write(client, tmp_path, capsy
     with xr.open_dataset(tmp_path / "cube.nc") as written:
         assert json.loads(written.attrs["spec"]) == stored.attrs["spec"]
         assert fh.query(written).equals(fh.query(stored))
+
+
+def test_a_long_state_goes_into_the_file_too(client, tmp_path):
+    values = np.cos(np.arange(6000))
+    cube = fh.sweep(values, **AXES, store=tmp_path / "s", client=client, audit=0)
+    cube.to_netcdf(tmp_path / "cube.nc")
+    assert recorded_state(xr.load_dataset(tmp_path / "cube.nc")) == fh.as_state(values)
 
 
 def test_the_default_store_is_used_and_progress_can_be_off(client, tmp_path, monkeypatch, capsys):
