@@ -161,7 +161,8 @@ class _Auditor:
         least = self.truth.least_flux(0.5, _FLUX_BOUND_ORDER)
         if name == "exact_u_max":
             return least
-        return least - 2 * self.sup("u_max", self.truth.truncated, least).value
+        truncated = self.sup("u_max", self.truth.truncated, least)
+        return mpf(0) if truncated.incomplete else least - 2 * truncated.value
 
     def applied(self, size: mpf) -> _Finding:
         error = AppliedError(self.truth)

@@ -1,14 +1,17 @@
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from cells import block_of, one_cell
 
-from flatheat.numerics import fourier, piecewise, step
+from flatheat.numerics import Unresolved, fourier, piecewise, step
 from flatheat.numerics.audit import BOTH_ZERO, OTHER_NOISE, audit_cell
 from flatheat.numerics.blocks import Cell, variables
 from flatheat.numerics.fast import response, solver, sums
 from flatheat.numerics.fast.block import fast_block
+from flatheat.numerics.reference import Truth
 
 SMALL = 1.6, 0.25, 0.3, 3, 2, 1
 
@@ -145,3 +148,27 @@ def test_what_takes_too_long_is_skipped_with_the_reason(limit, monkeypatch):
     result = audit(step(), SMALL)
     assert result.comparisons == ()
     assert set(result.skipped.values()) == {"mpmath needs more than its budget of 0 s"}
+
+
+@pytest.mark.parametrize("steps", [30, 100, 300])
+def test_a_slow_machine_skips_values_and_never_disputes_them(steps, monkeypatch):
+    """On this clock, a variable's time runs out after so many steps of mpmath's loops."""
+    clock = SimpleNamespace(thread_time=count(step=15 / steps).__next__)
+    monkeypatch.setattr("flatheat.numerics.reference.precision.time", clock)
+    monkeypatch.setattr("flatheat.numerics.audit.CELL_SECONDS", np.inf)
+    result = audit(step(), SMALL)
+    assert "mpmath needs more than its budget of 15 s" in result.skipped.values()
+    assert flagged(result) == set()
+
+
+def test_a_flux_that_mpmath_has_no_time_for_is_not_taken_as_zero(monkeypatch):
+    """u is bounded below, but without ū that says nothing of u − ū."""
+
+    def give_up(*_):
+        raise Unresolved("no time")
+
+    monkeypatch.setattr(Truth, "error", give_up)
+    monkeypatch.setattr(Truth, "truncated", give_up)
+    monkeypatch.setattr(Truth, "least_flux", lambda *_: 1.0)
+    result = audit_cell(step(), Cell(*SMALL), {"control_error": 1e-9}, seed=1)
+    assert result.skipped == {"control_error": "no time"}
