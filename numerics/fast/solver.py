@@ -16,7 +16,7 @@ from .mode_taylor import WHOLE, Part
 from .modes import Modes, space_intervals, time_grid
 from .peaks import Peaks, Present, Waves, find_peaks
 from .response import Response, gain
-from .sums import Series, TooDeep
+from .sums import FLUX_ONLY, Series, TooDeep
 
 MAX_INTERVALS = 2048
 """The budget for the grid in x."""
@@ -38,12 +38,12 @@ class Solver:
         self.every_mode = slice(0, len(modes.numbers))
         self._memo: dict[Hashable, Any] = {}
         self._tables: dict[tuple[int, int], ExactTable] = {}
-        self._set_intervals(first := space_intervals(block, modes))
-        self._needed: defaultdict[Hashable, int] = defaultdict(lambda: first)
+        self.intervals = first = space_intervals(block, modes)
+        self._needed: defaultdict[Hashable, int] = defaultdict(lambda: first, {"flux": FLUX_ONLY})
 
     def resolve(self, kind: Hashable, measure: Callable[[int], list[Peaks]]) -> list[Peaks]:
         """Call `measure(limbs)` until its sups can be trusted, or more limbs no longer help."""
-        self.intervals = self._needed[kind]
+        self._set_intervals(self._needed[kind])
         found, before = self._on_fine_grid(measure, 1), np.inf
         for limbs in LADDER[1:]:
             errors = [(np.log2(p.error.clip(1e-320)) + p.exponent)[~p.trusted] for p in found]

@@ -54,3 +54,13 @@ def test_the_worst_case_sees_waves_that_the_first_grid_does_not(monkeypatch):
     monkeypatch.setattr(solver, "space_intervals", lambda *_: 2)
     coarse = one_cell(fourier([1]), cell, worst_case=True)["worst_theta_error"]
     assert coarse == pytest.approx(usual, rel=4e-3)
+
+
+def test_waves_too_short_for_any_grid_in_x_leave_the_flux_its_values():
+    cell = 1.6, 0.5, 1e-7, 2, 2, 1
+    values = one_cell(fourier([0, 1] + [0] * 2047 + [1, -1]), cell)
+    assert values["status"] == 3
+    assert np.isnan(values["theta_error"])
+    kept_mode = one_cell(fourier([0, 1]), cell)
+    for name in "u_max", "u_l2":
+        assert values[name] == pytest.approx(kept_mode[name], rel=1e-3)
