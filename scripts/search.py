@@ -7,12 +7,14 @@ Each seed draws one group: a state, (s, R', τ) and a small box of orders. A fin
 - a free evolution that differs between images and modes;
 - a verdict of "violated";
 - a high mode that is missing from the error;
+- a cell that changes when it is computed alone, on other grids;
 - a sampled cell that disagrees with mpmath, or whose round-off is larger off the engine's grid;
 - or a crash, a floating-point warning, or a missing value without a reason.
 
     scripts/search --seeds 0 2000 --log search.jsonl     # run it again to resume
     scripts/search --seeds 417 418                       # one group again
 
+The whole group is held to the inequalities, bounds and verdicts, and one of its cells to the rest.
 The exit status is 1 if anything was found.
 """
 
@@ -34,15 +36,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from flatheat.numerics import Control, InitialState, Unresolved, fourier, piecewise, ramp, step
-from flatheat.numerics.audit import VARIABLE_SECONDS, audit_cell
-from flatheat.numerics.blocks import ENCLOSURES, Block, BlockResult, Cell, Status
+from flatheat.numerics.audit import audit_cell
+from flatheat.numerics.blocks import (
+    ACCURACY,
+    ENCLOSURES,
+    LARGEST,
+    SMALLEST,
+    Block,
+    BlockResult,
+    Cell,
+    Status,
+)
 from flatheat.numerics.cells.inequalities import INEQUALITIES, PROVED_BOUNDS, Cells, applicable
 from flatheat.numerics.enclosures import TIGHT, enclose_block
 from flatheat.numerics.engine import compute_block, warm_up
 from flatheat.numerics.model.free_evolution import EARLY
 from flatheat.numerics.rates import Verdict, judge
 from flatheat.numerics.reference import Truth
-from flatheat.numerics.reference.precision import time_limit
 
 S_RANGE = 1.03, 1.99
 TIME_RANGE = 1e-3, 30.0
@@ -52,6 +62,8 @@ NOISE_MARGIN = 30
 """Tuned: sampled round-off is within a few times that elsewhere, unless a peak is missed."""
 EDGES = "short tau", "extreme times", "high modes", "high k_bar", "steep burst", "near jump"
 """The kinds of draw at the edges of the range. Every third seed takes one of them, in turn."""
+
+Stored = dict[str, float]
 
 
 @dataclass
@@ -147,9 +159,9 @@ def draw_state(random: np.random.Generator) -> tuple[str, InitialState]:
 
 
 def examine(
-    seed: int, limit: float = math.inf, audit_limit: float = 0, enclose_limit: float = 0
+    seed: int, limit: float = math.inf, audit_limit: float = 0, enclose: bool = False
 ) -> Outcome:
-    """Check one group. The limits are CPU seconds, and a check whose limit is 0 is not made."""
+    """Check one group. It has `limit` CPU seconds, and so has each check but the audit."""
     name, state, block, worst_case = draw(seed)
     outcome, start = Outcome(seed, f"{name}, {block}, worst_case={worst_case}"), time.process_time()
     try:
@@ -157,15 +169,16 @@ def examine(
             result = None
             with cpu_limit(limit, outcome, "groups stopped at the CPU limit"):
                 result = compute_block(state, block, worst_case=worst_case, bounds=True)
+            check_free_evolution(state, outcome)
             if result:
                 check_block(state, block, result, outcome)
-            check_free_evolution(state, outcome)
-            if result and enclose_limit:
-                with cpu_limit(enclose_limit, outcome, "enclosures stopped at the CPU limit"):
-                    check_enclosures(state, block, result, outcome)
-            if result and audit_limit:
-                with cpu_limit(audit_limit, outcome, "audits stopped at the CPU limit"):
-                    check_one_cell(state, block, result, outcome)
+                cell, stored = one_cell(block, result, seed)
+                checks = dict.fromkeys([check_alone, check_round_off], limit)
+                checks |= {check_enclosures: enclose and limit, check_audit: audit_limit}
+                for check, seconds in checks.items():
+                    if seconds > 0:
+                        with cpu_limit(seconds, outcome, f"{check.__name__} stopped at the limit"):
+                            check(state, cell, stored, outcome)
     except Exception:
         outcome.findings.append(traceback.format_exc(limit=-3))
     outcome.seconds = round(time.process_time() - start, 3)
@@ -193,20 +206,6 @@ def check_block(state: InitialState, block: Block, result: BlockResult, outcome:
         findings.append(f"a true theorem is called violated: {judgement}")
 
 
-def check_enclosures(
-    state: InitialState, block: Block, result: BlockResult, outcome: Outcome
-) -> None:
-    ends, _ = enclose_block(state, block)
-    cells = Cells.of_block(state, block, result.values | ends)
-    for inequality in applicable(PROVED_BOUNDS, cells.values):
-        if ends.keys() & inequality.variables and inequality.broken(cells).any():
-            outcome.findings.append(f"stored values break {inequality}")
-    for error, (lower, upper) in ENCLOSURES.items():
-        resolved, tight = ~np.isnan(result.values[error]), ends[upper] / TIGHT <= ends[lower]
-        outcome.counts["errors held to an enclosure"] += int(resolved.sum())
-        outcome.counts["errors held to an enclosure of 2%"] += int((resolved & tight).sum())
-
-
 def check_free_evolution(state: InitialState, outcome: Outcome) -> None:
     """Just before `EARLY` the rod is a sum of images, and from then on a sum of modes."""
     times, x = [[math.nextafter(EARLY, 0)], [EARLY]], np.linspace(0, 1, 41)
@@ -227,30 +226,54 @@ def check_start(
                 outcome.findings.append(f"theta_error is below the dropped mode {n}")
 
 
-def check_round_off(
-    state: InitialState, cell: Cell, stored: dict[str, float], outcome: Outcome
-) -> None:
+def one_cell(block: Block, result: BlockResult, seed: int) -> tuple[Cell, Stored]:
+    at = tuple(np.random.default_rng(seed).integers(block.shape))
+    orders = (axis[j] for axis, j in zip((block.i_bar, block.k_bar, block.n_bar), at, strict=True))
+    stored = {name: float(values[at[: values.ndim]]) for name, values in result.values.items()}
+    return Cell(block.s, block.r_prime, block.tau, *orders), stored
+
+
+def alone(cell: Cell) -> Block:
+    return Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
+
+
+def check_alone(state: InitialState, cell: Cell, stored: Stored, outcome: Outcome) -> None:
+    """In a block, a cell shares the grids that its neighbours refine. Alone, it may be unlucky."""
+    for name, value in compute_block(state, alone(cell)).values.items():
+        low, high = np.sort([value.item(), stored[name]]).clip(SMALLEST, LARGEST)
+        outcome.counts["values computed again alone"] += not math.isnan(high)
+        if high / (1 + ACCURACY) > low:
+            outcome.findings.append(f"{name} is {value.item()} alone, not {stored[name]}: {cell}")
+
+
+def check_enclosures(state: InitialState, cell: Cell, stored: Stored, outcome: Outcome) -> None:
+    if math.isnan(stored["theta_error"]):
+        return
+    ends, _ = enclose_block(state, alone(cell))
+    for error, names in ENCLOSURES.items():
+        lower, upper = (ends[name].item() for name in names)
+        value = np.clip(stored[error], SMALLEST, LARGEST)
+        outcome.counts["errors held to an enclosure"] += 1
+        outcome.counts["errors held to an enclosure of 2%"] += upper / TIGHT <= lower
+        if value / (1 + ACCURACY) > upper or value < lower * (1 - ACCURACY):
+            outcome.findings.append(f"{error} is {value}, outside [{lower}, {upper}]: {cell}")
+
+
+def check_round_off(state: InitialState, cell: Cell, stored: Stored, outcome: Outcome) -> None:
     """`Control` against mpmath where it is largest on a grid that owes nothing to the engine's."""
     t = cell.tau + cell.r_prime * np.linspace(0, 1, 401)[:-1]
     theta = Control(state, *astuple(cell)).theta(t, 1)
     if not (np.isfinite(theta).all() and 0 < stored["float_error"] < math.inf):
         return
     at = np.abs(theta).argmax()
-    with suppress(Unresolved), time_limit(VARIABLE_SECONDS):
+    with suppress(Unresolved):
         true, _ = Truth(state, *astuple(cell)).truncated(at / 400, [1], 20, abs(theta[at]))
         outcome.counts["round-off compared off its grid"] += 1
         if abs(theta[at] - true) > NOISE_MARGIN * stored["float_error"]:
             outcome.findings.append(f"Control is off by {abs(theta[at] - true)} at {cell}")
 
 
-def check_one_cell(
-    state: InitialState, block: Block, result: BlockResult, outcome: Outcome
-) -> None:
-    at = tuple(np.random.default_rng(outcome.seed).integers(block.shape))
-    orders = (axis[j] for axis, j in zip((block.i_bar, block.k_bar, block.n_bar), at, strict=True))
-    cell = Cell(block.s, block.r_prime, block.tau, *orders)
-    stored = {name: float(values[at[: values.ndim]]) for name, values in result.values.items()}
-    check_round_off(state, cell, stored, outcome)
+def check_audit(state: InitialState, cell: Cell, stored: Stored, outcome: Outcome) -> None:
     audit = audit_cell(state, cell, stored, outcome.seed)
     outcome.counts["cells audited"] += bool(audit.comparisons)
     outcome.counts["values compared with mpmath"] += len(audit.comparisons)
@@ -294,11 +317,11 @@ def main(arguments: list[str] | None = None) -> int:
     )
     add = parser.add_argument
     add("--seeds", type=int, nargs=2, default=(0, 2000), metavar=("FIRST", "STOP"))
-    add("--limit", type=float, default=10, help="CPU seconds for a group (default: 10)")
-    add("--audit-every", type=int, default=20, help="seeds for each audit, or 0 (default: 20)")
-    add("--audit-limit", type=float, default=90, help="CPU seconds for an audit (default: 90)")
+    add("--limit", type=float, default=10, help="CPU seconds for a group or a check (default: 10)")
+    # Both are prime to the 18 seeds after which the kinds repeat, so every kind has its turn.
+    add("--audit-every", type=int, default=19, help="seeds for each audit, or 0 (default: 19)")
     add("--enclose-every", type=int, default=5, help="the same for enclosures (default: 5)")
-    add("--enclose-limit", type=float, default=30, help="CPU seconds for those (default: 30)")
+    add("--audit-limit", type=float, default=60, help="CPU seconds for an audit (default: 60)")
     add("--log", type=Path, help="append each outcome here, and skip the seeds that it has")
     options = parser.parse_args(arguments)
 
@@ -308,10 +331,9 @@ def main(arguments: list[str] | None = None) -> int:
     warm_up()  # so that compiling counts toward no group's limit
     for seed in range(*options.seeds):
         if (outcome := logged.get(seed)) is None:
-            audited = options.audit_every and seed % options.audit_every == 0
-            enclosed = options.enclose_every and seed % options.enclose_every == 0
-            limits = audited and options.audit_limit, enclosed and options.enclose_limit
-            outcome = examine(seed, options.limit, *limits)
+            periods = options.audit_every, options.enclose_every
+            audit, enclose = (n > 0 and seed % n == 0 for n in periods)
+            outcome = examine(seed, options.limit, audit and options.audit_limit, enclose)
             if options.log:
                 with options.log.open("a") as log:
                     print(json.dumps(vars(outcome)), file=log)

@@ -28,7 +28,10 @@ def test_wrong_values_are_found_whether_or_not_the_engine_caught_them():
     right = compute_block(step(), block, bounds=True)
 
     def findings(check, result):
-        check(step(), block, result, outcome := search.Outcome(0, ""))
+        given = (
+            (block, result) if check is search.check_block else search.one_cell(block, result, 0)
+        )
+        check(step(), *given, outcome := search.Outcome(0, ""))
         return " ".join(outcome.findings)
 
     def scaled(name, factor):
@@ -40,11 +43,13 @@ def test_wrong_values_are_found_whether_or_not_the_engine_caught_them():
     assert "control_error" in findings(search.check_block, scaled("control_error", 0))
     assert "violated" in findings(search.check_block, scaled("theta_error", 1e6))
     assert "theta_bound" in findings(search.check_block, scaled("theta_bound", 1e-9))
-    assert "mpmath disagrees" in findings(search.check_one_cell, scaled("u_max", 1.05))
+    assert "mpmath disagrees" in findings(search.check_audit, scaled("u_max", 1.05))
+    assert findings(search.check_alone, right) == ""
+    assert "delta_1" in findings(search.check_alone, scaled("delta_1", 0.97))
     assert findings(search.check_enclosures, right) == ""
-    assert "applied_upper" in findings(search.check_enclosures, scaled("applied_error", 1.04))
-    assert "theta_lower" in findings(search.check_enclosures, scaled("theta_error", 0.96))
-    assert "Control is off" in findings(search.check_one_cell, scaled("float_error", 1e-6))
+    assert "applied_error" in findings(search.check_enclosures, scaled("applied_error", 1.04))
+    assert "theta_error" in findings(search.check_enclosures, scaled("theta_error", 0.96))
+    assert "Control is off" in findings(search.check_round_off, scaled("float_error", 1e-6))
 
 
 def test_a_lost_high_mode_and_a_cancelled_near_jump_are_found(monkeypatch):
