@@ -99,10 +99,10 @@ def test_past_a_budget_it_falls_back_on_the_bound_and_says_why(state, group, cau
 
 
 def test_a_cell_that_nearly_closes_is_tried_again(monkeypatch):
-    monkeypatch.setattr(block, "_TOLERANCE", np.log(0.1))
-    assert enclose(JAGGED, 1.5, 1.0, 0.1, 3, 20, 4).reason == ""
+    monkeypatch.setattr(block, "_TOLERANCE", np.log(0.05))
+    assert enclose(JAGGED, 1.5, 0.4, 0.5, 8, 20, 4).reason == ""
     monkeypatch.setattr(block, "_SINGLE_MODES", (64,))
-    assert enclose(JAGGED, 1.5, 1.0, 0.1, 3, 20, 4).reason != ""
+    assert enclose(JAGGED, 1.5, 0.4, 0.5, 8, 20, 4).reason != ""
 
 
 def test_terms_that_change_nothing_cost_nothing():
