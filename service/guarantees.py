@@ -50,8 +50,8 @@ class Bound:
     --------
     >>> bound(1.6, 0.2, 0.3, rates=(0.1, 0.3, 2))
     Proved for s = 1.6, R' = 0.2, τ = 0.3 and every θ₀ of norm 1, in exact arithmetic:
-      theorem_4    log10_C = 3...., C1 = 0.1, C2 = 0.3, C3 = 2.0
-      corollary_3  log10_C = 3...., C1 = 0.1, C2 = 0.3, C3 = 2.0
+      theorem_4    log10_C = 3.96..., C1 = 0.1, C2 = 0.3, C3 = 2.0
+      corollary_3  log10_C = 4.47..., C1 = 0.1, C2 = 0.3, C3 = 2.0
     """
 
     s: float

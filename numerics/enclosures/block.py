@@ -321,6 +321,8 @@ def _enclosures(
     lost = count + max(depth, *(plan.cancelled for plan in plans)) / math.log(2)
     bits = min(64 * math.ceil(2 + lost / 64), MAX_BITS) << attempt
     expansion = Expansion(modes, pieces, count, (in_t, in_x), bits)
+    # The flux of many terms oscillates so fast that the rod sees little of it: finer bins.
+    singles = _SINGLE_MODES[min(attempt + (count > TERM_COUNTS[0]), len(_SINGLE_MODES) - 1)]
     finest = min(unit for _, _, unit in hopeful)
     theta = quadrature.polynomials(pieces, finest) if quadrature else None
     for first in range(0, len(hopeful), _CELLS_AT_ONCE):
@@ -334,7 +336,7 @@ def _enclosures(
             yield plan, 1, sup(error.flux[..., None], error.radius[:, 1]), unit
             fluxes.append((error.flux, error.radius[:, 1]))
         flux, radii = map(np.array, zip(*fluxes, strict=True))
-        rods = response(flux, radii, pieces, modes.problem.r_prime, _SINGLE_MODES[attempt])
+        rods = response(flux, radii, pieces, modes.problem.r_prime, singles)
         for (plan, _, unit), rod, rod_radius in zip(batch, *rods, strict=True):
             yield plan, 2, sup(rod[..., None], rod_radius), unit
 
