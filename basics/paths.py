@@ -21,8 +21,8 @@ def local_path(location: Location) -> Path | None:
     """The absolute path, or None if the location is not on this machine."""
     if not is_url(location):
         return Path(os.path.expanduser(location)).absolute()
-    if str(location).startswith("file://"):
-        return local_path(unquote(str(location).removeprefix("file://")))
+    if url := re.match(r"file://(?:localhost(?=/))?(.*)", str(location), re.S):
+        return local_path(unquote(url[1]))
     return None
 
 
@@ -37,10 +37,10 @@ def as_path(location: Location, what: str) -> Path:
     `Path` makes `s3://b` into `s3:/b`, so that is refused too.
     """
     text = os.fspath(location)
-    if url := re.match(r"((?:\w+::)*[A-Za-z][\w+.-]+):(/+|$)", text):
+    if re.match(r"(\w+::)*[A-Za-z][\w+.-]+:(/|$)", text):
+        url = text if "://" in text else text.replace(":/", "://", 1)
         raise RequestError(
-            f"{what} must be a path on this machine, not the URL "
-            f"{shown(f'{url[1]}://{text[url.end() :]}')}; only cubes can be at a URL, "
-            "and `flatheat export` sends one there"
+            f"{what} must be a path on this machine, not the URL {shown(url)}; "
+            "only cubes can be at a URL, and `flatheat export` sends one there"
         )
     return Path(text)
