@@ -13,7 +13,7 @@ from flatheat.numerics.design.request import Objective
 from flatheat.numerics.model.states import NAMED, InitialState, StateLike, as_state, points_of
 
 from ..readers import InputError, Profile, read_profile
-from ..readers.headings import temperature_scale
+from ..readers.measures import temperature_scale
 from ..readers.profile import profile_of
 from .checks import (
     Method,

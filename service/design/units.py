@@ -7,7 +7,7 @@ from fractions import Fraction
 from flatheat.basics.digits import shortest_decimal
 
 from ..readers import InputError, Profile
-from ..readers.headings import FAHRENHEIT_SIZED
+from ..readers.measures import FAHRENHEIT_SIZED
 from .checks import Options, flag
 
 _UNSTATED = (1.0, 1e-2, 1e-3, 0.0254)
