@@ -11,6 +11,7 @@ import openpyxl
 import pytest
 from bench import Bench, invoke
 
+import flatheat
 from flatheat.service import RemoteService, Service, load_spec
 from flatheat.service.cli import app
 
@@ -118,25 +119,24 @@ def test_links_and_paths_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs, f"{target}#{anchor}"
-    for path in re.findall(r"`((?:numerics|service|store|workers|scripts|tests)/[\w./-]*)`", text):
+    for path in re.findall(
+        r"`((?:basics|front|numerics|service|store|workers|scripts|tests)/[\w./-]*)`", text
+    ):
         assert (ROOT / path).exists(), path
 
 
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs/api.md").read_text("utf-8")
-    sections = dict(re.findall(r"^## `([\w.]+)`\n(.*?)(?=^## |\Z)", page, re.S | re.M))
-    inits = [
-        p
-        for layer in ("numerics", "service", "store")
-        for p in ROOT.glob(f"{layer}/**/__init__.py")
-    ]
-    public = [p.parent.relative_to(ROOT).parts for p in inits if "__all__" in p.read_text("utf-8")]
-    assert {".".join(("flatheat", *parts)) for parts in public} == sections.keys()
-    for module, text in sections.items():
-        names = list(importlib.import_module(module).__all__)
-        if module == "flatheat.service":
-            names += [n for n in dir(Service) + dir(RemoteService) if not n.startswith("_")]
-        assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+    everyday, _, rest = page.partition("Subpackages")
+    names = [*flatheat.__all__, *(n for n in dir(Service) + dir(RemoteService) if n[0] != "_")]
+    assert [name for name in names if not re.search(rf"`{name}\b", everyday)] == []
+    for layer in ("basics", "numerics", "service", "store", "workers"):
+        for init in ROOT.glob(f"{layer}/**/__init__.py"):
+            if "__all__" in init.read_text("utf-8"):
+                module = ".".join(["flatheat", *init.parent.relative_to(ROOT).parts])
+                rows = "".join(re.findall(rf"^\| `{module}` \|.*", rest, re.M))
+                names = set(importlib.import_module(module).__all__) - set(flatheat.__all__)
+                assert [name for name in names if f"`{name}`" not in rows] == [], module
 
 
 def test_every_command_is_in_the_manual():
