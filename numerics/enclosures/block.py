@@ -173,7 +173,7 @@ class _Box:
     def _open(self) -> np.ndarray:
         """The cells with an interval that is wide, and could be narrower."""
         in_range = (self._upper > SMALLEST) & (self._lower < LARGEST)
-        return (in_range & (self._upper > TIGHT * self._lower)).any(axis=0)
+        return np.asarray((in_range & (self._upper > TIGHT * self._lower)).any(axis=0))
 
     def _attempt(self, wanted: np.ndarray, attempt: int) -> None:
         guess = self._guess.clip(math.log(SMALLEST / 100))
@@ -226,7 +226,7 @@ class _Box:
 
     def _record(self, plan: _Plan, error: int, ends: tuple[float, float], unit: int) -> None:
         """Intersect the cells' intervals with this one, which is in units of 2^unit."""
-        at, (lower, upper) = (error, *plan.at), np.ldexp(ends, unit)
+        at, (lower, upper) = (np.array(error), *plan.at), np.ldexp(ends, unit)
         if lower >= SMALLEST:
             self._lower[at] = self._lower[at].clip(min=min(lower, LARGEST))
         if upper <= LARGEST:
@@ -278,7 +278,7 @@ class _Planner:
 
     def _plan(self, cell: Index, route: _Route) -> _Plan:
         kept, head = self._block.i_bar[cell[0]] + 1, self._factor(cell, route is _Route.SERIES)
-        tolerance = self._tolerance[:, *cell]
+        tolerance = self._tolerance[:, cell[0], cell[1], cell[2]]
         stop, rest = negligible_end(self._heads[head][:, :kept], tolerance)
         runs, terms = [Terms(head, 0, stop)], self._heads[head].log[:, :stop]
         if route is _Route.BOUND:
@@ -351,7 +351,7 @@ def negligible_end(terms: Upper, tolerance: Floats) -> tuple[int, Upper]:
     count = terms.log.shape[1]
     large = ~(terms.log <= tolerance[:, None] - math.log(count)).all(axis=0)
     stop = int(np.flatnonzero(large).max(initial=-1)) + 1
-    return stop, Upper(terms.log[:, stop:].max(axis=1, initial=ZERO.log)) * count
+    return stop, Upper(terms.log[:, stop:].max(axis=1, initial=-np.inf)) * count
 
 
 def _mesh(
@@ -373,11 +373,13 @@ def _mesh(
     def remainders(piece: Piece) -> Upper:
         return taylor.on(piece) if taylor else Upper(np.zeros(0))
 
-    waiting, done = deque(SIDES), {}
+    waiting = deque(SIDES)
+    done: dict[Piece, Upper] = {}
     while waiting:
         found = remainders(piece := waiting.popleft())
-        serves = (found.log <= allowed).all()
-        serves = serves and (not quadrature or (quadrature.remainder(piece)[0].log <= least).all())
+        serves = (found.log <= allowed).all() and (
+            not quadrature or (quadrature.remainder(piece)[0].log <= least).all()
+        )
         if serves or len(done) + len(waiting) + 2 > MAX_PIECES or piece.half < _NARROWEST:
             done[piece] = found
         else:

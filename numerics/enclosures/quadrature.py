@@ -33,6 +33,8 @@ from .polynomials import (
     rounding,
 )
 
+_Node = tuple[complex, float, complex]
+
 GAUSS_POINTS = 12
 DISC, ELLIPSE = 3, 5.0
 """The disc of radius 3 round [−1, 1] holds the Bernstein ellipse of ratio 5."""
@@ -141,7 +143,7 @@ class Quadrature:
         k = arb(1 / (exact(self._modes.problem.s) - 1))
         return (-k * w.log()).exp() - (-k * (1 - w).log()).exp()
 
-    def _weighted(self, path: Polygon, side: int, stepped: bool) -> list[tuple[complex, ...]]:
+    def _weighted(self, path: Polygon, side: int, stepped: bool) -> list[_Node]:
         """Each node's place, and the logarithm and direction of its W, which are within ERROR."""
         modes, found = self._modes.balls(), []
         rule = [arb.legendre_p_root(GAUSS_POINTS, n, weight=True) for n in range(GAUSS_POINTS)]
@@ -260,9 +262,8 @@ def node_rounding(spread: Floats, b: Floats, count: Floats) -> Floats:
 def degree_in_x_error(b: Polygon, log: Floats, most: Floats, degree: int) -> Floats:
     """Lemma 19a: [time, quantity], from interpolating each e^(bx²) at this degree in x²."""
     ratio = math.exp(np.clip(degree / _modulus(b).max(initial=1), 1e-3, 1))
-    on_ellipse = (
-        b.real / 2 + _modulus(b.real * (ratio + 1 / ratio) + 1j * b.imag * (ratio - 1 / ratio)) / 4
-    )
+    across, up = b.real * (ratio + 1 / ratio), b.imag * (ratio - 1 / ratio)
+    on_ellipse = b.real / 2 + np.sqrt(across**2 + up**2) / 4
     sizes = np.einsum("tqn,tn->tq", most, np.exp(log + on_ellipse))
     return 4 * sizes * interpolation_error(ratio, degree)
 

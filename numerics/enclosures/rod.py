@@ -67,7 +67,7 @@ def _step(time: float, singles: int, count: int) -> _Step:
     """Lemma 21: for dz/dt + βz = time·e on [−1, 1], where e has `count` coefficients."""
     found, size = bins(singles), count + _EXTRA_DEGREE
     beta, identity, at_start = found.rates * time, np.eye(size), (-1.0) ** np.arange(size)
-    equations = padded(chebder(identity).T, size).T + beta[:, None, None] * identity
+    equations = padded(chebder(identity).T.astype(float), size).T + beta[:, None, None] * identity
     forcing = padded(time * identity[:, :count], count + 1)
 
     # A stiff mode takes the one polynomial that solves its equation, and no free solution. Any

@@ -124,9 +124,8 @@ class Expansion:
             return Polynomials(np.zeros((*shape, 1)), np.zeros(shape), np.zeros((shape[0], 2)))
         count = max(run.stop for run in runs)
         weights = np.array([1, 2 * count])  # the flux's, at most
-        powers, sizes, radii = map(
-            sum, zip(*(self._in_floats(run, unit) for run in runs), strict=True)
-        )
+        parts = [self._in_floats(run, unit) for run in runs]
+        powers, sizes, radii = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         radius = np.outer(radii + rounding(count + 12) * sizes, weights)
         deep = np.flatnonzero(~(radius <= allowed).all(axis=1))
         products = deep.size * sum(run.stop - run.start for run in runs) * powers[0].size
