@@ -1,20 +1,15 @@
 """A sweep in one call, from Python or a notebook."""
 
 import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from html import escape
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from flatheat.numerics.model.states import StateLike
 from flatheat.store.cube import with_text_attrs
-from flatheat.store.job import Job
 
-from .cli.progress import _line, progress_display
-from .jobs.interface import Progress
+from .cli.progress import progress_display
 from .jobs.local import Service
 from .spec import load_spec
 
@@ -92,8 +87,7 @@ def sweep(
     if "axes" in options:
         raise TypeError("sweep takes each axis as an argument of its own, and has no `axes`")
     spec, service = load_spec({"initial": initial, "axes": axes, **options}), Service(store)
-    display = _notebook_display if _in_notebook() else progress_display
-    with display() if progress else nullcontext() as show:
+    with progress_display() if progress else nullcontext() as show:
         job = service.submit(
             spec, workers=workers, scheduler=scheduler, client=client, progress=show
         )
@@ -102,33 +96,3 @@ def sweep(
     if note := spec.initial.state.note:
         cube.attrs["note"] = note
     return with_text_attrs(cube)
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return hasattr(ipython and ipython.get_ipython(), "kernel")
-
-
-@contextmanager
-def _notebook_display() -> Iterator[Progress]:
-    """One line under the cell, redrawn in place. It needs no widgets."""
-    from IPython.display import display
-
-    def line(text: str, share: float | None) -> dict[str, str]:
-        value = "" if share is None else f' value="{share:.2f}"'
-        return {"text/plain": text, "text/html": f"<progress{value}></progress> {escape(text)}"}
-
-    latest = line("starting", None)
-    handle = display(latest, raw=True, display_id=True)
-
-    def show(job: Job) -> None:
-        nonlocal latest
-        if latest != (latest := line(_line(job), job.phase_progress)):
-            handle.update(latest, raw=True)
-
-    ending = line("stopped", 0)
-    try:
-        yield show
-        ending = line("done", 1)
-    finally:
-        handle.update(ending, raw=True)

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from . import bound, look, manage, read, run, serve, verify
+from . import bound, look, manage, read, run, serve
+from .connection import connected
 from .design import design_command
 from .failures import Command, reported
 
@@ -36,10 +37,10 @@ for command in (
     look.explore,
     look.plot,
     read.export,
-    verify.verify,
+    manage.verify,
     serve.serve,
 ):
-    app.command(cls=Command)(reported(command))
+    app.command(cls=Command)(reported(connected(command)))
 app.command("design", cls=Command)(reported(design_command))
 
 

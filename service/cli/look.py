@@ -15,23 +15,21 @@ from flatheat.basics.errors import RequestError
 from flatheat.basics.files import write_durably
 from flatheat.basics.paths import as_path
 
-from .options import Json, Sel, Server, Store, Token
+from .connection import LOCAL, Connection
+from .options import JobOrCube, Json, Sel
 from .printing import print_json
 from .read import make_folder
-from .target import JobOrCube, find_cube
 
 
 def explore(
     job: JobOrCube,
     port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Browse a cube in a web page on this machine."""
-    cubes, found = find_cube(job, store, server, token)
+    cubes, found = connection.find_cube(job)
     cube = cubes.open(found)
     from ..http.server import run_explorer
 
@@ -51,9 +49,7 @@ def plot(
     data: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the certified numbers: .csv or .nc.")
     ] = None,
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Draw one cell's flux beside the exact one, and its temperature."""
@@ -67,7 +63,7 @@ def plot(
 
     form = _format(out, "--out", FORMATS)
     data_form = data and _format(data, "--data", DATA_FORMATS)
-    cubes, found = find_cube(job, store, server, token)
+    cubes, found = connection.find_cube(job)
     views = CubeViews(cube := cubes.open(found))
     cell = views.cell(parse_selection(sel or ()))
     result: dict[str, Any] = {"plot": str(out.absolute()), "cell": cell.at}

@@ -1,15 +1,14 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-if TYPE_CHECKING:
-    from ..jobs.local import Service
-    from ..jobs.remote import RemoteService
-
 JobName = Annotated[str, Argument(metavar="JOB", help="An id, or a name for its latest job.")]
+JobOrCube = Annotated[
+    str, Argument(metavar="JOB", help="A job's id or name, or the path or URL of a cube.")
+]
 Store = Annotated[
     Path | None,
     Option(metavar="DIR", help="The store. [default: $FLATHEAT_STORE, or ./flatheat-store]"),
@@ -29,13 +28,3 @@ Sel = Annotated[
     list[str] | None,
     Option(metavar="AXIS=VALUES", help="As s=1.6, n_bar=1,3 or i_bar=10:40. Repeatable."),
 ]
-
-
-def connect(store: Path | None, server: str | None, token: str | None) -> "Service | RemoteService":
-    if server:
-        from ..jobs.remote import RemoteService
-
-        return RemoteService(server, token)
-    from ..jobs.local import Service
-
-    return Service(store)

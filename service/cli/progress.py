@@ -1,9 +1,10 @@
-"""Progress on standard error: a bar on a terminal, and an occasional line in a log."""
+"""A job's progress: a bar on a terminal or in a notebook, and an occasional line in a log."""
 
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from html import escape
 from typing import TYPE_CHECKING
 
 from flatheat.store.job import Job, Phase
@@ -18,11 +19,40 @@ if TYPE_CHECKING:
 LOG_SECONDS = 10
 
 
+def progress_display() -> AbstractContextManager[Progress]:
+    ipython = sys.modules.get("IPython")
+    if hasattr(ipython and ipython.get_ipython(), "kernel"):
+        return _notebook_display()
+    return _terminal_display() if sys.stderr.isatty() else nullcontext(_Log())
+
+
 @contextmanager
-def progress_display() -> Iterator[Progress]:
-    if not sys.stderr.isatty():
-        yield _Log()
-        return
+def _notebook_display() -> Iterator[Progress]:
+    """One line under the cell, redrawn in place. It needs no widgets."""
+    from IPython.display import display
+
+    def line(text: str, share: float | None) -> dict[str, str]:
+        value = "" if share is None else f' value="{share:.2f}"'
+        return {"text/plain": text, "text/html": f"<progress{value}></progress> {escape(text)}"}
+
+    latest = line("starting", None)
+    handle = display(latest, raw=True, display_id=True)
+
+    def show(job: Job) -> None:
+        nonlocal latest
+        if latest != (latest := line(_line(job), _share(job))):
+            handle.update(latest, raw=True)
+
+    ending = line("stopped", 0)
+    try:
+        yield show
+        ending = line("done", 1)
+    finally:
+        handle.update(ending, raw=True)
+
+
+@contextmanager
+def _terminal_display() -> Iterator[Progress]:
     from rich import progress as bars
     from rich.console import Console
 

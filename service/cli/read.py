@@ -23,9 +23,9 @@ from flatheat.store.job import Job
 from flatheat.store.schema import DIMS, STATUSES
 
 from ..jobs.interface import Page
-from .options import Json, Sel, Server, Store, Token
+from .connection import LOCAL, Connection
+from .options import JobOrCube, Json, Sel
 from .printing import count, print_json, print_table
-from .target import JobOrCube, find_cube
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,9 +63,7 @@ def query(
     limit: Annotated[
         int | None, Option(metavar="N", help=f"At most this many rows. [table: {TABLE_ROWS}]")
     ] = None,
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Print rows of a cube."""
@@ -77,7 +75,7 @@ def query(
         where[0] if where and len(where) == 1 else " and ".join(f"({w})" for w in where or ())
     )
     names = as_names(variables)
-    cubes, found = find_cube(job, store, server, token)
+    cubes, found = connection.find_cube(job)
     pages = cubes.pages(
         found,
         parse_selection(sel or ()),
@@ -109,15 +107,13 @@ def cheapest(
     ] = "theta_error",
     sel: Sel = None,
     form: FormatOption = Format.TABLE,
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Find each (s, R', tau)'s cheapest truncation for a tolerance."""
     from flatheat.store.queries.selection import parse_selection
 
-    cubes, found = find_cube(job, store, server, token)
+    cubes, found = connection.find_cube(job)
     table = cubes.cheapest(found, tol, variable, parse_selection(sel or ()))
     rows = (tuple(record.values()) for record in table.to_dict("records"))
     _print_rows(list(table), rows, Format.JSON if as_json else form, variable)
@@ -141,13 +137,11 @@ def cheapest(
 def report(
     job: JobOrCube,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("report"),
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Write report.html and report.json, with figures and tables."""
-    cubes, found = find_cube(job, store, server, token)
+    cubes, found = connection.find_cube(job)
     source: str | None
     if isinstance(found, Job):
         source, finished = found.id, bool(found.cube)
@@ -171,15 +165,13 @@ def export(
     sel: Sel = None,
     variables: Variables = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace DEST if it exists.")] = False,
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Write a cube, or a part of it, as zarr, netCDF, Parquet or CSV."""
     from flatheat.store.queries.selection import parse_selection
 
-    cubes, found = find_cube(job, store, server, token)
+    cubes, found = connection.find_cube(job)
     names = None if as_names(variables) == ["all"] else variables
     written = cubes.export(found, dest, parse_selection(sel or ()), names, overwrite=overwrite)
     print_json({"export": written}) if as_json else print(written)

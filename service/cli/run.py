@@ -4,7 +4,7 @@ import sys
 from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -12,7 +12,8 @@ from flatheat.basics.errors import RequestError
 from flatheat.store.job import Job
 from flatheat.workers.children import head_start
 
-from .options import Detach, JobName, Json, Scheduler, Server, Store, Token, Workers, connect
+from .connection import LOCAL, Connection
+from .options import Detach, JobName, Json, Scheduler, Workers
 from .printing import count, duration, print_facts, print_job, print_json, size
 from .progress import progress_display
 from .read import make_folder
@@ -31,23 +32,21 @@ def submit(
     report: Annotated[
         Path | None, Option(metavar="DIR", help="Then write the report into this folder.")
     ] = None,
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Run a sweep, reusing every cell that the store already has."""
-    cluster = _cluster(workers, scheduler, server)
+    cluster = connection.cluster(workers, scheduler)
     if report and detach:
         raise RequestError("--report needs the finished job; leave out --detach")
     if dry_run:
         _print_estimate(spec, workers, as_json)
         return
-    with nullcontext() if scheduler or server or detach else head_start():
+    with nullcontext() if scheduler or connection.server or detach else head_start():
         from ..spec import load_spec
 
         loaded = load_spec(spec)
-        service = connect(store, server, token)
+        service = connection.service()
         if report:
             make_folder(report)
         with progress_display() as progress:
@@ -69,17 +68,13 @@ def resume(
     workers: Workers = None,
     scheduler: Scheduler = None,
     detach: Detach = False,
-    store: Store = None,
-    server: Server = None,
-    token: Token = None,
+    connection: Connection = LOCAL,
     as_json: Json = False,
 ) -> None:
     """Finish a job that stopped, or repair a damaged cube."""
-    cluster = _cluster(workers, scheduler, server)
+    cluster = connection.cluster(workers, scheduler)
     with progress_display() as progress:
-        resumed: Job = connect(store, server, token).resume(
-            job, detach=detach, progress=progress, **cluster
-        )
+        resumed: Job = connection.service().resume(job, detach=detach, progress=progress, **cluster)
     print_json(resumed.as_json()) if as_json else print_job(resumed)
 
 
@@ -100,14 +95,6 @@ def example(
     else:
         text = examples.text(name)
         print_json(tomllib.loads(text)) if as_json else print(text, end="")
-
-
-def _cluster(workers: int | None, scheduler: str | None, server: str | None) -> dict[str, Any]:
-    if workers is not None and workers < 1:
-        raise RequestError(f"--workers is {workers}; give 1 or more")
-    if server and scheduler:
-        raise RequestError("a server chooses its own cluster; give --scheduler to `flatheat serve`")
-    return {"workers": workers} | ({} if server else {"scheduler": scheduler})
 
 
 def _print_estimate(spec: str, workers: int | None, as_json: bool) -> None:
