@@ -18,8 +18,7 @@ from flatheat.store import DamagedError, export
 def flatheat(tmp_path_factory, _shared_cluster):
     """Runs a command on a store that has two finished jobs."""
     bench, client = _shared_cluster
-    for path in bench.folder.iterdir():
-        path.unlink()
+    bench.stand_in.reset()
     service = Service(tmp_path_factory.mktemp("store"))
     service.submit(spec(), client=client)
     service.submit(spec("hard", s=1.5, i_bar=HOPELESS_ORDER), client=client)
