@@ -56,15 +56,20 @@ class Advice:
     """The cell with the least error in the group that is recommended."""
     needed: dict[float, Choice | None]
     """For each tolerance the cheapest cell of that group, by proof if there is one."""
-    to_go_further: str
+    to_reach: dict[float, str]
+    """What to change in the closest cell, for each tolerance that is not met."""
     to_mend_the_worst: str
 
     @property
+    def target(self) -> float | None:
+        """1e-8 or 1e-4, whichever is met; one that is met by proof comes first."""
+        met = {tol: choice for tol in TOLERANCES[1::-1] if (choice := self.needed[tol])}
+        return min(met, key=lambda tol: not met[tol].applied_bound <= tol, default=None)
+
+    @property
     def shown(self) -> Choice:
-        """The cell for 1e-8 or 1e-4, a proved one first; or else the closest, useless or not."""
-        met = [(tol, choice) for tol in TOLERANCES[1::-1] if (choice := self.needed[tol])]
-        proved = [choice for tol, choice in met if choice.applied_bound <= tol]
-        return [*proved, *(choice for _, choice in met), self.closest][0]
+        """The cell for the target; or else the closest, useless or not."""
+        return (self.target and self.needed[self.target]) or self.closest
 
     @property
     def recommended(self) -> Choice | None:
@@ -107,12 +112,14 @@ def advise(source: Source, state: InitialState) -> Advice:
     worst, best = (_first(source, source.slabs(), key) for key in (worst_first, best_first))
     group = {a: best[a] if a in GROUP_DIMS else np.arange(source.axes[a].size) for a in DIMS}
     closest = _first(source, source.slabs(group), lambda read: [read("known"), read("terms")])
-    needed = {}
+    needed, to_reach = {}, {}
     for tol, level in zip(TOLERANCES, levels, strict=True):
         at = _first(source, source.slabs(group), partial(cheapest_first, level=level))
         needed[tol] = _choice(source, at) if np.any(_meets(_reader(source, at), level)) else None
-    remedies = (_remedy(source, at, state, size) for at in (closest, worst))
-    return Advice(size, useless, _choice(source, closest), needed, *remedies)
+        if not needed[tol]:
+            to_reach[tol] = _remedy(source, closest, state, size, min(tol, TOLERANCES[0] * size))
+    to_mend = _remedy(source, worst, state, size, TOLERANCES[0] * size)
+    return Advice(size, useless, _choice(source, closest), needed, to_reach, to_mend)
 
 
 def _meets(read: _Read, level: float) -> list[np.ndarray]:
@@ -166,8 +173,8 @@ def _choice(source: Source, at: Slab) -> Choice:
     return Choice(cell, int(read("terms").item()), *figures)
 
 
-def _remedy(source: Source, at: Slab, state: InitialState, size: float) -> str:
-    """What would lower a cell's error, from its three Δ and the expected course of Δ₁."""
+def _remedy(source: Source, at: Slab, state: InitialState, size: float, level: float) -> str:
+    """What would bring a cell's error to a level, from its Δ and the expected course of Δ₁."""
     cell = _choice(source, at).cell
     names = "theta_error", "delta_1", "delta_2", "delta_3"
     error, *terms = (source.read(name, at).item() for name in names)
@@ -176,13 +183,16 @@ def _remedy(source: Source, at: Slab, state: InitialState, size: float) -> str:
     # modes past n̄ would need a higher k̄, so the larger of them need not be the one that matters.
     if terms[0] <= size and large and SYMBOLS[0] not in large:
         shorter = SYMBOLS[1] in large and cell.r_prime >= cell.tau
+        large += [SYMBOLS[0]] * (terms[0] > level)
         return f"raise {' and '.join(large)}" + ", or make R' shorter than τ" * shorter
     block = Block(cell.s, cell.r_prime, cell.tau, (cell.i_bar,), (cell.k_bar,), (cell.n_bar,))
-    level = TOLERANCES[0] * size
+    others = [SYMBOLS[j] for j in (1, 2) if terms[0] <= size and terms[j] > level]
+    then = f", then {' and '.join(others)} if need be" if others else ""
     if settling_order(state, block, level) <= cell.i_bar:
-        return "raise ī" if large else "raise the orders"
+        return f"raise ī{then}" if large else "raise the orders"
     for s in cell.s, *_TRIAL_S:
         if (needed := settling_order(state, replace(block, s=s), level)) <= _PRACTICAL_ORDER:
             order = f"about {10 * ceil(needed / 10)}"
-            return f"raise ī to {order}" if s == cell.s else f"take s = {s} and an ī of {order}"
+            how = f"raise ī to {order}" if s == cell.s else f"take s = {s} and an ī of {order}"
+            return how + then
     return "take s near 1.6, and bring R' and τ nearer 0.3"

@@ -37,6 +37,7 @@ _CURVES: dict[str, tuple[str, dict[str, Any]]] = {
     "theta_error": ("series", {"color": d.BLUE, "linewidth": 1.1}),
     "theta_bound": ("its proved bound", {"color": d.BLUE, "linestyle": "--"}),
     "worst_theta_error": ("worst θ₀ of norm 1", {"color": d.PINK}),
+    "applied_upper": ("its proved bound", {"color": "black", "linestyle": "--", "linewidth": 1}),
     "float_total_error": ("series in float64", {"color": d.RED}),
     "float_error": ("round-off alone", {"color": d.GREY, "linestyle": ":"}),
 }
@@ -100,9 +101,9 @@ def first_screen(study: Study, plot: Axes | None) -> d.Picture:
     cell, panel = study.advice.shown.cell, partial(d.panel, height=FIRST_HEIGHT)
     start = panel("Initial temperature θ₀", "position x (flux enters at 1)", "θ₀(x)")
     start.plot(*_extremes(*initial_curve(study.state)), color=d.BLUE)
-    flux = panel("The flux that these orders give", "time t", "ū(t)")
+    flux = panel("The flux that these orders give", "time t", "heat flux ū")
     heat = panel("The temperature that it gives", "time t", "position x", bar=True)
-    caption = "θ₀, the flux and the series' temperature in the cell above, and the error."
+    caption = "θ₀; and the flux, the series' temperature and the error for the cell named above."
     try:
         series = Series(study.state, cell, x := np.linspace(0, 1, 33), _TRAJECTORY_SECONDS)
         t, resolved = resolving_times(series, accuracy=0.02)
@@ -123,15 +124,9 @@ def first_screen(study: Study, plot: Axes | None) -> d.Picture:
         heat.set(xlim=t[[0, -1]], ylim=(0, 1))
         heat.locator_params(nbins=3)
     if plot is None:
-        names = ["applied_error", "applied_bound", "float_error"]
-        plot = _errors(
-            study,
-            study.featured,
-            study.swept[0],
-            names,
-            compact=True,
-            through=study.advice.closest.cell,
-        )
+        bound = "applied_upper" if "applied_upper" in study.variables else "applied_bound"
+        names = ["applied_error", bound, "float_error"]
+        plot = _errors(study, study.featured, study.swept[0], names, compact=True, through=cell)
         if study.advice.recommended:
             order = astuple(cell)[3 + study.swept[0]]
             plot.axvline(order, color="black", linewidth=0.6)
@@ -186,7 +181,7 @@ def _errors(
     axes = _order_panel(study, axis, "largest error", rows, f"Error at {', '.join(others)}", height)
     for y, name, style in curves:
         name = name.removeprefix("its ").removesuffix(" alone") if compact else name
-        marker = "o" if np.isfinite(y).sum() <= 12 else ""
+        marker = ("v" if "bound" in name else "o") if np.isfinite(y).sum() <= 12 else ""
         axes.plot(study.orders[axis], y, marker=marker, label=name, **style)
     d.finish(axes, *(y for y, _, _ in curves))
     d.legend(axes, -(-len(curves) // rows))

@@ -43,8 +43,8 @@ def on_bounds(study: Study) -> str:
     cells = f"All {total:,} cells lie" if total > 1 else "The one cell lies"
     if under < total:
         cells = f"{under:,} of {total:,} cells are seen to lie"
-    median = part.figures["median"]
-    tight = f", which is {text(median)} times the error in the median" if median else ""
+    median, typically = part.figures["median"], "typically " * (total > 1)
+    tight = f", which is {typically}{text(median)} times that error" if median else ""
     return f"{cells} under the proved bound on the series' error{tight}."
 
 
@@ -56,25 +56,29 @@ def recommendation(study: Study) -> str:
         claim = f"estimated, not proved, to stay within {text(choice.applied_error)}"
         if advice.by_proof:
             claim = f"proved to stay within {text(choice.applied_bound, 'upper')}"
+            if advice.target and choice.applied_bound > advice.target:
+                claim += f" (by estimate, {text(choice.applied_error)})"
         noise = f"Float64 round-off adds about {power(choice.round_off)}"
         if isnan(choice.round_off):
             noise = "Its round-off in float64 is unresolved"
         elif choice.round_off > choice.known_error:
             noise += ", which flatheat.trajectory avoids"
-        use = f"Use {cell}."
-        if not advice.needed[TOLERANCES[0]]:
-            use = f"No cell reaches {power(TOLERANCES[0])}; {advice.to_go_further}."
+        if advice.target:
+            use = f"Use {cell}, the fewest terms for an error under {power(advice.target)}."
+        else:
+            use = f"No cell reaches {power(TOLERANCES[0])}; {advice.to_reach[TOLERANCES[0]]}."
             use += f" The best is {cell}."
         return (
             f"{use} The rod's temperature is then {claim} of the exact solution, which ends at "
             f"zero. {noise}."
         )
     if isnan(choice.applied_error):
-        return "No control in this sweep can be recommended: its errors are unresolved."
+        why = "".join(f" ({reason})" for reason in study.reasons("unresolved", choice.group)[:1])
+        return f"No control in this sweep can be recommended: its errors are unresolved{why}."
     return (
         f"No control in this sweep is usable: the best, {cell}, leaves an error of "
         f"{text(choice.applied_error)} in the rod, more than θ₀ itself. To lower it, "
-        f"{advice.to_go_further}."
+        f"{advice.to_reach[TOLERANCES[0]]}."
     )
 
 
@@ -85,8 +89,8 @@ def on_useless(study: Study) -> str:
     other = "" if rod == series else f" for the series, and in {rod:,} for the real rod"
     return (
         f"The error exceeds θ₀ itself (max|θ₀| = {text(study.advice.size)}) in {series:,} of "
-        f"{count(study.cells, 'cell')}{other}: those controls are useless. To mend the worst, "
-        f"{study.advice.to_mend_the_worst}."
+        f"{count(study.cells, 'cell')}{other}: their controls are useless. To mend the worst of "
+        f"them, {study.advice.to_mend_the_worst}."
     )
 
 
@@ -95,7 +99,7 @@ def terms_answer(study: Study) -> list[tuple[str, Choice | None, str, str]]:
     rows: list[tuple[str, Choice | None, str, str]] = []
     for tol, choice in study.advice.needed.items():
         if choice is None:
-            rows.append((power(tol), None, f"not reached; {study.advice.to_go_further}", ""))
+            rows.append((power(tol), None, f"not reached; {study.advice.to_reach[tol]}", ""))
             continue
         known = f"estimated {text(choice.applied_error)}"
         if choice.applied_bound <= tol:
@@ -114,6 +118,7 @@ def rates_answer(study: Study) -> Answer:
         return Answer(Verdict.VIOLATED, "No.", sentence)
     if not inside:
         sentence = "This sweep has R' ≥ τ, where the paper's theorem says nothing."
+        sentence += " Each cell's proved bound holds all the same." * bool(study.bounds)
         return Answer(Verdict.OUTSIDE_THEOREM, "Not covered.", sentence)
     if study.is_map and not found[Verdict.EXACT]:
         sentence = "With one value of each order, this sweep is a map over s, R' and τ."
@@ -121,17 +126,18 @@ def rates_answer(study: Study) -> Answer:
     if not (seen := inside - found[Verdict.PRE_ASYMPTOTIC]):
         sentence = "Nothing contradicts the theorem, but the sweep is too short to show every rate."
         return Answer(Verdict.PRE_ASYMPTOTIC, "Not yet.", sentence)
-    sentence = f"The error falls as fast as the paper says in {_some(seen, inside)}."
+    groups = _some(seen, inside)
+    sentence = f"The error falls about as fast as the paper says, or faster, in {groups}."
     if seen < inside:
-        return Answer(Verdict.CONSISTENT, "Partly.", f"{sentence} The others need higher orders.")
+        return Answer(Verdict.CONSISTENT, "Partly.", f"{sentence} The others cannot tell yet.")
     return Answer(Verdict.CONSISTENT, "Yes.", sentence)
 
 
 def _some(number: int, total: int) -> str:
     if total == 1:
-        return "the one group with R' < τ"
+        return "the one group that it covers (R' < τ)"
     which = f"{number:,} of the {total:,}" if number < total else f"all {total:,}"
-    return f"{'both' if number == total == 2 else which} groups with R' < τ"
+    return f"{'both' if number == total == 2 else which} groups that it covers (R' < τ)"
 
 
 def float_answer(study: Study) -> tuple[str, str]:
@@ -150,6 +156,8 @@ def float_answer(study: Study) -> tuple[str, str]:
         )
     elif own.takes_over_at is not None:
         sentence += f" From ī = {own.takes_over_at} on, round-off leads and more terms do not help."
+    if study.advice.recommended and study.advice.shown.round_off > 2 * error:
+        sentence += " The round-off stated above counts the flux's too."
     if best < error / 2:
         sentence += f" The sweep's best is {power(best)}, at {label(key)}."
     if lost := study.totals["no_correct_digit"]:
@@ -227,13 +235,20 @@ def on_worst_case(study: Study) -> str:
 
 def on_trust(study: Study) -> str:
     unresolved = study.totals["unresolved"]
-    cells = f"Unresolved cells: {unresolved:,}." if unresolved else "Every cell is resolved."
+    cells = "Every cell is resolved, which means that its errors were found to 1%."
+    if unresolved:
+        cells = f"Unresolved cells: {unresolved:,}, in which a value could not be found to 1%."
     if study.attrs.get("versions", {}).get("numerics") == 1:
         cells += (
             " The cube is from a release that could store a wrong value as ok: run “flatheat "
             "verify” on its job, or submit it again."
         )
     return f"{on_audit(study)} {cells}"
+
+
+def audit_failed(study: Study) -> bool:
+    audit = study.attrs.get("audit", {})
+    return any(map(evidence, audit.get("sample", ()))) and not audit["passed"]
 
 
 def on_audit(study: Study) -> str:
@@ -245,7 +260,7 @@ def on_audit(study: Study) -> str:
         return (
             f"An audit of {count(audit['cells'], 'cell')}{whole} in mpmath "
             f"{'passed' if audit['passed'] else 'FAILED'}: the largest relative difference is "
-            f"{text(float(audit['largest_disagreement']))}, against a promise of 0.01."
+            f"{text(float(audit['largest_disagreement']))}, where 0.01 is allowed."
         ) + (f" It could compare no value of {', '.join(never)}." if never else "")
     if study.attrs["spec"].get("engine") == "mpmath":
         return "The whole sweep was computed in mpmath, so it needs no audit."

@@ -1,8 +1,10 @@
 """From a cube to the report's files: the page, report.json, the figures and the tables."""
 
 import csv
+import html
 import json
 import os
+import re
 import shutil
 from base64 import b64encode
 from collections.abc import Sequence
@@ -224,7 +226,11 @@ def _page(study: Study, tables: Sequence[ReportTable], folder: Path) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        base64=lambda data: b64encode(data).decode(), counted=count, text=text, label=label
+        base64=lambda data: b64encode(data).decode(),
+        counted=count,
+        text=text,
+        label=label,
+        unbroken=_unbroken,
     )
     return environment.get_template("report.html").render(
         study=study,
@@ -235,6 +241,12 @@ def _page(study: Study, tables: Sequence[ReportTable], folder: Path) -> str:
         details=details,
         provenance=_provenance(study),
     )
+
+
+def _unbroken(sentences: str) -> str:
+    """As HTML in which no line ends inside “s = 1.6” or “4e-14”."""
+    pattern = r"\S+ [=≤≥] \S+|\S+e-\d+"
+    return re.sub(pattern, r'<span class="unbroken">\g<0></span>', html.escape(sentences))
 
 
 def _provenance(study: Study) -> dict[str, object]:

@@ -49,6 +49,8 @@ def test_each_row_says_how_it_is_known_and_whether_float64_gets_there():
         (known.split()[0], in_float) for _, _, known, in_float in terms_answer(study_cube(cube))
     ]
     assert rows == [("proved", "yes"), ("proved", "no"), ("estimated", "no")]
+    loose = record_of(cube.assign(applied_bound=cube.applied_bound.clip(0.01231)))["summary"][1]
+    assert "under 1e-8. The rod's temperature is then proved to stay within 0.0124 (by est" in loose
     assert "estimated, not proved" in record_of(cube.drop_vars("applied_bound"))["summary"][1]
 
 
@@ -63,7 +65,14 @@ def test_a_tolerance_that_is_not_reached_names_the_order_to_raise(short, order):
 def test_two_terms_that_cancel_do_not_hide_the_order_that_limits():
     cube = cube_of(engine, i_bar=55, k_bar=25, n_bar=1)
     assert cube.delta_2.item() > 10 * cube.delta_1.item() > 5 * cube.theta_error.item()
-    assert study_cube(cube).advice.to_go_further == "raise ī"
+    assert study_cube(cube).advice.to_reach[1e-12].startswith("raise ī")
+
+
+def test_each_tolerance_has_its_own_remedy_and_it_works():
+    to_reach = study_cube(cube_of(engine, i_bar=30, k_bar=40, n_bar=3)).advice.to_reach
+    orders = tuple(int(how.removeprefix("raise ī to about ")) for how in to_reach.values())
+    errors = engine(Block(1.6, 0.2, 0.3, orders, (40,), (3,)))["applied_error"].ravel()
+    assert (errors <= [1e-4, 1e-8, 1e-12]).all() and (errors[:2] > [1e-8, 1e-12]).all()
 
 
 def test_a_rough_best_cell_is_not_simply_recommended():

@@ -148,8 +148,17 @@ def test_the_first_screen_holds_the_answers(tmp_path, browser_page):
     assert len(boxes) == 9 and max(box["y"] + box["height"] for box in boxes) <= 800
     best = strict_json(tmp_path)["recommended"]
     assert "Use ī = {i_bar}, k̄ = {k_bar}, n̄ = {n_bar}".format(**best) in parts.first.inner_text()
-    assert "@inproceedings" in browser_page.inner_text("#citation")
+    assert "@misc{martin2013null" in browser_page.inner_text("#citation")
     assert browser_page.locator("script").count() == 0
+
+
+def test_a_failed_audit_comes_before_the_recommendation(tmp_path):
+    cube = cube_of(i_bar=60, k_bar=40, n_bar=3)
+    comparison = {"variable": "delta_1", "stored": 1.0, "truth": 2.0, "disagreement": 0.5}
+    sample = [{"cell": {a: cube[a].item() for a in cube.dims}, "comparisons": [comparison]}]
+    audit = {"cells": 1, "largest_disagreement": 0.5, "passed": False, "sample": sample}
+    page = write_report(cube.assign_attrs(audit=audit), tmp_path).read_text("utf-8")
+    assert page.index("FAILED") < page.index("trust nothing below") < page.index("Use ī")
 
 
 def test_an_unresolved_flux_is_said_to_be_and_the_report_is_still_written(tmp_path):
