@@ -79,7 +79,7 @@ class Catalogue:
         """The queued jobs, in the order in which they will run."""
         return self._select("WHERE state = 'queued' ORDER BY urgent DESC, queued")
 
-    def twins(self, fingerprint: str) -> list[Job]:
+    def with_fingerprint(self, fingerprint: str) -> list[Job]:
         """The jobs with this fingerprint, oldest first."""
         return self._select("WHERE fingerprint = ? ORDER BY rowid", fingerprint)
 

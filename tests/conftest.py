@@ -6,7 +6,7 @@ import pytest
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
-for variable in ("FLATHEAT_STORE", "FLATHEAT_TOKEN"):
+for variable in ("FLATHEAT_STORE", "FLATHEAT_TOKEN", "FLATHEAT_TOKEN_ORIGIN"):
     os.environ.pop(variable, None)
 
 

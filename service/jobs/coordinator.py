@@ -138,7 +138,7 @@ class _Run:
 
     def execute(self) -> None:
         sweep, tracker = self.sweep, self.tracker
-        self.wait_for_twins()
+        self.wait_for_same_cells()
         tracker.enter(Phase.LOOKING)
         reused = gather(sweep, self.block_store, tracker.tick)
         self.catalogue.update(self.job, reused=reused)
@@ -159,13 +159,13 @@ class _Run:
             tracker.tick()
             cube.publish(self.attributes(cube, checks, audit))
 
-    def wait_for_twins(self) -> None:
+    def wait_for_same_cells(self) -> None:
         """An older job is computing these very cells: let it finish, and then reuse them."""
-        twins = self.catalogue.twins(self.fingerprint)
-        for twin in takewhile(lambda twin: twin.id != self.job, twins):
-            self.tracker.enter(f"waiting for job {twin.id}, which has the same cells")
+        jobs = self.catalogue.with_fingerprint(self.fingerprint)
+        for older in takewhile(lambda job: job.id != self.job, jobs):
+            self.tracker.enter(f"waiting for job {older.id}, which has the same cells")
             with suppress(RequestError):  # It was deleted.
-                while self.catalogue.find(twin.id).state is State.RUNNING:
+                while self.catalogue.find(older.id).state is State.RUNNING:
                     self.tracker.tick()
                     time.sleep(TICK_SECONDS)
 

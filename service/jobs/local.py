@@ -352,15 +352,15 @@ class Service(Jobs):
         from .identity import fingerprint, reuse_key
 
         catalogue, text = self._catalogue, json.dumps(spec.as_json()).encode()
-        for twin in reversed(catalogue.twins(fingerprint(spec))):
-            if twin.state in (State.DONE, State.RUNNING) or twin.name != spec.name:
+        for job in reversed(catalogue.with_fingerprint(fingerprint(spec))):
+            if job.state in (State.DONE, State.RUNNING) or job.name != spec.name:
                 continue
             with suppress(RequestError, StoreError), ExitStack() as attempt:
-                attempt.enter_context(catalogue.claim(twin.id))
-                if catalogue.spec(twin.id) == text and not self.status(twin).cube:
-                    catalogue.make_latest(twin.id)
+                attempt.enter_context(catalogue.claim(job.id))
+                if catalogue.spec(job.id) == text and not self.status(job).cube:
+                    catalogue.make_latest(job.id)
                     lock.push(attempt.pop_all())
-                    return twin.id
+                    return job.id
         keys = reuse_key(spec), fingerprint(spec)
         return lock.enter_context(catalogue.create(spec.name, state, spec.cells, *keys, text))
 
