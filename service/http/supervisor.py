@@ -49,6 +49,7 @@ class Supervisor(Service):
     def __enter__(self) -> Self:
         with suppress(StoreError):  # Before the first request, so that none sees them as dead.
             self._requeue_crashed()
+            self._take_over_queue()
         self.jobs()  # A store that cannot be read stops the server now.
         self._thread.start()
         return self
@@ -130,6 +131,14 @@ class Supervisor(Service):
         if process:
             process.kill()
             process.wait()
+
+    def _take_over_queue(self) -> None:
+        """Jobs that were left waiting for another scheduler would each fail to reach it."""
+        catalogue, ours = self._catalogue, self._placement.scheduler
+        for job in catalogue.queue():
+            elsewhere = catalogue.placement(job.id).scheduler not in (None, ours)
+            if elsewhere and not is_locked(catalogue.queue_lock):
+                catalogue.update(job.id, **vars(self._placement))
 
     def _requeue_crashed(self) -> None:
         with self._recovering:
