@@ -72,6 +72,7 @@ def disturbed_run(
 ) -> int:
     """Bring the job to its end under at most `kills` kills, and return how many it took."""
     coordinator, used, committed = start(service, spec, resume=False), 0, 0
+    last_rate = None
     while used < kills:
         with suppress(psutil.TimeoutExpired):
             coordinator.wait(dice.uniform(0, longest_wait))
@@ -91,7 +92,10 @@ def disturbed_run(
         if job := latest(service):
             if job.state is State.DONE:
                 return used
-            require(not job.computed or job.reused >= committed, "committed cells were lost")
+            # A run that was killed before it began leaves the figures of the one before it.
+            if job.computed and job.rate != last_rate:
+                require(job.reused >= committed, "committed cells were lost")
+            last_rate = job.rate
             committed = max(committed, job.computed + job.reused)
         coordinator = start(service, spec, resume=bool(job) and dice.random() < 0.5)
     require(coordinator.wait() == 0, f"the job failed: {latest(service)}")
