@@ -44,6 +44,8 @@ TERM_COUNTS = 128, 256, 640
 """Cells share their pieces with those whose number of terms falls in the same class."""
 MAX_PIECES = 600
 MAX_BITS = 2048
+_MAX_PRODUCTS, _MAX_HELD_BITS = 8_000_000, 300_000_000
+"""Of pieces times terms, times the powers of t or times Arb's bits. They bound the memory."""
 _SINGLE_MODES = 64, 128, 256
 """Of the rod, in each of the attempts. Each attempt also doubles the bits."""
 _BOX = 24, 16, 10
@@ -161,21 +163,35 @@ class _Box:
         """Returns the reasons of the cells that stay wide."""
         try:
             check_window(self._block.r_prime)
+            self._give_up_the_flux(self._open()[0] & ~self._open()[1:].any(axis=0))
             for attempt in range(len(_SINGLE_MODES)):
-                bounded = (self._guess < _LARGEST_LOG).all(axis=0)
-                if (wanted := self._open() & bounded).any():
-                    self._attempt(wanted, attempt)
+                self._attempt(self._open().any(axis=0), attempt)
+            self._attempt(self._give_up_the_flux(self._open()[0]), 0)
         except Unresolved as reason:
             self._reasons[:] = str(reason)
-        self._reasons[~self._open()] = OUT_OF_RANGE
+        self._reasons[~self._open().any(axis=0)] = OUT_OF_RANGE
         return set(self._reasons[(self._upper > TIGHT * self._lower).any(axis=0)])
 
     def _open(self) -> np.ndarray:
-        """The cells with an interval that is wide, and could be narrower."""
+        """[error, ī, k̄, n̄]: the intervals that are wide, and could be narrower."""
         in_range = (self._upper > SMALLEST) & (self._lower < LARGEST)
-        return np.asarray((in_range & (self._upper > TIGHT * self._lower)).any(axis=0))
+        return np.asarray(in_range & (self._upper > TIGHT * self._lower))
+
+    def _give_up_the_flux(self, cells: np.ndarray) -> np.ndarray:
+        """Aim at θ alone in those of the cells whose flux errs far less, and return them.
+
+        A dropped mode can fade before the step begins, and its flux is then out of reach.
+        """
+        cells = cells & (self._guess[1] < self._guess[0] + _TOLERANCE)
+        gains = Upper.stack([ONE, gain(self._block.r_prime)]).log[:, None]
+        self._guess[1:, cells] = self._guess[0, cells] + gains
+        self._spent = {(cell, route) for cell, route in self._spent if not cells[cell]}
+        return cells
 
     def _attempt(self, wanted: np.ndarray, attempt: int) -> None:
+        wanted = wanted & (self._guess < _LARGEST_LOG).all(axis=0)
+        if not wanted.any():
+            return
         guess = self._guess.clip(math.log(SMALLEST / 100))
         theta, flux, applied = guess + _TOLERANCE + attempt * _RETRY
         tolerance = np.stack([theta, np.minimum(flux, applied - gain(self._block.r_prime).log)])
@@ -320,6 +336,7 @@ def _enclosures(
     # Tuned: Arb's series lose about a bit for each order.
     lost = count + max(depth, *(plan.cancelled for plan in plans)) / math.log(2)
     bits = min(64 * math.ceil(2 + lost / 64), MAX_BITS) << attempt
+    bits = min(bits, _MAX_HELD_BITS // (len(pieces) * (count + in_t)))
     expansion = Expansion(modes, pieces, count, (in_t, in_x), bits)
     # The flux of many terms oscillates so fast that the rod sees little of it: finer bins.
     singles = _SINGLE_MODES[min(attempt + (count > TERM_COUNTS[0]), len(_SINGLE_MODES) - 1)]
@@ -373,6 +390,7 @@ def _mesh(
     def remainders(piece: Piece) -> Upper:
         return taylor.on(piece) if taylor else Upper(np.zeros(0))
 
+    most = min(MAX_PIECES, _MAX_PRODUCTS // (max(plan.count for plan in plans) * (degree + 1)))
     waiting = deque(SIDES)
     done: dict[Piece, Upper] = {}
     while waiting:
@@ -380,7 +398,7 @@ def _mesh(
         serves = (found.log <= allowed).all() and (
             not quadrature or (quadrature.remainder(piece)[0].log <= least).all()
         )
-        if serves or len(done) + len(waiting) + 2 > MAX_PIECES or piece.half < _NARROWEST:
+        if serves or len(done) + len(waiting) + 2 > most or piece.half < _NARROWEST:
             done[piece] = found
         else:
             waiting += piece.halves()
@@ -388,10 +406,8 @@ def _mesh(
         del done[first := min(done, key=lambda piece: piece.left)]
         done |= {piece: remainders(piece) for piece in first.halves()}
 
-    pieces, columns = (
-        sorted(done, key=lambda piece: piece.left),
-        {run: n for n, run in enumerate(runs)},
-    )
+    pieces = sorted(done, key=lambda piece: piece.left)
+    columns = {run: n for n, run in enumerate(runs)}
     table = Upper.stack(done[piece] for piece in pieces)
 
     def total(plan: _Plan) -> Upper:

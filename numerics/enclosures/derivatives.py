@@ -91,15 +91,10 @@ class Derivatives:
     """Bounds on the Taylor coefficients of φ_s·F, for several F and the orders below `count`."""
 
     def __init__(self, modes: Modes, factors: Sequence[Factor], count: int) -> None:
-        self.modes, self._panels = (
-            modes,
-            min(
-                modes.contours(count),  # the one that suits the highest order
-                key=lambda panels: np.fmin(
-                    (panels.mass * Upper.of(panels.rho) ** count).sum().log, np.inf
-                ),
-            ),
-        )
+        def at_highest_order(panels: Panels) -> float:
+            return float(np.fmin((panels.mass * Upper.of(panels.rho) ** count).sum().log, np.inf))
+
+        self.modes, self._panels = modes, min(modes.contours(count), key=at_highest_order)
         self._kept, self._cuts, self._missing = map(np.array, zip(*factors, strict=True))
         moments = (modes.sizes * modes.powers(self._cuts)).running_sum()
         self._moments = moments[np.arange(len(factors)), self._kept]

@@ -20,6 +20,7 @@ _EXTRA_DEGREE = 24
 """Tuned: how much higher the degree of a z_n is than that of the flux."""
 _STIFF = 32
 """Tuned: a polynomial of degree d follows e^(−β(t+1)) to about e^−16 while β ≤ d²/32."""
+_BINS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,10 @@ class _Step:
     """[bin]: what is left at t = 1 of an error at t = −1."""
 
 
-@lru_cache(maxsize=48)
-def _step(time: float, singles: int, count: int) -> _Step:
-    """Lemma 21: for dz/dt + βz = time·e on [−1, 1], where e has `count` coefficients."""
-    found, size = bins(singles), count + _EXTRA_DEGREE
-    beta, identity, at_start = found.rates * time, np.eye(size), (-1.0) ** np.arange(size)
+def _solved(beta: Floats, time: float, count: int) -> tuple[Floats, Floats]:
+    """Polynomials [bin, degree, j] for dz/dt + βz = time·T_j; and [bin, j], their residuals."""
+    size = count + _EXTRA_DEGREE
+    identity = np.eye(size)
     equations = padded(chebder(identity).T.astype(float), size).T + beta[:, None, None] * identity
     forcing = padded(time * identity[:, :count], count + 1)
 
@@ -74,12 +74,22 @@ def _step(time: float, singles: int, count: int) -> _Step:
     # other gives up its last equation, for its value at the start.
     mild = beta <= size**2 / _STIFF
     system, wanted = equations.copy(), np.tile(forcing, (beta.size, 1, 1))
-    system[mild, -1], wanted[mild, -1, -1] = at_start, 1
-    solutions = np.linalg.solve(system, wanted)  # [bin, degree, j]
+    system[mild, -1], wanted[mild, -1, -1] = (-1.0) ** np.arange(size), 1
+    solutions = np.linalg.solve(system, wanted)
+    return solutions, np.abs(equations @ solutions - forcing).sum(axis=1)
+
+
+@lru_cache(maxsize=48)
+def _step(time: float, singles: int, count: int) -> _Step:
+    """Lemma 21: for dz/dt + βz = time·e on [−1, 1], where e has `count` coefficients."""
+    found, size = bins(singles), count + _EXTRA_DEGREE
+    beta, at_start = found.rates * time, (-1.0) ** np.arange(size)
+    groups = np.array_split(beta, math.ceil(beta.size / _BINS_AT_ONCE))
+    parts = (_solved(group, time, count) for group in groups)
+    solutions, missed = map(np.concatenate, zip(*parts, strict=True))
 
     sizes, noise = np.abs(solutions).sum(axis=1).T, rounding(2 * (size + beta.size))
-    residual = np.abs(equations @ solutions - forcing).sum(axis=1).T
-    residual += noise * ((size**2 + beta) * sizes + time)
+    residual = missed.T + noise * ((size**2 + beta) * sizes + time)
     defect = residual * np.minimum(2, 1 / beta) + 4 * noise * sizes
     start = (at_start @ solutions).T
     defect[-1] += np.abs(start[-1] - 1) + noise

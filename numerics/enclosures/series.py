@@ -99,12 +99,8 @@ class Expansion:
     def __init__(
         self, modes: Modes, pieces: Sequence[Piece], count: int, degrees: tuple[int, int], bits: int
     ) -> None:
-        self._pieces, self._bits, self._count, (self._in_t, self._in_x) = (
-            pieces,
-            bits,
-            count,
-            degrees,
-        )
+        self._pieces, self._bits, self._count = pieces, bits, count
+        self._in_t, self._in_x = degrees
         self._length = count + self._in_t
         self._levels = np.array([math.frexp(piece.half)[1] - 1 for piece in pieces], np.int32)
         self._known: dict[Factor, tuple[list[list[arb]], Split]] = {}
