@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from cells import table
 from flint import ctx
+from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from flatheat.basics.errors import RequestError
@@ -52,6 +53,27 @@ def test_it_holds_the_peak_that_mpmath_finds(seed):
         near = np.clip(sigmas[coarse[:, q].argmax()] + np.array([-0.025, 0.025]), 0, 1)
         peak = minimize_scalar(lambda at, q=q: -sizes(at)[q], bounds=near, options={"xatol": 2e-5})
         assert lower * (1 - 1e-4) <= max(-peak.fun, coarse[:, q].max()) <= upper <= 1.01 * lower
+
+
+def test_it_holds_the_rods_answer_to_the_flux_that_mpmath_finds():
+    cell, steps = (1.6, 0.7, 0.1, 4, 3, 1), 4000
+    found, truth, sigmas = enclose(JAGGED, *cell), Truth(JAGGED, *cell), np.linspace(0, 1, 101)
+    flux = [float(truth.error(sigma, [], 6, scale=found.control[1])[0]) for sigma in sigmas]
+    times, rates = np.linspace(0, cell[1], steps + 1), (np.pi * np.arange(1, 200)) ** 2
+    to_unit_flux = times + 1 / 3 - np.exp(-np.outer(times, rates)) @ (2 / rates)
+    to_unit_flux[0] = 0
+    held = CubicSpline(sigmas, flux)((np.arange(steps) + 0.5) / steps)
+    peak = np.abs(np.convolve(held, np.diff(to_unit_flux))[:steps]).max()
+    lower, upper = found.applied
+    assert lower * (1 - 5e-4) <= peak <= upper <= 1.01 * lower
+
+
+@pytest.mark.parametrize("r_prime", [200, 1e4], ids=["out of reach", "below 1e-300"])
+def test_theta_closes_where_the_error_of_the_flux_is_far_smaller(monkeypatch, r_prime):
+    """The one mode is dropped, and fades before the step begins. So θ errs most at τ."""
+    monkeypatch.setattr(block, "MAX_PIECES", 40)
+    lower, upper = enclose(fourier([0, 1]), 1.6, r_prime, 0.1, 0, 0, 0).theta
+    assert lower <= 2**0.5 * np.exp(-0.1 * np.pi**2) <= upper <= 1.01 * lower
 
 
 @pytest.mark.parametrize(
