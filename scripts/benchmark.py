@@ -1,4 +1,4 @@
-"""Time flatheat against its targets, through the command line as a user would run it.
+"""Time flatheat through the command line as a user would run it.
 
 Each checkout is copied, byte-compiled as pip would, and given empty caches. Every sweep starts from
 an empty store, with the audit on, and with the bounds if the checkout has them.
@@ -16,9 +16,11 @@ import sys
 import tempfile
 import time
 import tomllib
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +35,8 @@ CELL = {"s": 1.6, "r_prime": 0.2, "tau": 0.3, "i_bar": 40, "k_bar": 30, "n_bar":
 ONE_CELL = {"name": "cell", "initial": {"kind": "step"}, "axes": CELL}
 
 Spec = dict[str, Any]
-Row = tuple[str, str, str, str]
-"""The work, its figure in the other checkout and in this one, and the target."""
+Row = tuple[str, float]
+"""The work, and its figure."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class Checkout:
     """A fresh installation of a source tree. The libraries are those of this interpreter."""
 
     def __init__(self, source: Path, folder: Path) -> None:
-        self._folder, self._sweeps = folder, dict[str, Run]()
+        self._folder, self.latest = folder, dict[str, Run]()
+        self.numerics = os.listdir(source / "numerics")
         settings = tomllib.loads((source / "pyproject.toml").read_text())
         for package, home in settings["tool"]["setuptools"]["package-dir"].items():
             ignore = shutil.ignore_patterns("__pycache__")
@@ -90,12 +93,6 @@ class Checkout:
             raise SystemExit(f"the sweep did not compute every cell: {job}")
         return run
 
-    def sweep(self, spec: Spec, workers: int = 2) -> Run:
-        """Run once, however many rows use it."""
-        if (key := json.dumps([spec, workers])) not in self._sweeps:
-            self._sweeps[key] = self.submit(spec, workers)
-        return self._sweeps[key]
-
     def on_stand_in(self, spec: Spec) -> tuple[Run, float, int]:
         """Run an example with ten times its values of s, on the stand-in for a large cluster.
 
@@ -110,9 +107,6 @@ class Checkout:
         blocks = Path(run.output["cube"]).parents[1] / "jobs" / run.output["job"] / "blocks"
         groups = len(s) * len(axes["r_prime"]) * len(axes["tau"])
         return run, groups * group_seconds, len(list(blocks.iterdir()))
-
-    def warm_cell(self) -> float:
-        return statistics.median(self.submit(ONE_CELL, 2).seconds for _ in range(3))
 
 
 def _children_cpu() -> float:
@@ -141,155 +135,110 @@ def example(name: str, trial: bool) -> Spec:
     return spec
 
 
-class Table:
-    """A method for each of `ROWS`."""
+class Measurements:
+    """A method for each of `ROWS`. Each yields the work and its figure, for one checkout."""
 
-    ROWS = "wide", "million", "workers", "cell", "first", "memory", "report", "estimate"
-    ROWS += "coordinator", "enclose", "disk"
+    ROWS = "wide", "million", "workers", "cell", "report", "coordinator", "enclose"
 
-    def __init__(self, new: Checkout, old: Checkout | None, old_s: int, trial: bool) -> None:
-        self._new, self._old = new, old
+    def __init__(self, checkout: Checkout, trial: bool) -> None:
+        self._checkout = checkout
         self._wide, self._million = example("wide", trial), example("million", trial)
         self._demo = example("demo", trial)
-        self._slice = thinned(self._wide, "s", old_s)
 
     def wide(self) -> Iterator[Row]:
-        new, target = self._new.sweep(self._wide), "5× faster"
-        if not self._old:
-            yield "example:wide", "", f"{new.seconds:.0f} s", target
-            return
-        old = self._old.sweep(self._slice)
-        left_out = new.output["cells"] - old.output["cells"]
-        seconds = old.seconds + left_out / old.output["rate"]
-        yield "example:wide", f"{seconds:.0f} s", _faster(seconds, new.seconds), target
-        if left_out:
-            part = self._new.sweep(self._slice).seconds
-            work = f"  extrapolated, at its rate, from s = {self._slice['axes']['s']}"
-            yield work, f"{old.seconds:.0f} s", _faster(old.seconds, part), ""
+        return self._sweep(self._wide)
 
     def million(self) -> Iterator[Row]:
-        new, target = self._new.sweep(self._million).seconds, "1.5× faster, < 60 s"
-        if self._old:
-            old = self._old.sweep(self._million).seconds
-            yield "example:million", f"{old:.0f} s", _faster(old, new), target
-        else:
-            yield "example:million", "", f"{new:.0f} s", target
+        return self._sweep(self._million)
+
+    def _sweep(self, spec: Spec) -> Iterator[Row]:
+        run, name = self._checkout.submit(spec, 2), f"example:{spec['name']}"
+        self._checkout.latest[spec["name"]] = run
+        cube, forecast = Path(run.output["cube"]), self._checkout.submit(spec, 2, "--dry-run")
+        yield f"{name}: seconds", run.seconds
+        yield f"{name}: CPU seconds", run.cpu_seconds
+        yield f"{name}: seconds forecast by --dry-run", forecast.output["seconds"]
+        yield f"{name}: MB of the largest process", run.largest_mb
+        yield f"{name}: MB of the coordinator", run.coordinator_mb
+        yield f"{name}: MB of the cube on disk", _megabytes(cube)
+        yield f"{name}: MB of the whole store", _megabytes(cube.parents[1])
 
     def workers(self) -> Iterator[Row]:
-        def gain(checkout: Checkout | None, spec: Spec) -> str:
-            if not checkout:
-                return ""
-            return f"{checkout.sweep(spec, 1).seconds / checkout.sweep(spec, 2).seconds:.2f}×"
-
-        for spec, old in (self._wide, None), (self._million, self._old):
-            work = f"Two workers against one, example:{spec['name']}"
-            yield work, gain(old, spec), gain(self._new, spec), "1.8×"
+        for spec in self._wide, self._million:
+            one, two = (self._checkout.submit(spec, workers).seconds for workers in (1, 2))
+            yield f"example:{spec['name']}: two workers against one", one / two
 
     def cell(self) -> Iterator[Row]:
-        old, new = (f"{c.warm_cell():.1f} s" if c else "" for c in (self._old, self._new))
-        yield "One cell, warm, as a whole process (median of 3)", old, new, "3 s"
-
-    def first(self) -> Iterator[Row]:
-        old, new = (f"{c.first_job.seconds:.0f} s" if c else "" for c in (self._old, self._new))
-        yield "The first job after installing, one cell with its report", old, new, "25 s"
-
-    def memory(self) -> Iterator[Row]:
-        def largest(checkout: Checkout | None, wide: Spec) -> str:
-            if not checkout:
-                return ""
-            return (
-                f"{max(checkout.sweep(spec).largest_mb for spec in (wide, self._million)):.0f} MB"
-            )
-
-        old, new = largest(self._old, self._slice), largest(self._new, self._wide)
-        yield "Memory of the largest process", old, new, "< 1000 MB"
-        for run in map(self._new.sweep, (self._slice, self._wide)):
-            work = f"  coordinator and largest process, {run.output['cells']:,} groups"
-            yield work, "", f"{run.coordinator_mb:.0f}, {run.largest_mb:.0f} MB", "flat"
+        yield "One cell: seconds", self._checkout.submit(ONE_CELL, 2).seconds
 
     def report(self) -> Iterator[Row]:
-        store = Path(self._new.sweep(self._wide).output["cube"]).parents[1]
-        run = self._new.command("report", "wide", "--store", store, "--out", store / "report")
-        yield "The report on example:wide", "", f"{run.seconds:.0f} s", "< 60 s"
-
-    def estimate(self) -> Iterator[Row]:
         for spec in self._wide, self._million:
-            forecast = self._new.submit(spec, 2, "--dry-run").output["seconds"]
-            ratio = forecast / self._new.sweep(spec).seconds
-            work = f"--dry-run over the time taken, example:{spec['name']}"
-            yield work, "", f"{ratio:.2f}", "0.5 to 2"
+            job = self._checkout.latest.get(spec["name"]) or self._checkout.submit(spec, 2)
+            cube = Path(job.output["cube"])
+            run = self._checkout.command("report", cube, "--out", cube.parents[1] / "report")
+            yield f"The report on example:{spec['name']}: CPU seconds", run.cpu_seconds
 
     def coordinator(self) -> Iterator[Row]:
         """The projection has the tasks run in equal rounds, and the coordinator overlap none."""
-
-        def figures(checkout: Checkout | None, spec: Spec) -> list[str]:
-            if not checkout:
-                return [""] * 4
-            run, work, tasks = checkout.on_stand_in(spec)
-            elapsed = math.ceil(tasks / CORES) * work / tasks + run.cpu_seconds
-            cpu, share = f"{run.cpu_seconds:.1f}/{work:.0f} s", f"1/{work / run.cpu_seconds:.0f}"
-            return [cpu, share, f"{tasks:,}", f"{work / elapsed:.0f}×"]
-
         for spec in self._wide, self._million:
-            work = [
-                f"CPU of the coordinator/the workers, ten times example:{spec['name']}",
-                "  as a share",
-                "  tasks",
-                f"  projected speed-up on {CORES} cores",
-            ]
-            old, new = figures(self._old, spec), figures(self._new, spec)
-            yield from zip(work, old, new, ["", "< 1/200", "", ""], strict=True)
+            run, work, tasks = self._checkout.on_stand_in(spec)
+            elapsed = math.ceil(tasks / CORES) * work / tasks + run.cpu_seconds
+            name = f"Ten times example:{spec['name']}"
+            yield f"{name}: CPU seconds of the coordinator", run.cpu_seconds
+            yield f"{name}: the workers' CPU over the coordinator's", work / run.cpu_seconds
+            yield f"{name}: tasks", tasks
+            yield f"{name}: projected speed-up on {CORES} cores", work / elapsed
 
     def enclose(self) -> Iterator[Row]:
         """What the option adds to the CPU time of the whole job."""
-        plain, enclosed = (self._new.sweep(self._demo | {"enclose": on}) for on in (False, True))
-        each = 1000 * (enclosed.cpu_seconds - plain.cpu_seconds) / plain.output["cells"]
-        yield "Enclosures, CPU for each cell of example:demo", "", f"{each:.1f} ms", "< 50 ms"
-        yield "  memory of the largest process", "", f"{enclosed.largest_mb:.0f} MB", "< 1000 MB"
-
-    def disk(self) -> Iterator[Row]:
-        for spec in self._wide, self._million:
-            cube = Path(self._new.sweep(spec).output["cube"])
-            forecast = self._new.submit(spec, 2, "--dry-run").output["disk_bytes"] / 1e6
-            sizes = f"{_megabytes(cube):.1f}, {_megabytes(cube.parents[1]):.1f} MB"
-            work = f"The cube and the whole store, example:{spec['name']}"
-            yield work, "", sizes, f"--dry-run: {forecast:.1f} MB"
+        if "enclosures" in self._checkout.numerics:
+            plain = self._checkout.submit(self._demo, 2)
+            enclosed = self._checkout.submit(self._demo | {"enclose": True}, 2)
+            each = 1000 * (enclosed.cpu_seconds - plain.cpu_seconds) / plain.output["cells"]
+            yield "Enclosures of example:demo: CPU ms for each cell", each
+            yield "Enclosures of example:demo: MB of the largest process", enclosed.largest_mb
 
 
 def _megabytes(folder: Path) -> float:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
 
 
-def _faster(old: float, new: float) -> str:
-    return f"{new:.0f} s, {old / new:.1f}×"
+def _summary(values: list[float]) -> str:
+    def short(value: float) -> str:
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+    if not values:
+        return ""
+    spread = f" ({short(min(values))} to {short(max(values))})" if len(values) > 1 else ""
+    return short(statistics.median(values)) + spread
 
 
-def show(row: Row) -> None:
-    print("{:<64} {:>12} {:>15}   {}".format(*row), flush=True)
+def show(work: str, figures: Iterable[str]) -> None:
+    print(f"{work:<68}" + "".join(f"{figure:>24}" for figure in figures), flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", nargs="?", type=Path, help="another checkout, to measure as well")
-    parser.add_argument("--rows", nargs="+", choices=Table.ROWS, default=Table.ROWS)
-    parser.add_argument(
-        "--slice",
-        type=int,
-        default=4,
-        metavar="N",
-        help="the other checkout runs example:wide on N of its 20 values of s (default: 4)",
-    )
+    parser.add_argument("--rows", nargs="+", choices=Measurements.ROWS, default=Measurements.ROWS)
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each (default: 3)")
     parser.add_argument("--trial", action="store_true", help="tiny sweeps, to try this script")
     options = parser.parse_args()
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}; two workers unless stated")
     with tempfile.TemporaryDirectory(prefix="flatheat-benchmark-") as scratch:
-        new = Checkout(ROOT, Path(scratch, "this"))
-        old = options.other and Checkout(options.other, Path(scratch, "other"))
-        table = Table(new, old, options.slice, options.trial)
-        show(("Work", "Other", "This", "Target"))
+        sources = {"This": ROOT} | ({"Other": options.other} if options.other else {})
+        checkouts = [Checkout(source, Path(scratch, name)) for name, source in sources.items()]
+        show("Median (least to most)", sources)
+        first = (_summary([checkout.first_job.seconds]) for checkout in checkouts)
+        show("The first job after installing, one cell and its report: seconds", first)
         for name in options.rows:
-            for row in getattr(table, name)():
-                show(row)
+            found: dict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in checkouts])
+            # The checkouts take turns, so that a drift in the machine's speed falls on both.
+            for _, (column, checkout) in product(range(options.repeats), enumerate(checkouts)):
+                for work, figure in getattr(Measurements(checkout, options.trial), name)():
+                    found[work][column].append(figure)
+            for work, columns in found.items():
+                show(work, map(_summary, columns))
 
 
 if __name__ == "__main__":
