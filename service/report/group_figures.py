@@ -61,16 +61,20 @@ def group_pictures(study: Study, group: JudgedGroup) -> list[d.Picture]:
             f"The error against each order at {where}. A curve flattens where another order takes "
             "over. It can rise with n̄, since each added mode needs a higher k̄. Bounds are for "
             "this θ₀.",
-        ),
+        )
+    ]
+    if group is not study.featured and group.verdict is not Verdict.VIOLATED:
+        return pictures
+    pictures.append(
         d.picture(
             (_term(study, group, axis) for axis in study.swept),
             f"terms_{stem}",
             f"The terms of the proof at {where}, each as its sup over the other orders. A dashed "
             "curve falls at the paper's limit; its height, and for Δ₁ its linear term, are fitted.",
-        ),
-    ]
+        )
+    )
     long = [axis for axis in range(3) if study.orders[axis].size > 2]
-    if len(long) > 1 and (group is study.featured or group.verdict is Verdict.VIOLATED):
+    if len(long) > 1:
         pictures.append(_maps(study, group, long[0], long[1], stem))
     return pictures
 
@@ -116,9 +120,9 @@ def first_screen(study: Study, plot: Axes | None) -> d.Picture:
         if not resolved:
             flux.set_title("The flux (it has bursts not drawn)", x=0.45)
         flux.plot(t, table.u.clip(-1e300, 1e300), color=d.RED)
-        peak = np.abs(table.theta).max()
-        if peak > (top := np.clip(min(peak, 2 * study.advice.size), 1e-300, 1e300)):
-            heat.set_title(f"The temperature (peaks at {text(peak)})", x=0.6)
+        peak = table.theta.flat[np.abs(table.theta).argmax()]
+        if abs(peak) > (top := np.clip(min(abs(peak), 2 * study.advice.size), 1e-300, 1e300)):
+            heat.set_title(f"The temperature (reaches {text(peak)})", x=0.6)
         style = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "rasterized": True}
         d.colour_bar(heat, heat.pcolormesh(t, x, table.theta.T.clip(-top, top), **style))
         heat.set(xlim=t[[0, -1]], ylim=(0, 1))
@@ -182,7 +186,8 @@ def _errors(
     for y, name, style in curves:
         name = name.removeprefix("its ").removesuffix(" alone") if compact else name
         marker = ("v" if "bound" in name else "o") if np.isfinite(y).sum() <= 12 else ""
-        axes.plot(study.orders[axis], y, marker=marker, label=name, **style)
+        if not np.isnan(y).all():
+            axes.plot(study.orders[axis], y, marker=marker, label=name, **style)
     d.finish(axes, *(y for y, _, _ in curves))
     d.legend(axes, -(-len(curves) // rows))
     return axes
@@ -219,7 +224,7 @@ def _intervals(study: Study, group: JudgedGroup, axis: int, names: list[str]) ->
         subject, style = _CURVES[f"{name}_error"]
         axes.vlines(orders + shift * np.ptp(orders), low, high, label=subject, **style)
     axes.axhline(0, color=d.GREY, linewidth=0.6)
-    axes.set_ylim(np.clip(axes.get_ylim(), -3, 3))
+    axes.set_ylim(*np.clip(axes.get_ylim(), -3, 3))
     d.legend(axes)
     return axes
 

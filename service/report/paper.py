@@ -76,7 +76,7 @@ def _temperature() -> Figure:
     axes = figure.add_subplot(projection="3d", elev=24, azim=-56)
     style = {"cmap": "coolwarm", "vmin": -1, "vmax": 1, "antialiased": False, "rasterized": True}
     axes.plot_surface(t, x, theta, rstride=1, cstride=1, **style)
-    axes.set(xlabel="$t$", ylabel="$x$", zlabel=r"$\bar\theta(t, x)$")
+    axes.set(xlabel="$t$", ylabel="$x$", title=r"The temperature $\bar\theta(t, x)$")
     axes.set_box_aspect((1.5, 1, 0.85), zoom=0.98)
     axes.locator_params(nbins=5)
     return figure

@@ -64,7 +64,7 @@ def recommendation(study: Study) -> str:
         elif choice.round_off > choice.known_error:
             noise += ", which flatheat.trajectory avoids"
         if advice.target:
-            use = f"Use {cell}, the fewest terms for an error under {power(advice.target)}."
+            use = f"Use {cell} for an error under {power(advice.target)}."
         else:
             use = f"No cell reaches {power(TOLERANCES[0])}; {advice.to_reach[TOLERANCES[0]]}."
             use += f" The best is {cell}."
