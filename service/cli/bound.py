@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from flatheat.basics.digits import shown
+from flatheat.basics.digits import round_down, shown
 from flatheat.basics.errors import RequestError
 
 from .options import Json
@@ -56,8 +56,10 @@ def _print_bound(found: "Bound") -> None:
             [[name, *map(str, astuple(constants))] for name, constants in statements],
             left=1,
         )
+        # Rounded down, once twelve digits have made 2 − 1.6 into 0.4.
         limits = paper_limits(found.s, found.r_prime, found.tau)
-        rates = ", ".join(f"C{n} < {limit:.4g}" for n, limit in enumerate(limits, 1))
+        floors = [round_down(f"{limit:.12g}", 4) for limit in limits]
+        rates = ", ".join(f"C{n} < {limit:.4g}" for n, limit in enumerate(floors, 1))
         print(f"\nQuote a whole row. The paper's limits are {rates}, with no C.")
     if found.theta_bound is not None and found.applied_bound is not None:
         theta, applied = (

@@ -15,6 +15,7 @@ from numpy.polynomial.chebyshev import chebinterpolate, chebval, chebval2d
 from scipy.special import erf
 
 from flatheat.numerics import fourier
+from flatheat.numerics.blocks import Block
 from flatheat.numerics.bounds.amplitudes import decay_by, size_of
 from flatheat.numerics.bounds.outward import ERROR, Interval, Upper
 from flatheat.numerics.enclosures import block, enclose, polynomials, quadrature, rod, series
@@ -396,3 +397,14 @@ def test_theorem_c_adds_all_terms_cut_and_the_most_that_any_cell_leaves_out():
     (remainder,) = block._mesh(modes_of(GROUP), [one], 20, None)[1]
     theta, flux = remainder.as_floats().T
     assert (flux >= 2 * 19 * theta).all()
+
+
+def test_theorem_c_gives_cells_of_unlike_size_one_theta_by_quadrature(monkeypatch):
+    cells, route = Block(*GROUP, (2, 12), (30,), (2,)), block._Route.QUADRATURE
+    by_series, _ = block.enclose_block(STATE, cells)
+    monkeypatch.setattr(block._Planner, "routes", lambda self, cell: [self._plan(cell, route)])
+    by_quadrature, reasons = block.enclose_block(STATE, cells)
+    assert reasons == ()
+    for name in block.ERRORS:
+        assert (by_quadrature[f"{name}_lower"] <= by_series[f"{name}_upper"]).all()
+        assert (by_series[f"{name}_lower"] <= by_quadrature[f"{name}_upper"]).all()
