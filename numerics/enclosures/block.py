@@ -165,7 +165,7 @@ class _Box:
             check_window(self._block.r_prime)
             self._give_up_the_flux(self._open()[0] & ~self._open()[1:].any(axis=0))
             for attempt in range(len(_SINGLE_MODES)):
-                self._attempt(self._open().any(axis=0), attempt)
+                self._attempt(np.asarray(self._open().any(axis=0)), attempt)
             self._attempt(self._give_up_the_flux(self._open()[0]), 0)
         except Unresolved as reason:
             self._reasons[:] = str(reason)

@@ -75,7 +75,7 @@ def _solved(beta: Floats, time: float, count: int) -> tuple[Floats, Floats]:
     mild = beta <= size**2 / _STIFF
     system, wanted = equations.copy(), np.tile(forcing, (beta.size, 1, 1))
     system[mild, -1], wanted[mild, -1, -1] = (-1.0) ** np.arange(size), 1
-    solutions = np.linalg.solve(system, wanted)
+    solutions = np.asarray(np.linalg.solve(system, wanted), float)
     return solutions, np.abs(equations @ solutions - forcing).sum(axis=1)
 
 
