@@ -1,7 +1,10 @@
 """A sweep in one call, from Python or a notebook."""
 
+from __future__ import annotations
+
 import os
 from contextlib import nullcontext
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -10,12 +13,16 @@ from flatheat.numerics.model.states import StateLike
 from flatheat.store.cube import with_text_attrs
 
 from .cli.progress import progress_display
+from .errors import SpecError
 from .jobs.local import Service
-from .spec import load_spec
+from .spec import Spec, load_spec
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
+
+_LOADED_CELLS = 100_000
+"""Tuned: such a cube takes about 15 MB, and a loaded one prints its values."""
 
 
 def sweep(
@@ -28,12 +35,12 @@ def sweep(
     k_bar: ArrayLike,
     n_bar: ArrayLike,
     store: str | os.PathLike[str] | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
     **options: Any,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """The errors of the truncated control, for every combination of these parameters.
 
     Each of the six axes is a number, a list, a `range` or an array. Times are in units of
@@ -42,7 +49,8 @@ def sweep(
     Parameters
     ----------
     initial
-        The temperature θ₀ at t = 0, in any form that `as_state` takes. Errors are in its unit.
+        The temperature θ₀ at t = 0, such as a function of x in [0, 1], an array, a file or
+        "step". `as_state` lists all the forms. Errors are in its unit.
     s
         The Gevrey order of the smooth step in the formula, strictly between 1 and 2.
     r_prime
@@ -65,8 +73,8 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        The cube, which is read from the store as it is used. Its nested attributes are JSON text,
-        so that `to_netcdf` works. If θ₀ was sampled, its attribute `note` says so.
+        The cube. A large one is read from the store as it is used. Its nested attributes are JSON
+        text, so that `to_netcdf` works. If θ₀ was sampled, its attribute `note` says so.
 
     Raises
     ------
@@ -84,8 +92,11 @@ def sweep(
     1.1e-09
     """
     axes = {"s": s, "r_prime": r_prime, "tau": tau, "i_bar": i_bar, "k_bar": k_bar, "n_bar": n_bar}
-    if "axes" in options:
-        raise TypeError("sweep takes each axis as an argument of its own, and has no `axes`")
+    known = [key for key in Spec.model_fields if key not in ("initial", "axes")]
+    for key in options.keys() - known:
+        close = get_close_matches(key, [*known, *axes, "store", "client", "workers"], n=1)
+        remedy = f"did you mean {close[0]}?" if close else f"its options are {', '.join(known)}"
+        raise SpecError(f"sweep has no argument {key!r}; {remedy}")
     spec, service = load_spec({"initial": initial, "axes": axes, **options}), Service(store)
     with progress_display() if progress else nullcontext() as show:
         job = service.submit(
@@ -95,4 +106,4 @@ def sweep(
     cube = service.open(job).assign_attrs(spec=spec.as_json())
     if note := spec.initial.state.note:
         cube.attrs["note"] = note
-    return with_text_attrs(cube)
+    return with_text_attrs(cube.load() if job.cells <= _LOADED_CELLS else cube)

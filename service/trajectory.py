@@ -1,5 +1,7 @@
 """`trajectory`: one cell's flux and temperature as a dataset, with a proof of what it does."""
 
+from __future__ import annotations
+
 import io
 import math
 import warnings

@@ -1,5 +1,7 @@
 """The untruncated control: the contour integral, summed over a state's modes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """The paper's truncated control, in float64 throughout. Its round-off is what sweeps measure."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,5 +1,7 @@
 """The Gevrey step φ_s and its derivatives, in float64."""
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 

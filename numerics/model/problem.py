@@ -1,5 +1,7 @@
 """What every control shares: its parameters, their checks, and the way to give up."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from numbers import Integral

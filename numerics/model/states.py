@@ -7,6 +7,8 @@ of which may be empty: a finite cosine sum (`cosines`), and a piecewise linear f
 `levels`). Each way of evaluating (float64, Arb, mpmath) derives the c_n from those by itself.
 """
 
+from __future__ import annotations
+
 import hashlib
 import inspect
 import math
@@ -112,7 +114,7 @@ class InitialState:
         data = b"fourier" if self.x is None else b"piecewise" + self.x.astype("<f8").tobytes()
         return hashlib.sha256(data + self.values.astype("<f8").tobytes()).hexdigest()
 
-    def less(self, level: float) -> "InitialState":
+    def less(self, level: float) -> InitialState:
         """θ₀ − level."""
         if self.x is None:
             return fourier(np.r_[self.values[0] - level / math.sqrt(2), self.values[1:]])

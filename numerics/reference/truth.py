@@ -1,5 +1,7 @@
 """One cell's solutions and errors at any point, with every sum checked for convergence."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache

@@ -1,5 +1,7 @@
 """`design`, the one call behind `flatheat design`."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Mapping

@@ -42,6 +42,7 @@ def test_the_default_store_is_used_and_progress_can_be_off(client, tmp_path, mon
     ("initial", "changes", "words"),
     [
         ("step", {"audti": 0}, "did you mean audit"),
+        ("step", {"ibar": 3}, "did you mean i_bar"),
         ("step", {"s": 2}, "axes.s"),
         (None, {}, "a function of x"),
         ("step", {"store": "s3://b/store"}, "export"),
