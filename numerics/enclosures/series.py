@@ -23,7 +23,7 @@ from .derivatives import WHOLE, Derivatives, Factor, Modes
 from .polynomials import Piece, Polynomials, as_floats, chebyshev_of_power, midpoints, rounding
 
 MAX_ARB_PRODUCTS = 6e8
-"""The budget of one cell's sums in Arb: about ten seconds."""
+"""The budget of one cell's sums in Arb, in each attempt."""
 _FARTHEST = 2**24
 """The exponents of two that are carried. A smaller ball is widened, and a larger one unknown."""
 
