@@ -202,6 +202,7 @@ class Residual:
         block, modes, self._mesh = self._block, self._modes, mesh
         self._points = cache(lambda limbs: ModePoints(modes, block.r_prime, mesh, limbs))
         self._extremes = extreme_points(modes, block.r_prime, mesh)
+        self._kernel = np.empty(0)  # The old one goes before the new one is made.
         self._kernel, self._shift, self._by_panel = _kernel(
             block.s, block.r_prime, mesh, self._count
         )
@@ -266,9 +267,12 @@ def _kernel(s: float, r_prime: float, mesh: Mesh, count: int) -> tuple[Floats, E
     """
     log_step = -np.logaddexp(0, np.where(mesh.right, 1, -1) * flatness(s, mesh.delta))
     remaining = r_prime * np.where(mesh.right, mesh.delta, 1 - mesh.delta)
-    level = log_step[:, None] - np.outer(remaining, (np.pi * np.arange(count)) ** 2)
+    # In place throughout, since this one array can take the whole budget of memory.
+    level = np.outer(-remaining, (np.pi * np.arange(count)) ** 2)
+    level += log_step[:, None]
     shift = np.ceil(level.max(axis=0) / math.log(2)).clip(NO_EXPONENT // 2).astype(np.int64)
-    kernel = np.exp(level - shift * math.log(2)).reshape(-1, NODES, count)
+    level -= shift * math.log(2)
+    kernel = np.exp(level, out=level).reshape(-1, NODES, count)
     kernel[kernel < _NEGLECTED] = 0
     kernel *= mesh.widths[:, None, None]
     return kernel, shift, GAUSS_WEIGHTS @ kernel
