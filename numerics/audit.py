@@ -1,4 +1,4 @@
-"""Check a stored cell against mpmath. docs/audit.md has the method.
+"""Check a stored cell against mpmath. docs/accuracy.md has the method.
 
 A whole cell takes mpmath minutes, so each sup is checked from both sides at a few points. At the
 point where the fast engine finds it, mpmath must give the stored value. At a seeded random point,

@@ -1,4 +1,4 @@
-"""Run the SLURM example of docs/clusters.md on a one-node Slurm, and cancel one of its jobs.
+"""Run the SLURM example of docs/deployment.md on a one-node Slurm, and cancel one of its jobs.
 
 Slurm's daemons listen on every interface, so this runs in a network namespace whose only one is
 loopback, and in a namespace of processes, which all end with it. Its key, settings and state are in

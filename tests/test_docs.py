@@ -126,7 +126,7 @@ def test_links_and_paths_lead_somewhere(page):
 
 
 def test_the_api_page_lists_every_public_name():
-    page = (ROOT / "docs/api.md").read_text("utf-8")
+    page = (ROOT / "docs/reference.md").read_text("utf-8")
     everyday, _, rest = page.partition("Subpackages")
     names = [*flatheat.__all__, *(n for n in dir(Service) + dir(RemoteService) if n[0] != "_")]
     assert [name for name in names if not re.search(rf"`{name}\b", everyday)] == []
@@ -140,6 +140,6 @@ def test_the_api_page_lists_every_public_name():
 
 
 def test_every_command_is_in_the_manual():
-    page = (ROOT / "docs/jobs.md").read_text("utf-8")
+    page = (ROOT / "docs/sweeps.md").read_text("utf-8")
     names = [command.name or command.callback.__name__ for command in app.registered_commands]
     assert [name for name in names if f"| `{name}" not in page] == []

@@ -4,7 +4,7 @@ Nothing here knows where the flux came from, and nothing is shared with the code
 With θ − ambient = Σ a_n cos(nπx), each mode obeys a_n' = −(λ_n + β) a_n + w_n u, where λ_n = n²π²,
 w_0 = 1 and w_n = 2(−1)ⁿ. A sampled flux is a sum of jumps and kinks, and a mode's response to each
 has a closed form, so there is no time step to converge. The responses cancel by many digits, and
-are summed in Arb. docs/proofs-schedule.md has the argument.
+are summed in Arb. docs/proofs.md has the argument.
 
 A flux that ends at v ≠ 0 leaves modes that fall only like w_n v/λ_n. Those parts add up to the
 parabola v(x²/2 − 1/6), which is taken out of the modes and added whole.

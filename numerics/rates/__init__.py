@@ -1,7 +1,7 @@
 """Do Theorem 4 and Corollary 3 hold on computed errors? A check that can fail.
 
 `judge` takes the variables of one (s, R', τ) and returns the fitted rates, the envelopes and
-float64's limits, each with a verdict. docs/verdicts.md states the method. Read in this order:
+float64's limits, each with a verdict. docs/accuracy.md states the method. Read in this order:
 
     results   what is concluded
     shapes    how each term is expected to behave

@@ -6,6 +6,7 @@ import socket
 import threading
 from urllib.parse import parse_qsl, urlsplit
 
+import numpy as np
 import pandas as pd
 import pytest
 import uvicorn
@@ -106,8 +107,10 @@ def test_curves_work_from_the_keyboard_and_download(page, url):
     shows(page, "#cell-name", "ī = 30, k̄ = 20")
     with page.expect_download(timeout=90_000) as download:
         page.locator("#data-csv").click()
-    table = pd.read_csv(download.value.path(), float_precision="round_trip")
-    assert table.u.tolist() == trajectory("step", 1.5, 0.1 + 0.2, 0.4, 30, 20, 5).u.values.tolist()
+    table = np.genfromtxt(download.value.path(), delimiter=",", names=True)
+    assert (
+        table["u"].tolist() == trajectory("step", 1.5, 0.1 + 0.2, 0.4, 30, 20, 5).u.values.tolist()
+    )
     page.keyboard.press("Escape")
     expect(page.locator("#cell")).to_be_hidden()
 
