@@ -85,7 +85,10 @@ def rounded_scale(s: float, a: float) -> float:
 
 
 def _pole_height(k: float, widest: float) -> float:
-    """Where on Re w = ½ the phase of e^G reaches π, or else the top of the rhombus."""
+    """Where on Re w = ½ the phase of e^G reaches π, or else the top of the rhombus.
+
+    The proofs import nothing from the engines' model, so this is not `gevrey.pole_height`.
+    """
     low, high = -740.0, math.log(widest)
     for _ in range(50):
         angle = math.exp(middle := (low + high) / 2)

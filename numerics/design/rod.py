@@ -30,7 +30,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Constants:
+class Physics:
     """What ties the user's T_t = α T_xx − β (T − ambient) to the equation's θ = T − target.
 
     A Fraction is exact, and a float stands for its shortest decimal.
@@ -56,7 +56,7 @@ class Rod:
 
     state: InitialState
     """T at t = 0."""
-    constants: Constants
+    constants: Physics
     horizon: float
     c: Floats
     """The first cosine coefficients of θ₀."""
@@ -69,8 +69,8 @@ class Rod:
     def of(
         cls, state: InitialState, horizon: float, shortest_wait: float, **constants: Any
     ) -> "Rod":
-        """Keep the modes that are still alive after `shortest_wait`. See `Constants`."""
-        given = Constants(**constants)
+        """Keep the modes that are still alive after `shortest_wait`. See `Physics`."""
+        given = Physics(**constants)
         # A mode past the 256th dies out unaided within any horizon that can be designed for.
         count = mode_count(max(shortest_wait / float(given.time_unit), 7.8e-5))
         theta = state.less(given.target)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from .measures import Cell, is_known_unit, is_measure, is_missing, is_number
+from .measures import Entry, is_known_unit, is_measure, is_missing, is_number
 from .text import InputError
 
 LOOK_AHEAD = 200
@@ -25,11 +25,11 @@ _NUMBER_LIKE = re.compile(r"[-+−.,]*\d")
 
 class Row(NamedTuple):
     number: int
-    cells: Sequence[Cell]
+    cells: Sequence[Entry]
     line: str = ""
     """As it stands in a text file. A header need not be separated as the data are."""
 
-    def cell(self, j: int) -> Cell:
+    def cell(self, j: int) -> Entry:
         return self.cells[j] if j < len(self.cells) else ""
 
     @property
@@ -89,21 +89,21 @@ class Table:
         return InputError(f"{self.at(row)}: {count} cells in a table of {width} columns; {remedy}")
 
 
-def _is_comment(cell: Cell) -> bool:
+def _is_comment(cell: Entry) -> bool:
     """Whether a line that starts with this is a comment."""
     return isinstance(cell, str) and COMMENT.match(cell) is not None
 
 
-def starts_like_number(cell: Cell) -> bool:
+def starts_like_number(cell: Entry) -> bool:
     return _NUMBER_LIKE.match(str(cell)) is not None or is_number(cell)
 
 
-def summary_label(cells: Sequence[Cell]) -> str | None:
+def summary_label(cells: Sequence[Entry]) -> str | None:
     """The word "Total", or the like, among these cells."""
     return next((c for c in cells if isinstance(c, str) and _SUMMARY.fullmatch(c)), None)
 
 
-def filled_width(cells: Sequence[Cell]) -> int:
+def filled_width(cells: Sequence[Entry]) -> int:
     """The number of cells, without the empty ones at the end."""
     return max((j + 1 for j, cell in enumerate(cells) if cell != ""), default=0)
 
@@ -297,7 +297,7 @@ def _is_literal(value: object) -> bool:
     return value is None or isinstance(value, int | float)
 
 
-def _cell(value: object) -> Cell:
+def _cell(value: object) -> Entry:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else " ".join(str(value).split())

@@ -90,7 +90,7 @@ def _bare(unit: str) -> str:
     return plain(unit).lower().strip("()[] ").removeprefix("in ").removesuffix(".")
 
 
-Cell = str | float
+Entry = str | float
 """A cell of a table: stripped text, or a number that a spreadsheet stored as one."""
 
 _TYPOGRAPHY = str.maketrans(
@@ -112,7 +112,7 @@ _GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
 _TO_PYTHON = {decimal: str.maketrans(decimal, ".", _OTHER[decimal] + " '") for decimal in ".,"}
 
 
-def is_number(cell: Cell) -> bool:
+def is_number(cell: Entry) -> bool:
     """Whether the cell is a number with either decimal mark."""
     if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
         return True
@@ -120,7 +120,7 @@ def is_number(cell: Cell) -> bool:
     return any(grammar.fullmatch(text) for grammar in _GRAMMAR.values())
 
 
-def split_measure(cell: Cell) -> tuple[Cell, str]:
+def split_measure(cell: Entry) -> tuple[Entry, str]:
     """("40", "mm") from "40 mm". Any other cell is returned whole, with no unit."""
     match = _MEASURE.fullmatch(cell) if isinstance(cell, str) else None
     if match and is_unit(match[2]) and is_number(match[1]):
@@ -128,12 +128,12 @@ def split_measure(cell: Cell) -> tuple[Cell, str]:
     return cell, ""
 
 
-def is_measure(cell: Cell) -> bool:
+def is_measure(cell: Entry) -> bool:
     """Whether the cell is a number, with or without a unit."""
     return is_number(cell) or bool(split_measure(cell)[1])
 
 
-def loose_number(cell: Cell) -> float:
+def loose_number(cell: Entry) -> float:
     """The cell's value to tell columns apart by, before the decimal mark is known; else NaN."""
     number = split_measure(cell)[0]
     if not isinstance(number, str):
@@ -143,13 +143,13 @@ def loose_number(cell: Cell) -> float:
     return float(text.translate(_TO_PYTHON[mark])) if mark else np.nan
 
 
-def is_missing(cell: Cell) -> bool:
+def is_missing(cell: Entry) -> bool:
     """Whether the cell is empty, or holds one of the usual words for that."""
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
 def parse_columns(
-    columns: dict[str, tuple[str, list[Cell]]],
+    columns: dict[str, tuple[str, list[Entry]]],
     where: Callable[[int], str],
     decimal: str | None,
     usual: str | None,
@@ -169,7 +169,7 @@ def parse_columns(
     ]
 
 
-def _without_units(wanted: str, cells: list[Cell], where: Callable[[int], str]) -> list[Cell]:
+def _without_units(wanted: str, cells: list[Entry], where: Callable[[int], str]) -> list[Entry]:
     """The numbers of a column whose first cell has a unit. All must have the column's."""
     if not cells or not split_measure(cells[0])[1]:
         return cells
@@ -187,7 +187,7 @@ def _without_units(wanted: str, cells: list[Cell], where: Callable[[int], str]) 
     return [number for number, _ in split]
 
 
-def _shown_mark(cells: Sequence[Cell]) -> str | None:
+def _shown_mark(cells: Sequence[Entry]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
@@ -198,7 +198,7 @@ def _shown_mark(cells: Sequence[Cell]) -> str | None:
     return None
 
 
-def _unshown_mark(cells: Sequence[Cell], where: Callable[[int], str], likely: str | None) -> str:
+def _unshown_mark(cells: Sequence[Entry], where: Callable[[int], str], likely: str | None) -> str:
     """The mark for a column in which every point or comma could also group thousands."""
     for i, cell in enumerate(cells):
         for mark in ".,":
@@ -211,7 +211,7 @@ def _unshown_mark(cells: Sequence[Cell], where: Callable[[int], str], likely: st
     return likely or "."
 
 
-def _parse(role: str, cells: Sequence[Cell], where: Callable[[int], str], mark: str) -> Floats:
+def _parse(role: str, cells: Sequence[Entry], where: Callable[[int], str], mark: str) -> Floats:
     with suppress(TypeError, ValueError):  # Most columns are plain text, and are read in one go.
         text = "\n".join(cast(Sequence[str], cells))
         if re.fullmatch(rf"[-+0-9eE{mark}\n]*", text):

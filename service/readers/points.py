@@ -12,7 +12,7 @@ from flatheat.numerics.model.numbers import Floats
 
 from .cells import Table
 from .headings import heading
-from .measures import FAHRENHEIT_SIZED, Cell, parse_columns
+from .measures import FAHRENHEIT_SIZED, Entry, parse_columns
 from .text import InputError
 
 _ABSOLUTE_ZERO = {"°C": -273.15, "K": 0.0, "°F": -459.67, "°R": 0.0}
@@ -102,7 +102,7 @@ class Points:
         labels: list[str],
         jx: int | None,
         jv: int,
-        cells: tuple[list[Cell], list[Cell]],
+        cells: tuple[list[Entry], list[Entry]],
         numbers: Sequence[int],
         decimal: str | None,
     ) -> "Points":

@@ -14,7 +14,7 @@ import numpy as np
 from .cells import LOOK_AHEAD, Row, Table, filled_width, starts_like_number, summary_label
 from .columns import choose_columns
 from .headings import are_units, heading, position_in, roles_named, with_unit
-from .measures import Cell, is_measure, is_number, loose_number, metres_in, scale_of, split_measure
+from .measures import Entry, is_measure, is_number, loose_number, metres_in, scale_of, split_measure
 from .points import Options, Points, is_monotonic, second_block
 from .table import PointRows, without_numbering
 from .text import InputError
@@ -25,7 +25,7 @@ _NO_READING = re.compile(
 """Above a single column: what stands for a first value, and is no heading."""
 _PACKED_IN_BLOCKS = re.compile(r"\b(f|datapacking)\s*=\s*block\b", re.I)
 """Tecplot can write all the positions first, and then all the temperatures."""
-_Places = dict[int, tuple[Cell, str]]
+_Places = dict[int, tuple[Entry, str]]
 """For each column whose heading is a position: that, and the rest of the heading."""
 
 
@@ -62,7 +62,7 @@ def read_points(table: Table, options: Options) -> Points:
     return rows.points(rest, options)
 
 
-def _names_both(cells: Iterable[Cell]) -> bool:
+def _names_both(cells: Iterable[Entry]) -> bool:
     return roles_named(map(str, cells)) == 2
 
 

@@ -23,7 +23,7 @@ from .headings import (
     with_unit,
 )
 from .measures import (
-    Cell,
+    Entry,
     is_known_unit,
     is_measure,
     is_missing,
@@ -148,10 +148,10 @@ class PointRows:
                 labels[j] = with_unit(label, unit)
         return numbers
 
-    def _cell(self, row: Row, j: int) -> Cell:
+    def _cell(self, row: Row, j: int) -> Entry:
         return " ".join(map(str, row.cells[j : j + 2])) if j in self.unit_beside else row.cell(j)
 
-    def _is_ragged(self, cells: Sequence[Cell]) -> bool:
+    def _is_ragged(self, cells: Sequence[Entry]) -> bool:
         """Whether the row has numbers that may have slipped out of their columns."""
         if len(cells) == (width := len(self.labels)):
             return False
@@ -184,8 +184,8 @@ class PointRows:
         key = jv if jx is None else jx  # The column that tells a point from other rows.
         flags = [j for j, label in enumerate(labels) if heading(label).marks_valid_rows]
         flag = next((j for j in flags if j not in (jx, jv)), None)
-        x: list[Cell] = []
-        values: list[Cell] = []
+        x: list[Entry] = []
+        values: list[Entry] = []
         numbers, remarks, notes, invalid = array("q"), [row.text for row in self.remarks], [], 0
         last, previous, spacing = None, 0, 0
         for row in rows:
@@ -226,7 +226,7 @@ class PointRows:
         )
 
     def _is_footer(
-        self, tail: list[Row], j: int, jv: int, start: Cell, last: Row, apart: bool
+        self, tail: list[Row], j: int, jv: int, start: Entry, last: Row, apart: bool
     ) -> bool:
         """Whether the table ends before these rows. If not, the first is a damaged point.
 
@@ -257,11 +257,11 @@ def _commonest(counts: Iterable[int]) -> int:
     return Counter(counts).most_common(1)[0][0]
 
 
-def _is_false(flag: Cell) -> bool:
+def _is_false(flag: Entry) -> bool:
     return loose_number(flag) == 0 or str(flag).lower() == "false"
 
 
-def _is_numbering(cells: Sequence[Cell], indexed: bool = False) -> bool:
+def _is_numbering(cells: Sequence[Entry], indexed: bool = False) -> bool:
     """Whether the cells are 0, 1, …, which is the header that pandas writes by default."""
     numbers = cells[indexed : filled_width(cells)]
     counts = len(numbers) > 1 and all(cell in (j, str(j)) for j, cell in enumerate(numbers))
