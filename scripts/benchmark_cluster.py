@@ -59,6 +59,7 @@ def dask_setup(worker: Any) -> None:
 def stand_in(spec: Path, env: Mapping[str, str]) -> Iterator[tuple[str, float]]:
     """The scheduler's address, and the CPU seconds that a real worker takes for each group."""
     stored, scheduler_file = spec.with_suffix(".pickle"), spec.with_suffix(".scheduler")
+    scheduler_file.unlink(missing_ok=True)  # A killed scheduler leaves its address behind.
     seconds = float(subprocess.check_output([sys.executable, __file__, spec, stored], env=env))
     shared = ["--scheduler-file", str(scheduler_file), *_LOOPBACK]
     commands = [
