@@ -15,7 +15,7 @@ def sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def sync(path: Path) -> None:
+def sync(path: str | Path) -> None:
     """Force a file, or a folder's list of names, onto the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
@@ -24,7 +24,7 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def sync_all(paths: Iterable[Path]) -> None:
+def sync_all(paths: Iterable[str | Path]) -> None:
     """Syncs that overlap share the disk's flushes, which makes a busy disk ten times quicker."""
     paths, count = list(paths), 16
     # Each thread gets a share, since a call for each path would cost more than its sync.

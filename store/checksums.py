@@ -18,13 +18,16 @@ MANIFEST = "checksums/zarr.json"
 
 def seal(cube: Path, known: Mapping[str, str] | None = None) -> None:
     """Force every file of a new cube onto the disk, and record its checksum, if not `known`."""
-    digests, paths = {}, []
-    for folder, _, names in os.walk(cube):
-        paths.append(Path(folder))
-        for name in names:
-            paths.append(path := Path(folder, name))
-            key = str(path)[len(str(cube)) + 1 :]
-            digests[key] = (known or {}).get(key) or sha256(path.read_bytes())
+    # A large cube has thousands of folders. Making a Path of each would double the time.
+    digests, paths, start = {}, [str(cube)], len(str(cube)) + 1
+    for path in paths:  # The list grows, until it has every file and folder.
+        if digest := (known or {}).get(key := path[start:]):
+            digests[key] = digest
+            continue
+        try:
+            paths += [f"{path}/{name}" for name in os.listdir(path)]
+        except NotADirectoryError:
+            digests[key] = sha256(Path(path).read_bytes())
     sync_all(paths)
     (cube / MANIFEST).parent.mkdir()
     write_durably(cube / MANIFEST, _manifest(dict(sorted(digests.items()))))
