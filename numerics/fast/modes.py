@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import count
 
@@ -27,6 +27,8 @@ MAX_MODES = 1024
 """The budget for the modes that are carried."""
 _MARGIN = 200
 """Tuned, generously: it is added to the logarithm of the estimate that leaves a mode out."""
+_SHALLOW, _DEEP = 30, 100
+"""Tuned: the least and the most powers of e by which a mode must fade to be left out."""
 _PANEL_SPAN = 24
 """Tuned: the span of flatness v on a panel. The step's derivatives turn ½ radian for each unit."""
 
@@ -37,6 +39,8 @@ class Modes:
 
     numbers: tuple[int, ...]
     amplitudes: tuple[arb, ...]
+    omitted: float = 0.0
+    """The further modes' share of the terms, if these modes may cancel so far that it shows."""
 
     def upto(self, n_bar: int) -> int:
         """How many of these modes have n ≤ n̄."""
@@ -57,7 +61,20 @@ def state_modes(state: InitialState, block: Block) -> Modes:
     size = math.log(state.scale or 1) + 1
     if state.mode_count < math.inf:
         return _at_tau(_given_coefficients(state, block, size), block.tau)
-    last = _last_visible(block, size)
+    # θ₀'s features may lie far from x = 0. Their heat has then hardly arrived there by τ, so the
+    # modes cancel in Y's derivatives, by as much as the heat kernel's e^(−1/4τ).
+    enough = max(_SHALLOW, 1 / (4 * block.tau) + _SHALLOW / 2)
+    try:
+        return _leading_modes(state, block, size, min(enough, _DEEP), enough)
+    except Unresolved:
+        return _leading_modes(state, block, size, _SHALLOW, enough)
+
+
+def _leading_modes(
+    state: InitialState, block: Block, log_size: float, depth: float, enough: float
+) -> Modes:
+    """The modes of an infinite series, until their terms are e^−depth of the anchor's."""
+    last = _last_visible(block, log_size)
     wanted = _anchor(block) + 3
     while True:
         c = cosine_balls(state, _within_budget(min(wanted, last + 1)))
@@ -67,9 +84,11 @@ def state_modes(state: InitialState, block: Block) -> Modes:
             needed = 2 * wanted
         else:
             lead = float(abs(found[anchor]).log())
-            needed = _outgrown(block, anchor, size - lead)
+            needed = _outgrown(block, anchor, log_size - lead + depth)
         if min(needed, last + 1) <= len(c):
-            return _at_tau({n: ball for n, ball in found.items() if n < needed}, block.tau)
+            modes = _at_tau({n: ball for n, ball in found.items() if n < needed}, block.tau)
+            may_show = depth < enough and needed < last
+            return replace(modes, omitted=math.exp(-depth)) if may_show else modes
         wanted = needed
 
 
@@ -86,7 +105,8 @@ def _given_coefficients(state: InitialState, block: Block, log_size: float) -> d
 
 def unit_modes(block: Block) -> Modes:
     """The orthonormal modes 1, √2 cos πx, … as separate initial states."""
-    needed = _within_budget(min(_outgrown(block, _anchor(block), 0), _last_visible(block, 0) + 1))
+    outgrown = _outgrown(block, _anchor(block), _SHALLOW)  # They add in squares, and cannot cancel.
+    needed = _within_budget(min(outgrown, _last_visible(block, 0) + 1))
     with precision(BITS):
         c = {n: arb(1) if n else arb(0.5).sqrt() for n in range(needed)}
     return _at_tau(c, block.tau)
@@ -111,14 +131,13 @@ def _anchor(block: Block) -> int:
     return max(block.n_bar[-1] + 1, math.ceil(min(crest, 1e6)))
 
 
-def _outgrown(block: Block, anchor: int, handicap: float) -> int:
-    """The first mode whose terms are below 1e-13 of the anchor's."""
+def _outgrown(block: Block, anchor: int, depth: float) -> int:
+    """The first mode whose terms are below e^−depth of the anchor's, for equal coefficients."""
     degree, rate = _degree(block), math.pi**2 * block.tau
     return next(
         n
         for n in count(anchor + 1)
-        if handicap + 2 * degree * math.log(n / anchor) - rate * (n * n - anchor**2) < -30
-        or n > MAX_MODES
+        if 2 * degree * math.log(n / anchor) - rate * (n * n - anchor**2) < -depth or n > MAX_MODES
     )
 
 

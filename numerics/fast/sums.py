@@ -82,7 +82,7 @@ class Series:
         error = np.zeros((self.orders.size, 2))
         if terms is not None:
             majorant, unit = self._known_majorant(part, band)
-            error = self._rounding(majorant * 2.0 ** (unit - exponent), limbs)
+            error = self._error(majorant * 2.0 ** (unit - exponent), band, limbs)
             error[self.orders == 0, 1] = 0  # the flux has no term there
         return Field(values[0], error, np.full(self.orders.size, exponent))
 
@@ -106,9 +106,10 @@ class Series:
         ends = np.append(self.orders, [self.order - 8, self.order - 4])
         bound = self._majorant(terms, band, ends, tail=True)
         last = bound[-1]
-        ratio = (last / np.maximum(bound[-2] - last, 1e-300)).max()  # over the last four terms
+        before = np.maximum(bound[-2] - last, last)  # the four terms before the last four
+        ratio = (last / np.maximum(before, 1e-300)).max()
         stopping = last * ratio / (1 - ratio) if ratio < 0.99 else np.full(2, np.inf)
-        error = self._rounding(bound[:-2], limbs) + stopping
+        error = self._error(bound[:-2], band, limbs) + stopping
         exponents = np.full(self.orders.size, exponent)
         return Field(values[0], error, exponents), stopping[0] / error[:, 0].clip(max=1e300)
 
@@ -146,8 +147,12 @@ class Series:
         inputs = sigma, decay[band], self._tables(1).step.extremes, self._balance, weights
         return partial_sums(magnitudes(terms), *inputs, orders, tail)[0].max(axis=1).max(-1)[:, 1:]
 
-    def _rounding(self, majorant: Floats, limbs: int) -> Floats:
-        return majorant * unit_error(limbs, self.order + self.block.k_bar[-1] + 16) + _UNDERFLOW
+    def _error(self, majorant: Floats, band: slice, limbs: int) -> Floats:
+        """Round-off; and the modes that are not carried, if the band stands for them too."""
+        share = unit_error(limbs, self.order + self.block.k_bar[-1] + 16)
+        if band.stop == len(self.modes.numbers):
+            share += self.modes.omitted
+        return majorant * share + _UNDERFLOW
 
     @cached_property
     def _extremes(self) -> tuple[Floats, Floats]:
@@ -162,7 +167,7 @@ class Series:
         from_arb = count * (length + self.mesh.delta.size) * limbs
         if products > MAX_PRODUCTS or (limbs > 2 and from_arb > MAX_FROM_ARB):
             raise TooDeep("the series cancels by more digits than the budget allows")
-        # What a constant φ_s leaves out is then below the round-off that `_rounding` allows for.
+        # What a constant φ_s leaves out is then below the round-off that `_error` allows for.
         quiet = quiet_level(block.s, self.order) + k_max + LIMB_NATS * max(limbs, 2)
         step = _step(block.s, block.r_prime, self.mesh, self.order, limbs, quiet)
         lowest = step.sizes[: self.orders[0] + 1].max()
