@@ -218,14 +218,14 @@ def data_file(path: xr.Dataset, form: str) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def file_residual(cell: xr.Dataset, path: xr.Dataset, form: str) -> float:
-    """The residual of `data_file` for a cube's cell, however exactly its numbers are read.
+def file_residual(state: InitialState, path: xr.Dataset, form: str) -> float:
+    """The residual of `data_file` for this θ₀, however exactly its numbers are read.
 
     The decimals of a CSV differ from their floats by up to half a last bit, so they are proved too.
     """
     if form != "csv":
         return float(path.residual)
-    state, end = _one_cell(cell)[0], horizon(path.tau, path.r_prime)
+    end = horizon(path.tau, path.r_prime)
     text = final_residual(state, path.t.values, path.u.values, as_text=True, horizon=end)
     return max(float(path.residual), text.bound)
 

@@ -138,7 +138,7 @@ def forced_amplitudes(
     for first in range(0, asked.size, _STEPS):
         span = np.diff(knots[first : asked.size + 1][: _STEPS + 1])[:, None] / rod.time_unit
         z = np.maximum(rate * span, 1e-300)
-        fall = np.expm1(-z)
+        fall = np.expm1(-z)  # One exponential gives both the decay and its `mean_decay`.
         decay, mean = 1 + fall, -fall / z
         # What the flux at the start of a step, and at its end, adds to b.
         by_start, by_end = steady * mean, -steady * mean

@@ -249,10 +249,9 @@ class _Box:
             self._upper[at] = self._upper[at].clip(max=max(upper, SMALLEST))
         guess = math.log(max(ends[0], _NEXT_GUESS * ends[1])) + unit * math.log(2)
         nearly_closed = ends[1] < 2 * ends[0]
-        if nearly_closed or guess < self._guess[at].max() + _RETRY:
-            self._spent -= {
-                (cell, plan.route) for cell in plan.cells if plan.route is not _Route.BOUND
-            }
+        worth_a_retry = nearly_closed or guess < self._guess[at].max() + _RETRY
+        if worth_a_retry and plan.route is not _Route.BOUND:
+            self._spent -= {(cell, plan.route) for cell in plan.cells}
         self._guess[at] = self._guess[at].clip(max=guess)
         self._reasons[plan.at] = _CANCELS if plan.route is _Route.SERIES else _LARGE_THETA
 

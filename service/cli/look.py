@@ -72,14 +72,14 @@ def plot(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                path = trajectory(narrowed := cube.sel(cell.at))
+                path = trajectory(cube.sel(cell.at))
             except Unresolved as reason:
                 raise RequestError(f"{data} cannot be written: {reason}") from None
         files[data] = data_file(path, data_form)
         caveats = [str(each.message) for each in caught if each.category is UserWarning]
         result |= {
             "data": str(data.absolute()),
-            "residual": file_residual(narrowed, path, data_form),
+            "residual": file_residual(views.state, path, data_form),
         }
     curves = cell_curves(views.state, cell)
     files[out] = cell_picture(curves, form)

@@ -246,14 +246,18 @@ def on_trust(study: Study) -> str:
     return f"{on_audit(study)} {cells}"
 
 
+def _audited(study: Study) -> bool:
+    """Whether any value was compared with mpmath."""
+    return any(map(evidence, study.attrs.get("audit", {}).get("sample", ())))
+
+
 def audit_failed(study: Study) -> bool:
-    audit = study.attrs.get("audit", {})
-    return any(map(evidence, audit.get("sample", ()))) and not audit["passed"]
+    return _audited(study) and not study.attrs["audit"]["passed"]
 
 
 def on_audit(study: Study) -> str:
     audit = study.attrs.get("audit", {})
-    if any(map(evidence, audit.get("sample", ()))):
+    if _audited(study):
         never = [name for name, seen in audit.get("variables", {}).items() if not seen["compared"]]
         swept = prod(map(len, study.attrs["spec"]["axes"].values()))
         whole = " of the whole sweep" if study.cells < swept else ""

@@ -201,8 +201,8 @@ def test_a_csv_is_certified_for_its_decimals_too():
     cell = open_cube(OLD).isel(dict.fromkeys(DIMS, 0))
     t, u = [0, 0.1, 0.2, 0.3, 0.4], [0, 0.30000000000000004, -0.1, -0.2, 0]
     path = xr.Dataset({"u": ("t", u)}, {"t": t}, {"tau": 8, "r_prime": 1, "residual": 0})
-    assert file_residual(cell, path, "csv") == pytest.approx(4e-18, rel=1e-3, abs=0)
-    assert file_residual(cell, path, "nc") == 0
+    assert file_residual(recorded_state(cell), path, "csv") == pytest.approx(4e-18, rel=1e-3, abs=0)
+    assert file_residual(recorded_state(cell), path, "nc") == 0
 
 
 def test_plot_writes_the_data_or_nothing(tmp_path, monkeypatch):
